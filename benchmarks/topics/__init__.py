@@ -1,0 +1,1 @@
+"""One module for each topic; its ``tables()`` yields what it measured."""

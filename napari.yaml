@@ -1,0 +1,3 @@
+name: napari-resample
+display_name: Resample
+categories: [Image Processing, Registration, Transformations, IO]

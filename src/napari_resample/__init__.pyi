@@ -1,0 +1,3 @@
+from . import align, io, layers, resample
+
+__all__ = ["align", "io", "layers", "resample"]

@@ -1,0 +1,1 @@
+"""What the napari manifest points at."""

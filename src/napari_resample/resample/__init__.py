@@ -1,0 +1,5 @@
+"""Resampling of arrays, with scikit-image's signatures where it has them."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,1 @@
+"""The few loops that every resampling function runs on."""
