@@ -1,0 +1,1 @@
+from ._image import Image as Image

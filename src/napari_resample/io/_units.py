@@ -1,0 +1,76 @@
+"""One symbol for each unit, whatever a file or a user calls it."""
+
+import re
+import unicodedata
+
+#: The unit of an axis that has no calibration, as in napari.
+PIXEL = "pixel"
+
+#: The size of each unit of length, in metres.
+LENGTHS = {
+    "pm": 1e-12,
+    "Å": 1e-10,
+    "nm": 1e-9,
+    "µm": 1e-6,
+    "mm": 1e-3,
+    "cm": 1e-2,
+    "inch": 0.0254,
+    "m": 1.0,
+    "km": 1e3,
+}
+
+#: The size of each unit of time, in seconds.
+DURATIONS = {
+    "ns": 1e-9,
+    "µs": 1e-6,
+    "ms": 1e-3,
+    "s": 1.0,
+    "min": 60.0,
+    "h": 3600.0,
+    "d": 86400.0,
+}
+
+_SPELLINGS = {
+    PIXEL: "px pix dimensionless frame slice none",
+    "pm": "picometer",
+    "Å": "a angstrom ångström",
+    "nm": "nanometer",
+    "µm": "um micron micrometer mum",
+    "mm": "millimeter",
+    "cm": "centimeter",
+    "inch": 'in inches "',
+    "m": "meter",
+    "km": "kilometer",
+    "ns": "nsec nanosecond",
+    "µs": "us usec µsec microsecond",
+    "ms": "msec millisecond",
+    "s": "sec second",
+    "min": "minute",
+    "h": "hr hour",
+    "d": "day",
+}
+
+
+def _fold(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).casefold().replace("metre", "meter")
+
+
+_SYMBOLS = {
+    _fold(spelling): symbol
+    for symbol, spellings in _SPELLINGS.items()
+    for spelling in (symbol, *spellings.split())
+}
+
+
+def symbol(unit: object) -> str:
+    """Return the symbol of a unit; a name that is not known comes back as it is."""
+    text = "" if unit is None else str(unit).strip()
+    # ImageJ escapes whatever is not ASCII, as Java does.
+    text = re.sub(r"\\+u([0-9a-fA-F]{4})", lambda code: chr(int(code[1], 16)), text)
+    # UTF-8 that was once decoded as Latin-1.
+    text = text.replace("Âµ", "µ").replace("Î¼", "µ")
+    if text in ("Mm", "Pm", "Ms"):  # mega and peta, which folding would make tiny
+        return text
+    folded = _fold(text).rstrip(".") or PIXEL
+    singular = folded.removesuffix("s") if len(folded) > 2 else folded
+    return _SYMBOLS.get(folded, _SYMBOLS.get(singular, text))
