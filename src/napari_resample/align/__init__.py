@@ -1,0 +1,5 @@
+"""Estimation of the motion in a series of frames, and its removal."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,120 @@
+"""Alignments on disk: versioned JSON, and a CSV table of shifts."""
+
+import csv
+import json
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TextIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from napari_resample._atomic import replacing
+from napari_resample.align._layout import Layout
+
+if TYPE_CHECKING:
+    from napari_resample.align._alignment import Alignment
+
+FORMAT = "napari-resample alignment"
+VERSION = 1
+
+
+def translations(shifts: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Turn (T, d) shifts into (T, d + 1, d + 1) homogeneous matrices."""
+    matrices = np.tile(np.eye(shifts.shape[1] + 1), (len(shifts), 1, 1))
+    matrices[:, :-1, -1] = shifts
+    return matrices
+
+
+def write(
+    alignment: "Alignment", path: str | os.PathLike[str], *, overwrite: bool
+) -> None:
+    """Write `alignment` in the format that the suffix names."""
+    writer = _write_json if _suffix(path) == ".json" else _write_csv
+    with (
+        replacing(path, overwrite=overwrite) as temporary,
+        temporary.open("w", encoding="utf-8", newline="") as file,
+    ):
+        writer(alignment, file)
+
+
+def read(
+    build: Callable[..., "Alignment"], path: str | os.PathLike[str]
+) -> "Alignment":
+    """Read a file, and hand its fields to `build`."""
+    reader = _read_json if _suffix(path) == ".json" else _read_csv
+    # Spreadsheets put a byte-order mark in front of what they save.
+    with Path(path).open(encoding="utf-8-sig", newline="") as file:
+        try:
+            return build(**reader(file))
+        except KeyError as error:
+            raise ValueError(
+                f"cannot read an alignment from {path}: it has no {error}"
+            ) from error
+        except (ValueError, TypeError, csv.Error) as error:
+            raise ValueError(
+                f"cannot read an alignment from {path}: {error}"
+            ) from error
+
+
+def _suffix(path: str | os.PathLike[str]) -> str:
+    suffix = Path(path).suffix.lower()
+    if suffix not in (".json", ".csv"):
+        raise ValueError(f"path must end in .json or .csv, not {os.fspath(path)!r}")
+    return suffix
+
+
+def _write_json(alignment: "Alignment", file: TextIO) -> None:
+    fields = {
+        "format": FORMAT,
+        "version": VERSION,
+        "axes": alignment.axes,
+        "frame_shape": alignment.frame_shape,
+        "matrices": alignment.matrices.tolist(),
+        "scores": alignment.scores.tolist(),
+        "flagged": alignment.flagged.tolist(),
+    }
+    lines = (f'  "{name}": {json.dumps(value)}' for name, value in fields.items())
+    file.write("{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def _read_json(file: TextIO) -> dict[str, Any]:
+    fields = json.load(file)
+    if not isinstance(fields, dict) or fields.get("format") != FORMAT:
+        raise ValueError(f"its format is not {FORMAT!r}")
+    if fields["version"] != VERSION:
+        raise ValueError(
+            f"it has version {fields['version']!r}, and this release of "
+            f"napari-resample reads version {VERSION}"
+        )
+    names = ("matrices", "scores", "flagged", "axes", "frame_shape")
+    return {name: fields[name] for name in names}
+
+
+def _write_csv(alignment: "Alignment", file: TextIO) -> None:
+    space = Layout(alignment.axes).without_channels().letters[1:].lower()
+    table = csv.writer(file, lineterminator="\n")
+    table.writerow(["frame", *(f"shift_{a}" for a in space), "score", "flagged"])
+    for frame, shift in enumerate(alignment.shifts.tolist()):
+        score, flagged = alignment.scores[frame], alignment.flagged[frame]
+        table.writerow([frame, *shift, float(score), int(flagged)])
+
+
+def _read_csv(file: TextIO) -> dict[str, Any]:
+    table = csv.DictReader(file, restval="")
+    names = [name for name in table.fieldnames or () if name.startswith("shift_")]
+    rows = list(table)
+    if not rows or len(names) < 2:
+        raise ValueError("it needs rows under the columns frame, shift_y and shift_x")
+    if [int(row["frame"]) for row in rows] != list(range(len(rows))):
+        raise ValueError("its frames must count up from 0, with none left out")
+    # The order of a table's columns means nothing; an array's axes run Z, Y, X.
+    names.sort(reverse=True)
+    shifts = np.array([[float(row[name]) for name in names] for row in rows])
+    return {
+        "matrices": translations(shifts),
+        "scores": [float(row.get("score", 1)) for row in rows],
+        "flagged": [int(row.get("flagged", 0)) for row in rows],
+        "axes": "T" + "".join(name.removeprefix("shift_") for name in names),
+    }

@@ -1,0 +1,100 @@
+"""What each axis of a stack is for."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+# S is tifffile's letter for the colours of an RGB pixel.
+CHANNEL_LETTERS = "CS"
+
+
+def as_stack(stack: Any) -> Any:
+    """Return something that can be indexed frame by frame, without reading it."""
+    if not all(hasattr(stack, name) for name in ("shape", "dtype", "__getitem__")):
+        stack = np.asarray(stack)
+    if np.dtype(stack.dtype).kind not in "biufc":
+        raise TypeError(f"stack must hold numbers, not values of type {stack.dtype}")
+    if 0 in stack.shape:
+        raise ValueError(f"stack is empty: its shape is {tuple(stack.shape)}")
+    return stack
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Axis letters: one axis of frames, any channels, and the rest space."""
+
+    letters: str
+
+    @classmethod
+    def parse(cls, axes: str) -> "Layout":
+        """Check axis letters such as ``"TCYX"``."""
+        if not isinstance(axes, str):
+            raise TypeError(f"axes must be letters such as 'TCYX', not {axes!r}")
+        letters = axes.upper()
+        if not letters.isalpha() or len(set(letters)) != len(letters):
+            raise ValueError(
+                f"axes must be distinct letters such as 'TCYX', not {axes!r}"
+            )
+        moving = [letter for letter in letters if letter not in CHANNEL_LETTERS]
+        if len(moving) < 3 or not set(moving[1:]) <= set("ZYX"):
+            raise ValueError(
+                "axes must name the axis to align along and then two or three of Z, Y "
+                f"and X, with C for channels, such as 'TYX' or 'TCZYX', not {axes!r}"
+            )
+        return cls(letters)
+
+    @classmethod
+    def of(cls, shape: tuple[int, ...], axes: str | None) -> "Layout":
+        """Check `axes` against a stack's shape, or choose the default for it."""
+        if axes is None:
+            if len(shape) < 3:
+                raise ValueError(
+                    f"stack must be a series of frames, but its shape is {shape}; "
+                    "a series of one image is image[np.newaxis]"
+                )
+            if len(shape) > 4:
+                raise ValueError(
+                    f"axes is needed for a stack of shape {shape}, such as 'TCZYX'"
+                )
+            axes = "TYX" if len(shape) == 3 else "TZYX"
+        layout = cls.parse(axes)
+        if len(layout.letters) != len(shape):
+            raise ValueError(
+                f"axes={axes!r} names {len(axes)} axes, but the stack has "
+                f"{len(shape)}: its shape is {shape}"
+            )
+        return layout
+
+    @property
+    def channels(self) -> tuple[int, ...]:
+        """The axes whose images all move together."""
+        return tuple(i for i, a in enumerate(self.letters) if a in CHANNEL_LETTERS)
+
+    @property
+    def series(self) -> int:
+        """The axis that counts frames."""
+        return self._moving[0]
+
+    @property
+    def space(self) -> tuple[int, ...]:
+        """The axes along which a frame moves."""
+        return self._moving[1:]
+
+    @property
+    def _moving(self) -> tuple[int, ...]:
+        return tuple(i for i in range(len(self.letters)) if i not in self.channels)
+
+    def without_channels(self) -> "Layout":
+        """Return the layout of one channel."""
+        return Layout("".join(self.letters[i] for i in self._moving))
+
+    def frame_shape(self, shape: tuple[int, ...]) -> tuple[int, ...]:
+        """Pick the spatial sizes out of a stack's shape."""
+        return tuple(int(shape[i]) for i in self.space)
+
+    def index(self, frame: int) -> tuple[int | slice, ...]:
+        """Return the index of one frame with all its channels."""
+        return tuple(
+            frame if i == self.series else slice(None) for i in range(len(self.letters))
+        )
