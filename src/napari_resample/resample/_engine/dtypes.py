@@ -1,0 +1,123 @@
+"""Working precision, rounding back to the user's dtype, and room for the result."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from . import threads
+
+Array = NDArray[Any]
+DType = np.dtype[Any]
+
+# Elements in one task: enough to hide Python's overhead, few enough to stay in cache.
+BLOCK = 1 << 18
+
+_ALWAYS_FITS = 1 << 28
+_SINGLE, _DOUBLE = np.dtype(np.float32), np.dtype(np.float64)
+
+
+def working_dtype(*dtypes: DType) -> DType:
+    """Return float32 if it holds every one of `dtypes` well enough, else float64."""
+    widest = {"b": 1, "i": 2, "u": 2, "f": 4, "c": 8}
+    narrow = all(dtype.itemsize <= widest[dtype.kind] for dtype in dtypes)
+    return _SINGLE if narrow else _DOUBLE
+
+
+def tolerance(work: DType) -> float:
+    """Return the relative error that is lost in the rounding of a working dtype."""
+    return 2e-7 if work == _SINGLE else 2e-14
+
+
+def check_fits(size: float, what: str) -> None:
+    """Refuse work that needs `size` bytes unless that much memory is free."""
+    if size < _ALWAYS_FITS:
+        return
+    import psutil
+
+    free = psutil.virtual_memory().available
+    if size > free:
+        raise ValueError(
+            f"{what} needs {size / 1e9:,.1f} GB of memory and {free / 1e9:,.1f} GB is "
+            "free; ask for less, or pass a dask array to get a lazy result"
+        )
+
+
+def allocate(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
+    """Return an empty array, or refuse one that memory cannot hold."""
+    dtype = np.dtype(dtype)
+    size = math.prod(shape) * dtype.itemsize
+    if size >= _ALWAYS_FITS:
+        check_fits(size, f"an array of shape {shape} and dtype {dtype}")
+    return np.empty(shape, dtype)
+
+
+def is_working(array: Array, work: DType) -> bool:
+    """Tell whether compiled loops can use `array` as it is."""
+    return array.dtype == work and array.flags.c_contiguous and array.flags.aligned
+
+
+def as_working(array: Array, work: DType, workers: int | None) -> Array:
+    """Return `array` itself if compiled loops can read it, else such a copy."""
+    if is_working(array, work):
+        return array
+    copy = allocate(array.shape, work)
+    convert(array, copy, workers)
+    return copy
+
+
+def convert(values: Array, out: Array, workers: int | None) -> None:
+    """Do as `store` for a large array, in blocks."""
+    parts = blocks(values.shape, BLOCK)
+    threads.run(lambda i: store(values[parts[i]], out[parts[i]]), len(parts), workers)
+
+
+def store(values: Array, out: Array) -> None:
+    """Copy `values` into `out`, rounding and saturating where that holds integers."""
+    if out.dtype.kind in "fc" or np.can_cast(values.dtype, out.dtype):
+        if out.dtype.itemsize >= values.dtype.itemsize:
+            np.copyto(out, values, casting="unsafe")
+        else:
+            with np.errstate(over="ignore"):
+                np.copyto(out, values, casting="unsafe")
+    elif out.dtype.kind == "b":
+        np.greater_equal(values, 0.5, out=out)
+    elif values.dtype.kind in "iu":
+        have, want = np.iinfo(values.dtype), np.iinfo(out.dtype)
+        limited = np.clip(values, max(have.min, want.min), min(have.max, want.max))
+        np.copyto(out, limited, casting="unsafe")
+    else:
+        limits = np.iinfo(out.dtype)
+        rounded = np.rint(values, dtype=working_dtype(values.dtype, out.dtype))
+        # The largest 64-bit integers have no float; the nearest one is out of range.
+        top = float(limits.max)
+        beyond = rounded >= top if limits.bits == 64 else None
+        rounded.clip(
+            limits.min, top if beyond is None else math.nextafter(top, 0), out=rounded
+        )
+        np.copyto(out, rounded, casting="unsafe")
+        if beyond is not None:
+            out[beyond] = limits.max
+
+
+def scalar(value: complex, dtype: DType) -> Any:
+    """Return `value` as `store` would write it into an array of `dtype`."""
+    if value == 0:
+        return dtype.type(0)
+    out = np.empty(1, dtype)
+    store(np.array([value]), out)
+    return out[0]
+
+
+def blocks(shape: tuple[int, ...], size: int, item: int = 1) -> list[tuple[slice, ...]]:
+    """Cut `shape`, whose elements each weigh `item`, into slabs of about `size`."""
+    weight = item * math.prod(shape)
+    if weight <= size or not shape:
+        return [()]
+    row = weight // shape[0]
+    if row > size and len(shape) > 1:
+        inner = blocks(shape[1:], size, item)
+        return [(slice(i, i + 1), *rest) for i in range(shape[0]) for rest in inner]
+    step = max(size // row, 1)
+    return [(slice(i, i + step),) for i in range(0, shape[0], step)]

@@ -1,0 +1,158 @@
+"""What every resampling shares: stacks, dtypes, complex values and missing samples."""
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from . import dtypes, missing, threads
+from .borders import Border
+from .dtypes import BLOCK, Array, DType
+
+
+class Operation(ABC):
+    """A way to resample some axes of an array, whatever its other axes hold."""
+
+    axes: tuple[int, ...]
+    sizes: tuple[int, ...]
+
+    @abstractmethod
+    def copies(self, shape: tuple[int, ...], border: Border) -> bool:
+        """Tell whether `copy` gives the whole result, with no arithmetic."""
+
+    @abstractmethod
+    def copy(
+        self, source: Array, out: Array, border: Border, workers: int | None
+    ) -> None:
+        """Give each element of `out` a value of `source`, which has the same dtype."""
+
+    @abstractmethod
+    def interpolate(
+        self,
+        source: Array,
+        out: Array,
+        border: Border,
+        work: DType,
+        workers: int | None,
+    ) -> None:
+        """Fill `out` from a real, finite `source`. Both have any dtype and strides."""
+
+    def shape_of(self, shape: tuple[int, ...]) -> tuple[int, ...]:
+        """Return the shape of the result for an input of `shape`."""
+        sizes = dict(zip(self.axes, self.sizes, strict=True))
+        return tuple(sizes.get(axis, n) for axis, n in enumerate(shape))
+
+
+def apply(
+    operation: Operation,
+    image: Array,
+    border: Border,
+    dtype: DType,
+    workers: int | None,
+) -> Array:
+    """Return `image` resampled into a new array of `dtype`."""
+    out = dtypes.allocate(operation.shape_of(image.shape), dtype)
+    mask = None
+    if isinstance(image, np.ma.MaskedArray):
+        image, mask = np.asarray(image.data), np.ma.getmaskarray(image)
+    if out.size == 0:
+        return out
+
+    # Leading axes that are not resampled are worked through in groups of planes.
+    lead = min(operation.axes, default=0)
+    plane = max(math.prod(image.shape[lead:]), math.prod(out.shape[lead:]))
+    groups = dtypes.blocks(image.shape[:lead], BLOCK, plane)
+    few = plane > 2 * BLOCK and len(groups) < 4 * threads.thread_count(workers)
+
+    def resample_group(number: int) -> None:
+        part = groups[number]
+        hidden = None if mask is None else mask[part]
+        _group(operation, image[part], hidden, out[part], border, workers)
+
+    threads.run(resample_group, len(groups), 1 if few else workers)
+    if mask is None:
+        return out
+    hidden = _copied(operation, mask, out.shape, border._replace(cval=0), workers)
+    if dtype.kind not in "fc":
+        return np.ma.MaskedArray(out, hidden)
+    out[hidden] = np.nan
+    return out
+
+
+def _group(
+    operation: Operation,
+    source: Array,
+    mask: Array | None,
+    out: Array,
+    border: Border,
+    workers: int | None,
+) -> None:
+    if source.dtype == out.dtype and operation.copies(source.shape, border):
+        operation.copy(source, out, border, workers)
+    elif out.dtype.kind == "c":
+        cval = complex(border.cval)
+        for part in ("real", "imag"):
+            values, target = getattr(source, part), getattr(out, part)
+            part_border = border._replace(cval=getattr(cval, part))
+            _group(operation, values, mask, target, part_border, workers)
+    else:
+        _real_group(operation, source, mask, out, border, workers)
+
+
+def _real_group(
+    operation: Operation,
+    source: Array,
+    mask: Array | None,
+    out: Array,
+    border: Border,
+    workers: int | None,
+) -> None:
+    gaps = ~np.isfinite(source) if missing.has_gaps(source, workers) else None
+    if gaps is not None and out.dtype.kind != "f":
+        if (gaps if mask is None else gaps & ~mask).any():
+            raise ValueError(
+                f"image has NaN or infinite values, which dtype {out.dtype} cannot "
+                "hold; ask for a floating-point dtype"
+            )
+        source, gaps = np.where(gaps, 0, source), None
+    unfilled = border._replace(cval=0)
+
+    if operation.copies(source.shape, border):
+        dtypes.convert(
+            _copied(operation, source, out.shape, unfilled, workers), out, workers
+        )
+        if border.cval != 0:
+            ones = np.broadcast_to(True, source.shape)
+            beyond = ~_copied(operation, ones, out.shape, unfilled, workers)
+            out[beyond] = dtypes.scalar(border.cval, out.dtype)
+        return
+
+    work = dtypes.working_dtype(source.dtype, out.dtype)
+    unknown = gaps if mask is None else mask if gaps is None else mask | gaps
+    known = (
+        source
+        if unknown is None
+        else missing.bridged(source, unknown, operation.axes, work)
+    )
+    operation.interpolate(known, out, border, work, workers)
+    if gaps is not None:
+        del known
+        # One byte says whether the nearest sample is finite, NaN or which infinity.
+        kinds = gaps.astype(np.uint8)
+        kinds += source == np.inf
+        kinds[source == -np.inf] = 3
+        kinds = _copied(operation, kinds, out.shape, unfilled, workers)
+        for kind, value in enumerate((np.nan, np.inf, -np.inf), 1):
+            np.copyto(out, value, where=kinds == kind)
+
+
+def _copied(
+    operation: Operation,
+    source: Array,
+    shape: tuple[int, ...],
+    border: Border,
+    workers: int | None,
+) -> Array:
+    out = dtypes.allocate(shape, source.dtype)
+    operation.copy(source, out, border, workers)
+    return out

@@ -1,0 +1,213 @@
+"""Resampling in which each axis has its own grid: shifts, resizes and changes of rate."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from ..kernels._base import FiniteKernel, Kernel
+from ..kernels._polynomial import NEAREST
+from ..kernels._sinc import Sinc
+from . import borders, dtypes, prefilter, threads
+from .borders import Border
+from .dtypes import BLOCK, Array, DType
+from .grid import Grid
+from .line_pass import Table, line_pass
+from .operation import Operation
+from .spectral_pass import spectral_pass
+
+
+@dataclass
+class Separable(Operation):
+    """One kernel applied along each axis in turn."""
+
+    grids: dict[int, Grid]
+    kernel: Kernel
+
+    def __post_init__(self) -> None:
+        self.axes = tuple(self.grids)
+        self.sizes = tuple(grid.size for grid in self.grids.values())
+
+    def _keeps_samples(self, grid: Grid, length: int, border: Border) -> bool:
+        if self.kernel == NEAREST:
+            return True
+        if not grid.on_samples:
+            return False
+        if isinstance(self.kernel, Sinc) and not self.kernel.interpolating:
+            has_nyquist = border.mode == "reflect" or (
+                border.mode == "wrap" and length % 2 == 0
+            )
+            return not has_nyquist
+        return self.kernel.interpolating
+
+    def copies(self, shape: tuple[int, ...], border: Border) -> bool:
+        """Tell whether every output lies on a sample that the kernel leaves as it is."""
+        return all(
+            self._keeps_samples(grid, shape[axis], border)
+            for axis, grid in self.grids.items()
+        )
+
+    def copy(
+        self, source: Array, out: Array, border: Border, workers: int | None
+    ) -> None:
+        """Take the nearest sample."""
+        picks = {
+            axis: _nearest(grid, source.shape[axis], border.extension)
+            for axis, grid in self.grids.items()
+        }
+        parts = dtypes.blocks(out.shape, 2 * BLOCK)
+
+        def gather(number: int) -> None:
+            part, block = parts[number], source
+            for axis in range(source.ndim):
+                wanted = part[axis] if axis < len(part) else slice(None)
+                if axis in picks:
+                    block = _take(block, picks[axis][wanted], axis)
+                else:
+                    block = block[(slice(None),) * axis + (wanted,)]
+            out[part] = block
+
+        threads.run(gather, len(parts), workers)
+        if border.mode == "constant":
+            self._fill_outside(source.shape, out, border)
+
+    def interpolate(
+        self,
+        source: Array,
+        out: Array,
+        border: Border,
+        work: DType,
+        workers: int | None,
+    ) -> None:
+        """Run a line pass, or for sinc one spectral pass for each axis."""
+        whole = {
+            axis: grid
+            for axis, grid in self.grids.items()
+            if self._keeps_samples(grid, source.shape[axis], border)
+        }
+        grids = {axis: grid for axis, grid in self.grids.items() if axis not in whole}
+        moved = {a: g for a, g in whole.items() if not _is_identity(g, source.shape[a])}
+        if isinstance(self.kernel, Sinc):
+            values = source
+            if moved:
+                step = Separable(moved, NEAREST)
+                values = dtypes.allocate(step.shape_of(source.shape), source.dtype)
+                step.copy(source, values, Border(border.extension), workers)
+            _sinc_passes(values, grids, self.kernel, out, border, work, workers)
+        else:
+            assert isinstance(self.kernel, FiniteKernel)
+            _finite_pass(source, grids, moved, self.kernel, out, border, work, workers)
+        if border.masks:
+            self._fill_outside(source.shape, out, border)
+
+    def _fill_outside(self, shape: tuple[int, ...], out: Array, border: Border) -> None:
+        for axis, grid in self.grids.items():
+            beyond = _beyond(grid, shape[axis], border.blend)
+            if beyond.size:
+                fill = dtypes.scalar(border.cval, out.dtype)
+                out[(slice(None),) * axis + (beyond,)] = fill
+
+
+def _is_identity(grid: Grid, length: int) -> bool:
+    return grid.size == length and grid.first == 0 and grid.step == 1
+
+
+@lru_cache(maxsize=32)
+def _beyond(grid: Grid, length: int, blend: bool) -> Array:
+    positions = grid.positions()
+    if blend:
+        return np.flatnonzero((positions < -0.5) | (positions >= length - 0.5))
+    return np.flatnonzero(borders.outside(positions, length))
+
+
+@lru_cache(maxsize=32)
+def _nearest(grid: Grid, length: int, mode: str) -> Array:
+    positions = borders.bring_near(grid.positions(), length, mode, 1)
+    return borders.fold(np.floor(positions + 0.5).astype(np.intp), length, mode)
+
+
+def _take(array: Array, index: Array, axis: int) -> Array:
+    if index[-1] - index[0] == len(index) - 1 and (np.diff(index) == 1).all():
+        return array[(slice(None),) * axis + (slice(index[0], index[-1] + 1),)]
+    if array.flags.c_contiguous:
+        return np.take(array, index, axis=axis)
+    return array[(slice(None),) * axis + (index,)]
+
+
+def _finite_pass(
+    source: Array,
+    grids: dict[int, Grid],
+    moved: dict[int, Grid],
+    kernel: FiniteKernel,
+    out: Array,
+    border: Border,
+    work: DType,
+    workers: int | None,
+) -> None:
+    # A stretched kernel has its prefilter in its weights.
+    filtered = tuple(
+        a for a, grid in grids.items() if kernel._poles and grid.stretch == 1
+    )
+    if filtered:
+        values = prefilter.coefficients(source, filtered, kernel, border, work, workers)
+    else:
+        values = dtypes.as_working(source, work, workers)
+    tables: list[Table | None] = [None] * source.ndim
+    for axis, grid in (grids | moved).items():
+        margin = (values.shape[axis] - source.shape[axis]) // 2
+        along = NEAREST if axis in moved else kernel
+        tables[axis] = _table(along, grid, values.shape[axis], margin, border, work)
+    line_pass(values, tables, out, workers)
+
+
+@lru_cache(maxsize=32)
+def _table(
+    kernel: FiniteKernel,
+    grid: Grid,
+    length: int,
+    margin: int,
+    border: Border,
+    work: DType,
+) -> Table:
+    tolerance = dtypes.tolerance(work)
+    reach = (kernel.support + kernel._horizon(tolerance)) * grid.stretch
+    positions = borders.bring_near(
+        grid.positions() + margin, length, border.extension, reach
+    )
+    if grid.stretch == 1:
+        first, weights = kernel._weights(positions)
+    else:
+        first, weights = kernel._stretched_weights(positions, grid.stretch, tolerance)
+    return Table.of(first, weights, length, border, work)
+
+
+def _sinc_passes(
+    source: Array,
+    grids: dict[int, Grid],
+    kernel: Sinc,
+    out: Array,
+    border: Border,
+    work: DType,
+    workers: int | None,
+) -> None:
+    # Imported here, since SciPy's FFT takes long to load and other kernels need none.
+    from .sinc_lines import sinc_transform
+
+    # Axes that shrink go first; among equals the last, which needs no working copy.
+    order = sorted(grids, key=lambda a: (grids[a].size / source.shape[a], -a))
+    values = source
+    for axis in order:
+        shape = (*values.shape[:axis], grids[axis].size, *values.shape[axis + 1 :])
+        if shape == out.shape and dtypes.is_working(out, work):
+            target = out
+        elif shape == values.shape and values is not source:
+            target = values
+        else:
+            target = dtypes.allocate(shape, work)
+        transform = sinc_transform(
+            values.shape[axis], grids[axis], border.extension, kernel, work
+        )
+        spectral_pass(values, axis, transform, target, work, workers)
+        values = target
+    if values is not out:
+        dtypes.convert(values, out, workers)

@@ -1,0 +1,147 @@
+"""Short vectors for compiled loops.
+
+LLVM does not vectorise a dot product of four taps, nor a transposition, by itself. These
+intrinsics use its portable vector type, which it maps onto whatever the CPU has. They
+address flat arrays. Under ``NUMBA_BOUNDSCHECK=1`` each checks both ends of its access.
+
+Numba's cache does not notice a change here: delete the ``.nbi`` files after making one.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import config, types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+
+TILE = 8
+
+_LANE = ir.IntType(32)
+
+
+class Vector(types.Type):  # type: ignore[misc]
+    """Numba's type for `lanes` floats in registers."""
+
+    def __init__(self, dtype: Any, lanes: int) -> None:
+        self.dtype, self.lanes = dtype, lanes
+        super().__init__(f"Vector({dtype}, {lanes})")
+
+
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        element = manager.lookup(vector.dtype).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(element, vector.lanes))
+
+
+class Memory:
+    """Emits vector loads and stores on one flat array."""
+
+    def __init__(self, context: Any, builder: Any, kind: Any, value: Any) -> None:
+        self._context, self._builder = context, builder
+        self._array = context.make_array(kind)(context, builder, value)
+        self._element = context.get_data_type(kind.dtype)
+        self._alignment = context.get_abi_sizeof(self._element)
+
+    def _pointer(self, index: Any, lanes: int) -> Any:
+        builder = self._builder
+        if config.BOUNDSCHECK:
+            for end in (index, builder.add(index, index.type(lanes - 1))):
+                cgutils.do_boundscheck(self._context, builder, end, self._array.nitems)
+        vector = ir.VectorType(self._element, lanes)
+        return builder.bitcast(
+            builder.gep(self._array.data, [index]), vector.as_pointer()
+        )
+
+    def load(self, index: Any, lanes: int) -> Any:
+        """Read `lanes` values from `index` on."""
+        return self._builder.load(self._pointer(index, lanes), align=self._alignment)
+
+    def store(self, index: Any, vector: Any) -> None:
+        """Write a vector from `index` on."""
+        pointer = self._pointer(index, vector.type.count)
+        self._builder.store(vector, pointer, align=self._alignment)
+
+
+def shuffle(builder: Any, left: Any, right: Any, lanes: list[int]) -> Any:
+    """Emit the vector that has the given lanes of `left` followed by `right`."""
+    mask = ir.Constant(ir.VectorType(_LANE, len(lanes)), lanes)
+    return builder.shuffle_vector(left, right, mask)
+
+
+def broadcast(builder: Any, scalar: Any, lanes: int) -> Any:
+    """Emit a vector with `scalar` in every lane."""
+    one = ir.Constant(ir.VectorType(scalar.type, 1), ir.Undefined)
+    one = builder.insert_element(one, scalar, _LANE(0))
+    return shuffle(builder, one, one, [0] * lanes)
+
+
+def fused(builder: Any, left: Any, right: Any, addend: Any) -> Any:
+    """Emit ``left * right + addend``, as one instruction where the CPU has it."""
+    flags = ("contract",)
+    return builder.fadd(builder.fmul(left, right, flags=flags), addend, flags=flags)
+
+
+@intrinsic(prefer_literal=True)  # type: ignore[untyped-decorator]
+def filled(typing: Any, value: Any, lanes: Any) -> Any:
+    """``filled(value, lanes)``: a vector of one value."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return broadcast(builder, arguments[0], lanes.literal_value)
+
+    return Vector(value, lanes.literal_value)(value, lanes), emit
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def add_scaled(typing: Any, total: Any, array: Any, index: Any, weight: Any) -> Any:
+    """``add_scaled(total, array, i, weight)``: ``total + weight * array[i:]``."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        memory = Memory(context, builder, array, arguments[1])
+        values = memory.load(arguments[2], total.lanes)
+        factor = broadcast(builder, arguments[3], total.lanes)
+        return fused(builder, values, factor, arguments[0])
+
+    return total(total, array, types.intp, total.dtype), emit
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
+    """``store(array, i, vector)``: ``array[i:] = vector``."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        Memory(context, builder, array, arguments[0]).store(*arguments[1:])
+
+    return types.none(array, types.intp, vector), emit
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def transpose_tile(
+    typing: Any, source: Any, start: Any, pitch: Any, out: Any, at: Any, out_pitch: Any
+) -> Any:
+    """Copy a `TILE` by `TILE` square, whose rows are a pitch apart, transposed."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        def row_start(first: Any, step: Any, row: int) -> Any:
+            return builder.add(first, builder.mul(step, step.type(row)))
+
+        reader = Memory(context, builder, source, arguments[0])
+        writer = Memory(context, builder, out, arguments[3])
+        starts = [row_start(arguments[1], arguments[2], row) for row in range(TILE)]
+        for half in (0, 4):
+            # Pairing rows r and r + 4 while loading leaves only in-lane shuffles.
+            quarters = [reader.load(builder.add(s, s.type(half)), 4) for s in starts]
+            a, b, c, d = (
+                shuffle(builder, quarters[row], quarters[row + 4], list(range(8)))
+                for row in range(4)
+            )
+            columns = []
+            for zipped in ([0, 8, 1, 9, 4, 12, 5, 13], [2, 10, 3, 11, 6, 14, 7, 15]):
+                ab, cd = shuffle(builder, a, b, zipped), shuffle(builder, c, d, zipped)
+                columns.append(shuffle(builder, ab, cd, [0, 1, 8, 9, 4, 5, 12, 13]))
+                columns.append(shuffle(builder, ab, cd, [2, 3, 10, 11, 6, 7, 14, 15]))
+            for row, column in enumerate(columns, half):
+                writer.store(row_start(arguments[4], arguments[5], row), column)
+
+    index = types.intp
+    return types.none(source, index, index, out, index, index), emit

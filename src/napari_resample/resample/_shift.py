@@ -1,0 +1,74 @@
+"""Moving an image by any fraction of a pixel."""
+
+from numpy.typing import ArrayLike, DTypeLike
+
+from . import kernels
+from ._arguments import Axes, as_axes, as_image, as_reals, resampled
+from ._engine.dtypes import Array
+from ._engine.grid import Grid
+from ._engine.separable import Separable
+
+
+def shift(
+    image: ArrayLike,
+    shift: ArrayLike,
+    *,
+    axes: Axes | None = None,
+    kernel: str | kernels.Kernel = "sinc",
+    mode: str = "constant",
+    cval: complex = 0,
+    dtype: DTypeLike | None = None,
+    workers: int | None = None,
+) -> Array:
+    """Move an image's content.
+
+    Parameters
+    ----------
+    image : array_like
+        Any number of dimensions, and any numeric dtype.
+    shift : float or sequence of float
+        How far the content goes along each axis, in pixels. A single number moves the
+        last axis, or each of `axes`.
+    axes : int or sequence of int, optional
+        The axes to move. By default the last ``len(shift)``.
+    kernel : str or Kernel
+        The default, sinc, blurs nothing.
+    mode : {"constant", "edge", "symmetric", "reflect", "wrap"}
+        How the image goes on beyond its edges, as in `numpy.pad`.
+    cval : number
+        What ``"constant"`` puts where there is no image. It may be NaN.
+    dtype : dtype, optional
+        The result's dtype, by default the image's. Integers are rounded and saturated.
+    workers : int, optional
+        The most threads to use. The result does not depend on it.
+
+    Returns
+    -------
+    ndarray
+        A new array of the same shape.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from napari_resample import resample
+    >>> resample.shift([1, 2, 3, 4, 5], 1, mode="wrap")
+    array([5, 1, 2, 3, 4])
+    >>> resample.shift(np.array([0, 100, 200], np.uint8), 0.25, kernel="linear")
+    array([  0,  75, 175], dtype=uint8)
+    """
+    array = as_image(image)
+    distances = as_reals(shift, "shift")
+    if distances.ndim > 1 or distances.size > array.ndim:
+        raise ValueError(
+            f"shift must have at most one number for each of the image's {array.ndim} "
+            f"axes, not {shift!r}"
+        )
+    if distances.ndim == 0 and axes is not None:
+        distances = distances.repeat(len(as_axes(axes, array.ndim)))
+    moved = as_axes(axes, array.ndim, distances.size)
+    grids = {
+        axis: Grid(array.shape[axis], -distance)
+        for axis, distance in zip(moved, distances.ravel().tolist(), strict=True)
+    }
+    operation = Separable(grids, kernels.get(kernel))
+    return resampled(operation, array, mode, cval, dtype, workers)

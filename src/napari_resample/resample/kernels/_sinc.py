@@ -1,0 +1,62 @@
+"""The discrete sinc, which the engine applies in the spectrum."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._base import Floats, Kernel
+
+NYQUIST_RULES = ("zero", "half", "double", "keep")
+
+
+@dataclass(frozen=True)
+class Sinc(Kernel):
+    """Band-limited interpolation: no frequency that the samples hold is weakened.
+
+    Parameters
+    ----------
+    nyquist : {"half", "zero", "double", "keep"}
+        A period of even length has a frequency of exactly half a cycle per sample,
+        whose phase the samples cannot tell. A shift by u multiplies it by ``cos(πu)``,
+        0, ``2 cos(πu)``, or the sign of ``cos(πu)``. ``"keep"`` loses nothing, so its
+        shifts can be undone exactly. Only ``mode="wrap"`` and ``"reflect"`` have this
+        frequency.
+
+    Examples
+    --------
+    >>> from napari_resample import resample
+    >>> signal, lossless = np.array([3.0, 1, 4, 1]), Sinc(nyquist="keep")
+    >>> moved = resample.shift(signal, 0.3, kernel=lossless, mode="wrap")
+    >>> resample.shift(moved, -0.3, kernel=lossless, mode="wrap")
+    array([3., 1., 4., 1.])
+    """
+
+    nyquist: Literal["zero", "half", "double", "keep"] = "half"
+
+    def __post_init__(self) -> None:
+        if self.nyquist not in NYQUIST_RULES:
+            raise ValueError(
+                f"nyquist must be one of {NYQUIST_RULES}, not {self.nyquist!r}"
+            )
+
+    @property
+    def support(self) -> float:
+        """Infinite: every sample of a line counts."""
+        return math.inf
+
+    @property
+    def interpolating(self) -> bool:
+        """Whether the result passes through the samples in every mode."""
+        return self.nyquist in ("half", "keep")
+
+    def impulse_response(self, x: ArrayLike) -> Floats:
+        """Return ``sin(πx) / (πx)``, the response of an endless line."""
+        return np.sinc(np.asarray(x, np.float64))
+
+    def frequency_response(self, frequency: ArrayLike) -> Floats:
+        """Return 1 below half a cycle per sample and 0 above it."""
+        at_edge = {"zero": 0.0, "double": 1.0}.get(self.nyquist, 0.5)
+        return np.asarray(np.heaviside(0.5 - np.abs(frequency), at_edge), np.float64)
