@@ -1,0 +1,5 @@
+"""In-place edits of napari layers, with undo."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

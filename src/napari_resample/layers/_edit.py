@@ -1,0 +1,160 @@
+"""An edit in three parts: read the layers, compute on any thread, commit.
+
+An action is a function ``plan_x(layer, ...) -> Edit``. It checks its arguments and
+gives `Edit` a function from `Snapshot`s to an `Outcome`. That function never sees
+a layer, so it cannot leave one half changed.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
+
+import numpy as np
+from napari.layers import Labels, Layer
+from numpy.typing import NDArray
+
+from napari_resample import _progress
+
+from . import _history, _store
+from ._state import PIXEL_LAYERS, State, arrays_of, as_layers, geometry_of, with_linked
+
+if TYPE_CHECKING:
+    from ._move import Run
+
+T = TypeVar("T")
+
+
+class LayerChangedError(RuntimeError):
+    """Someone else changed a layer between an edit's start and its commit."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(
+            f"{name!r} was changed while the edit was running, so it was left as it "
+            "is. Run the edit again."
+        )
+
+
+class Snapshot:
+    """What an action may know of a layer; safe to read on any thread."""
+
+    def __init__(self, layer: Layer) -> None:
+        self.state = _history.present_state(layer)
+        self.name: str = layer.name
+        self.ndim: int = layer.ndim
+        self.axis_labels: tuple[str, ...] = tuple(layer.axis_labels)
+        self.has_pixels = isinstance(layer, PIXEL_LAYERS)
+        self.is_labels = isinstance(layer, Labels)
+        self.is_rgb = bool(getattr(layer, "rgb", False))
+        #: Homogeneous matrices: without the layer's `affine`, and with it.
+        self.to_physical: NDArray[np.float64] = np.array(
+            layer._transforms["data2physical"].affine_matrix
+        )
+        self.to_world = self.state.geometry["affine"] @ self.to_physical
+
+    @property
+    def arrays(self) -> list[Any]:
+        """The pyramid levels, finest first, or the coordinates."""
+        return self.state.data.arrays
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of the finest level, without an RGB axis."""
+        return tuple(self.arrays[0].shape[: self.ndim])
+
+    @cached_property
+    def fingerprint(self) -> Hashable:
+        """The fingerprint of the data when the computation began."""
+        return _store.fingerprint(self.arrays)
+
+
+@dataclass(frozen=True)
+class Change:
+    """A layer's new arrays, and those geometry attributes that change with them."""
+
+    arrays: list[Any]
+    geometry: dict[str, Any] = field(default_factory=dict)
+    run: Run | None = None
+
+
+@dataclass(frozen=True)
+class Outcome(Generic[T]):
+    """A change for each snapshot (None for no change), a record entry, a result."""
+
+    changes: list[Change | None]
+    entry: dict[str, Any]
+    value: T
+
+
+class Edit(Generic[T]):
+    """An edit of some layers and those linked to them. Make it on the main thread."""
+
+    def __init__(
+        self,
+        layer: Layer | Iterable[Layer],
+        work: Callable[[list[Snapshot]], Outcome[T]],
+    ) -> None:
+        self.layers = with_linked(as_layers(layer))
+        self._work = work
+        self._snapshots = [Snapshot(each) for each in self.layers]
+        self._painted: set[int] = set()
+        for each in self.layers:
+            if isinstance(each, Labels):
+                each.events.paint.connect(self._note_paint)  # held weakly
+
+    def run(self) -> T:
+        """Compute and commit on this thread."""
+        value = self.commit(self.compute())
+        _store.trim()
+        return value
+
+    def compute(self) -> Outcome[T]:
+        """Do the work, on any thread, without touching the layers."""
+        _progress.advance(0)
+        before = [snapshot.fingerprint for snapshot in self._snapshots]
+        outcome = self._work(self._snapshots)
+        for snapshot, fingerprint in zip(self._snapshots, before, strict=True):
+            if _store.fingerprint(snapshot.arrays) != fingerprint:
+                raise LayerChangedError(snapshot.name)
+        _progress.advance(1)
+        return outcome
+
+    def commit(self, outcome: Outcome[T]) -> T:
+        """Put the outcome into the layers as one undo step, on the main thread."""
+        states: dict[Layer, State] = {}
+        for layer, snapshot, change in zip(
+            self.layers, self._snapshots, outcome.changes, strict=True
+        ):
+            if change is None:
+                continue
+            if id(layer) in self._painted or not _still_matches(layer, snapshot):
+                raise LayerChangedError(layer.name)
+            state = _history.present_state(layer)
+            earlier = state.record if isinstance(state.record, list) else []
+            states[layer] = replace(
+                state,
+                data=_store.Stored(change.arrays),
+                geometry=state.geometry | change.geometry,
+                record=[*earlier, outcome.entry],
+                run=change.run,
+            )
+        _history.push(states)
+        return outcome.value
+
+    def _note_paint(self, event: Any) -> None:
+        self._painted.add(id(event.source))
+
+
+def _still_matches(layer: Layer, snapshot: Snapshot) -> bool:
+    """Compare all that is quick to compare; `compute` has checked the pixels."""
+    arrays = arrays_of(layer)
+    if snapshot.has_pixels:
+        same_data = list(map(id, arrays)) == list(map(id, snapshot.arrays))
+    else:
+        same_data = _store.fingerprint(arrays) == snapshot.fingerprint
+    return same_data and all(
+        np.array_equal(value, snapshot.state.geometry[name])
+        for name, value in geometry_of(layer).items()
+    )

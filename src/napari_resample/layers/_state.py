@@ -1,0 +1,157 @@
+"""Reading a layer's data, geometry and record, and putting them back."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeVar, cast
+
+import numpy as np
+from napari.layers import Image, Labels, Layer, Points, Shapes
+from napari.layers.utils._link_layers import get_linked_layers
+
+from napari_resample import _record
+
+from ._store import Stored
+
+if TYPE_CHECKING:
+    from ._move import Run
+
+T = TypeVar("T")
+
+PIXEL_LAYERS = (Image, Labels)
+EDITABLE_LAYERS = (Image, Labels, Points, Shapes)
+
+_GEOMETRY = ("scale", "translate", "rotate", "shear", "affine", "units")
+_POINT_COLUMNS = ("size", "symbol", "shown", "border_width", "border_color")
+_SHAPE_COLUMNS = ("shape_type", "edge_width", "edge_color", "z_index")
+
+
+@dataclass(frozen=True)
+class State:
+    """All that an edit may replace in a layer."""
+
+    data: Stored
+    geometry: dict[str, Any]
+    record: Any
+    #: What each point or shape carries besides its coordinates.
+    columns: dict[str, Any]
+    #: The moves that made `data`, if a further one may join them.
+    run: Run | None
+
+
+def unwrap(proxy: T) -> T:
+    """Return the real object behind the proxies that napari hands to plugins."""
+    return cast(T, getattr(proxy, "__wrapped__", proxy))
+
+
+def as_layers(layer: Layer | Iterable[Layer]) -> list[Layer]:
+    """Check the `layer` argument of an action, and list each layer in it once."""
+    given = unwrap(layer)
+    several = isinstance(given, Iterable) and not (
+        isinstance(given, str) or hasattr(given, "shape")
+    )
+    items = [unwrap(item) for item in cast(Any, given if several else [given])]
+    if not items:
+        raise ValueError("layer is empty; give at least one layer")
+    for item in items:
+        if not isinstance(item, EDITABLE_LAYERS):
+            raise TypeError(
+                "layer must be a napari Image, Labels, Points or Shapes layer, or "
+                f"several of them, not {type(item).__name__}"
+            )
+    return list(dict.fromkeys(items))
+
+
+def with_linked(layers: list[Layer]) -> list[Layer]:
+    """Add the layers linked to these, which must stay registered with them."""
+    linked = [
+        other
+        for other in sorted(get_linked_layers(*layers), key=lambda other: other.name)
+        if isinstance(other, EDITABLE_LAYERS)
+    ]
+    return list(dict.fromkeys(layers + linked))
+
+
+def arrays_of(layer: Layer) -> list[Any]:
+    """List the layer's arrays, without copying them."""
+    several = layer.multiscale or isinstance(layer, Shapes)
+    return list(layer.data) if several else [layer.data]
+
+
+def geometry_of(layer: Layer) -> dict[str, Any]:
+    """Copy the attributes that place the layer in the world."""
+    geometry = {name: copy.copy(getattr(layer, name)) for name in _GEOMETRY}
+    return geometry | {"affine": layer.affine.affine_matrix.copy()}
+
+
+def capture(layer: Layer, run: Run | None) -> State:
+    """Take the layer's state. Pixels are shared, since no edit writes to them."""
+    arrays = arrays_of(layer)
+    columns = {}
+    if not isinstance(layer, PIXEL_LAYERS):
+        # napari changes coordinates in place when they are dragged.
+        arrays = [array.copy() for array in arrays]
+        names = _POINT_COLUMNS if isinstance(layer, Points) else _SHAPE_COLUMNS
+        columns = {
+            name: getattr(layer, name).copy()
+            for name in ("features", *names, "face_color")
+        }
+    record = copy.copy(layer.metadata.get(_record.KEY))
+    return State(Stored(arrays), geometry_of(layer), record, columns, run)
+
+
+def restore(layer: Layer, state: State) -> None:
+    """Make the layer show `state`."""
+    arrays = list(state.data.arrays)
+    if isinstance(layer, Image | Labels):
+        _set_pixels(layer, arrays)
+    else:
+        _set_coordinates(layer, arrays, state.columns)
+
+    present = geometry_of(layer)
+    for name, value in state.geometry.items():
+        if not np.array_equal(present[name], value):
+            with _links_paused(getattr(layer.events, name)):
+                setattr(layer, name, copy.copy(value))
+
+    if state.record is None:
+        layer.metadata.pop(_record.KEY, None)
+    else:
+        layer.metadata[_record.KEY] = copy.copy(state.record)
+
+
+def _set_pixels(layer: Image | Labels, levels: list[Any]) -> None:
+    retyped = levels[0].dtype != layer.data.dtype
+    layer.data = cast(Any, levels if layer.multiscale else levels[0])
+    if isinstance(layer, Labels):
+        # napari's own undo would write old strokes at indices that have moved.
+        layer._reset_history()
+    elif retyped:
+        layer.reset_contrast_limits_range()
+        layer.reset_contrast_limits()
+
+
+def _set_coordinates(layer: Layer, arrays: list[Any], columns: dict[str, Any]) -> None:
+    count = len(layer.data)
+    copies = [array.copy() for array in arrays]
+    if isinstance(layer, Points):
+        layer.data = copies[0]
+    else:
+        layer.data = list(zip(copies, columns["shape_type"], strict=True))
+    # napari pads or cuts these at the end, whichever items really came or went.
+    if len(layer.data) not in (count, 0):
+        for name, values in columns.items():
+            setattr(layer, name, values.copy())
+
+
+@contextmanager
+def _links_paused(emitter: Any) -> Iterator[None]:
+    """Keep napari from copying an attribute to linked layers, which get their own."""
+    with ExitStack() as stack:
+        for callback in emitter.callbacks:
+            if getattr(callback, "__module__", None) == get_linked_layers.__module__:
+                stack.enter_context(emitter.blocker(callback))
+        yield

@@ -1,0 +1,1 @@
+"""The dock widgets: one module for each action, over a shared base."""

@@ -1,0 +1,118 @@
+"""The choices that every action offers: which layers, and which kernel."""
+
+from collections.abc import Callable
+from typing import Any
+
+from magicgui.widgets import CheckBox, ComboBox, Container
+from napari.components import LayerList
+from napari.layers import Layer
+
+from napari_resample import resample
+from napari_resample.layers._state import EDITABLE_LAYERS
+
+_LONGEST_NAME = 28
+
+
+class LayerPicker(ComboBox):
+    """The layer to edit. It follows the selection, where that suits the action."""
+
+    def __init__(self, layers: LayerList, suits: Callable[[Layer], bool]) -> None:
+        self._layers = layers
+        self._suits = suits
+        super().__init__(choices=self._suitable, label="Layer")
+        self.native.setMinimumContentsLength(12)
+        self.native.setSizeAdjustPolicy(
+            self.native.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+        )
+        for name in ("inserted", "removed", "reordered", "renamed", "data"):
+            # napari makes the last two only when a layer sends them.
+            if name in layers.events.emitters:
+                getattr(layers.events, name).connect(self.reset_choices)
+        layers.selection.events.active.connect(self._follow_selection)
+        self._follow_selection()
+
+    def _suitable(self, _: ComboBox) -> list[tuple[str, Layer]]:
+        return [(layer.name, layer) for layer in self._layers if self._suits(layer)]
+
+    def _follow_selection(self) -> None:
+        self.reset_choices()
+        if self._layers.selection.active in self.choices:
+            self.value = self._layers.selection.active
+
+
+class CompanionPicker(Container[CheckBox]):
+    """A tick box for each other layer that could get the same edit.
+
+    The selected layers and the other channels of the same file start ticked.
+    """
+
+    def __init__(self, layers: LayerList, picker: LayerPicker) -> None:
+        super().__init__(
+            labels=False,
+            label="Also move",
+            tooltip="These layers get the same edit, and are undone with it. "
+            "Linked layers always do.",
+        )
+        self.margins = (0, 0, 0, 0)
+        self._layers = layers
+        self._picker = picker
+        self._boxes: dict[Layer, CheckBox] = {}
+        self._chosen: dict[Layer, bool] = {}
+        picker.changed.connect(self._start_afresh)
+        for name in ("inserted", "removed", "renamed"):
+            getattr(layers.events, name).connect(self._rebuild)
+        layers.selection.events.changed.connect(self._rebuild)
+
+    @property
+    def ticked(self) -> list[Layer]:
+        """The layers whose box is ticked."""
+        return [layer for layer, box in self._boxes.items() if box.value]
+
+    def _start_afresh(self) -> None:
+        self._chosen.clear()
+        self._rebuild()
+
+    def _note_choice(self) -> None:
+        self._chosen = {layer: bool(box.value) for layer, box in self._boxes.items()}
+
+    def _rebuild(self) -> None:
+        lead, selection = self._picker.value, self._layers.selection
+        self.clear()
+        self._boxes = {}
+        self._chosen = {k: v for k, v in self._chosen.items() if k in self._layers}
+        for layer in reversed(self._layers):
+            if lead is None or layer is lead or not isinstance(layer, EDITABLE_LAYERS):
+                continue
+            together = lead in selection and layer in selection
+            ticked = self._chosen.get(layer, together or _same_recording(lead, layer))
+            box = CheckBox(value=ticked, text=_short(layer.name), tooltip=layer.name)
+            box.changed.connect(self._note_choice)
+            self._boxes[layer] = box
+            self.append(box)
+        self.visible = bool(self._boxes)
+
+
+def kernel_picker(default: str) -> ComboBox:
+    """Make the list of interpolation kernels."""
+    return ComboBox(
+        name="kernel",
+        label="Kernel",
+        choices=list(resample.kernels.names()),
+        value=default,
+        tooltip="How values between pixels are found. sinc keeps all detail; cubic "
+        "rings less at hard edges. Labels always keep their IDs.",
+    )
+
+
+def _same_recording(first: Any, second: Any) -> bool:
+    return bool(
+        first.source.path
+        and first.source.path == second.source.path
+        and hasattr(first, "level_shapes")
+        and getattr(second.data, "shape", None) == first.data.shape
+    )
+
+
+def _short(name: str) -> str:
+    # Channels of one file differ at the end of their names.
+    return name if len(name) <= _LONGEST_NAME else f"…{name[1 - _LONGEST_NAME :]}"

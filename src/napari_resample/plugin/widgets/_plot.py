@@ -1,0 +1,76 @@
+"""A matplotlib plot in the colours of napari's theme."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from napari.components import ViewerModel
+from napari.utils.theme import get_theme
+from qtpy.QtWidgets import QVBoxLayout, QWidget
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+#: Import this in the background first: it takes longer than a window may freeze.
+BACKEND = "matplotlib.backends.backend_qtagg"
+
+# From Okabe and Ito's colour-blind-safe set; all three read on dark and on light.
+_LINE_COLOURS = ("#3d9bd9", "#e69f00", "#009e73")
+
+
+class Plot(QWidget):
+    """Hidden until there is something to draw; drawn again when the theme changes."""
+
+    def __init__(self, viewer: ViewerModel) -> None:
+        super().__init__()
+        self._viewer = viewer
+        self._draw: Callable[[Axes], None] | None = None
+        self.canvas: Any = None
+        self._layout = QVBoxLayout(self)
+        self._layout.setContentsMargins(0, 0, 0, 0)
+        self.setFixedHeight(230)
+        self.hide()
+        viewer.events.theme.connect(self._redraw)
+
+    def display(self, draw: Callable[[Axes], None]) -> None:
+        """Show what `draw` puts on a pair of empty axes."""
+        from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
+        from matplotlib.figure import Figure
+
+        if self.canvas is None:
+            make_canvas: Any = FigureCanvasQTAgg
+            self.canvas = make_canvas(Figure(figsize=(2, 2), layout="constrained"))
+            self._layout.addWidget(self.canvas)
+        self._draw = draw
+        self._redraw()
+        self.show()
+
+    def _redraw(self) -> None:
+        from matplotlib import cycler, rc_context
+
+        if self._draw is None:
+            return
+        theme = get_theme(self._viewer.theme)
+        text, faint = theme.text.as_hex(), theme.primary.as_hex()
+        style: Any = {
+            "axes.edgecolor": faint,
+            "axes.facecolor": "none",
+            "axes.labelcolor": text,
+            "axes.prop_cycle": cycler(color=_LINE_COLOURS),
+            "axes.spines.right": False,
+            "axes.spines.top": False,
+            "font.size": 8,
+            "legend.frameon": False,
+            "lines.linewidth": 1.4,
+            "text.color": text,
+        }
+        figure = self.canvas.figure
+        figure.clear()
+        figure.set_facecolor(theme.background.as_hex())
+        with rc_context(style):
+            axes = figure.add_subplot()
+            axes.tick_params(color=faint, labelcolor=text, labelsize=8)
+            axes.grid(color=faint, alpha=0.4, linewidth=0.5)
+            self._draw(axes)
+        self.canvas.draw_idle()

@@ -1,0 +1,192 @@
+import os
+import sys
+import threading
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+pytest.importorskip("pytestqt")
+if sys.platform == "linux" and not os.environ.get("DISPLAY"):
+    pytest.skip("no display; run under xvfb-run", allow_module_level=True)
+
+from napari._app_model import get_app_model
+from napari.components import ViewerModel
+from napari.utils.notifications import notification_manager
+from napari.utils.theme import get_theme
+from qtpy.QtWidgets import QMenu
+from skimage.data import gravel
+
+from napari_resample import _progress, align, io, layers
+from napari_resample.plugin.widgets._align import AlignWidget
+
+STACK = np.stack([gravel()[2 * t :, t:][:64, :64] for t in range(4)])
+
+
+def finish(qtbot, widget):
+    qtbot.waitUntil(lambda: not widget.busy, timeout=120_000)
+
+
+def click_menu(viewer, *titles):
+    menu = viewer.window.main_menu
+    for title in titles:
+        if isinstance(menu, QMenu):
+            menu.aboutToShow.emit()
+        (action,) = (a for a in menu.actions() if a.text().replace("&", "") == title)
+        menu = action.menu()
+    assert action.isEnabled()
+    action.trigger()
+
+
+@pytest.fixture
+def viewer():
+    return ViewerModel()
+
+
+@pytest.fixture
+def widget(qtbot, viewer):
+    widget = AlignWidget(viewer)
+    qtbot.addWidget(widget.native)
+    widget.native.show()
+    return widget
+
+
+@pytest.fixture
+def notices():
+    with notification_manager:
+        notification_manager.records = []
+        yield notification_manager.records
+
+
+@pytest.fixture
+def held(monkeypatch):
+    """Keep the estimation running until it is cancelled; set once it has stopped."""
+    started, stopped = threading.Event(), threading.Event()
+
+    def estimate(*args, **options):
+        started.set()
+        try:
+            while not stopped.wait(0.005):
+                _progress.advance(0.5)
+        finally:
+            stopped.set()
+
+    monkeypatch.setattr(align, "estimate", estimate)
+    yield started, stopped
+    stopped.set()
+
+
+def test_from_the_menus_of_a_real_viewer(make_napari_viewer, qtbot):
+    viewer = make_napari_viewer()
+    get_app_model().commands.execute_command("napari-resample:drifting_stack").result()
+    (layer,) = viewer.layers
+    original = layer.data
+    click_menu(viewer, "Layers", "Register", "Align stack (Resample)")
+    widget = viewer.window.dock_widgets["Align stack (Resample)"]
+    widget.run_button.native.click()
+    finish(qtbot, widget)
+
+    aligned = layer.data
+    assert aligned.dtype == np.uint16
+    assert_array_equal(layer.scale, (1, 0.5, 0.5))
+    # All that still changes from frame to frame is photon noise.
+    inner = aligned[:, 32:-32, 32:-32]
+    assert inner.var(axis=0, ddof=1).mean() == pytest.approx(inner.mean(), rel=0.03)
+    plotted = [line.get_ydata() for line in widget.plot.canvas.figure.axes[0].lines]
+    assert_allclose(np.transpose(plotted), layer.metadata["drift"], atol=0.05)
+
+    click_menu(viewer, "Layers", "Transform", "Resample", "Undo (Resample)")
+    assert layer.data is original
+    click_menu(viewer, "Layers", "Transform", "Resample", "Redo (Resample)")
+    assert layer.data is aligned
+    click_menu(viewer, "Layers", "Register", "Undo (Resample)")
+    assert layer.data is original
+
+    widget.run()
+    viewer.window.remove_dock_widget(widget.native)
+    finish(qtbot, widget)
+    assert layer.data is original
+
+
+def test_the_picker_follows_the_selection(viewer, widget):
+    assert not widget.run_button.enabled
+    first = viewer.add_image(STACK)
+    second = viewer.add_image(np.stack([STACK] * 2, 1), axis_labels=tuple("tcyx"))
+    assert widget.layer.value is second
+    assert (widget.fields["axes"].value, widget.fields["channel"].max) == ("TCYX", 1)
+    viewer.layers.selection.active = first
+    viewer.add_points()
+    first.name = "renamed"
+    assert widget.layer.current_choice == "renamed"
+    assert widget.fields["reference"].max == 3
+    viewer.layers.clear()
+    assert not widget.run_button.enabled
+
+
+def test_channels_of_one_file_are_aligned_together(qtbot, viewer, widget, tmp_path):
+    path = tmp_path / "two.ome.tif"
+    io.write(path, io.Image(np.stack([STACK // 2, STACK], 1), axes="TCYX"))
+    unrelated = viewer.add_image(STACK)
+    dim, bright = viewer.open(path, plugin="napari-resample")
+    assert (widget.layer.value, widget.companions.ticked) == (bright, [dim])
+    widget.fields["crop"].value = True
+    widget.fields["reference"].value = 3
+    widget.run()
+    finish(qtbot, widget)
+    assert_allclose(dim.data, [STACK[3, :58, :61] // 2] * 4, atol=2)
+    assert unrelated.data is STACK
+
+    viewer.theme = "light"
+    background = widget.plot.canvas.figure.get_facecolor()[:3]
+    expected = get_theme("light").background.as_rgb_tuple()
+    assert_allclose(np.multiply(background, 255), expected)
+
+
+@pytest.mark.parametrize("how", ["cancel", "remove", "close"])
+def test_a_run_can_be_stopped(qtbot, viewer, widget, held, how):
+    started, stopped = held
+    layer = viewer.add_image(STACK)
+    widget.run()
+    qtbot.waitUntil(lambda: widget.progress.value > 0, timeout=60_000)
+    assert started.is_set()
+    {
+        "cancel": widget.cancel_button.native.click,
+        "remove": viewer.layers.clear,
+        "close": widget.native.close,
+    }[how]()
+    finish(qtbot, widget)
+    assert stopped.wait(10)
+    assert layer.data is STACK
+    assert "Cancelled" in widget.status.value
+
+
+def test_destroying_the_widget_stops_its_thread(qtbot, viewer, held):
+    started, stopped = held
+    viewer.add_image(STACK)
+    widget = AlignWidget(viewer)
+    widget.run()
+    assert started.wait(60)
+    widget.native.deleteLater()
+    qtbot.waitUntil(stopped.is_set)
+    viewer.add_image(STACK)
+    viewer.layers.clear()
+
+
+def test_removing_a_layer_frees_its_history(viewer, widget):
+    layer = viewer.add_image(STACK)
+    layers.shift(layer, (1, 1))
+    viewer.layers.remove(layer)
+    assert not layers.undo(layer)
+
+
+@pytest.mark.parametrize("axes", ["TY", "TXX"])
+def test_errors_are_plain_notifications(qtbot, viewer, widget, notices, axes):
+    layer = viewer.add_image(STACK)
+    widget.fields["axes"].value = axes
+    widget.run()
+    finish(qtbot, widget)
+    (notice,) = notices
+    assert axes in notice.message
+    assert not hasattr(notice, "exception")
+    assert layer.data is STACK
+    assert widget.run_button.enabled
