@@ -74,3 +74,13 @@ def symbol(unit: object) -> str:
     folded = _fold(text).rstrip(".") or PIXEL
     singular = folded.removesuffix("s") if len(folded) > 2 else folded
     return _SYMBOLS.get(folded, _SYMBOLS.get(singular, text))
+
+
+def convert(value: float, source: str, target: str) -> float | None:
+    """Express a value in another unit; None if the two measure different things."""
+    if source == target:
+        return value
+    for sizes in (LENGTHS, DURATIONS):
+        if source in sizes and target in sizes:
+            return value * sizes[source] / sizes[target]
+    return None

@@ -1,0 +1,81 @@
+"""A picture of what an alignment did: mean images before and after, and the drift."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
+
+from .. import _atomic, io
+from ._stacks import Result, moving_axes
+
+_ROW_INCHES = (13.0, 4.4)
+_MAX_PIXELS = 30_000  # well within what Matplotlib can draw
+_MAX_MARKED_FRAMES = 60
+
+
+def write(path: Path, results: Sequence[Result], *, overwrite: bool) -> None:
+    """Draw a row for each stack and save the whole as a PNG."""
+    width, height = _ROW_INCHES[0], _ROW_INCHES[1] * len(results)
+    figure = Figure(figsize=(width, height), layout="constrained")
+    rows = figure.subfigures(len(results), squeeze=False)[:, 0]
+    for row, result in zip(rows, results, strict=True):
+        row.suptitle(result.before.name, fontweight="bold", parse_math=False)
+        before, after, drift = row.subplots(1, 3)
+        _draw_means(before, after, result)
+        _draw_drift(drift, result)
+    with _atomic.replacing(path, overwrite=overwrite) as temporary:
+        figure.savefig(temporary, format="png", dpi=min(130, _MAX_PIXELS / height))
+
+
+def _draw_means(left: Axes, right: Axes, result: Result) -> None:
+    before = _mean(result.before, result.channel)
+    after = _mean(result.after, result.channel)
+    # One range of greys for both, so that only the alignment differs.
+    low, high = np.percentile(before, (0.2, 99.8))
+    for panel, mean, title in ((left, before, "before"), (right, after, "after")):
+        panel.imshow(mean, cmap="gray", vmin=low, vmax=high)
+        panel.set_title(f"Mean {title}")
+        panel.set_axis_off()
+
+
+def _mean(image: io.Image, channel: int | None) -> NDArray[np.float64]:
+    """Average the planes one by one, leaving out values that are missing."""
+    data = np.moveaxis(image.data, moving_axes(image)[-2:], (-2, -1))
+    if channel is not None:
+        letters = [
+            a for i, a in enumerate(image.axes) if i not in moving_axes(image)[-2:]
+        ]
+        data = np.moveaxis(data, letters.index("C" if "C" in letters else "S"), 0)[
+            channel
+        ]
+    total, count = np.zeros(data.shape[-2:]), np.zeros(data.shape[-2:])
+    for index in np.ndindex(data.shape[:-2]):
+        plane: Any = np.abs(data[index]) if data.dtype.kind == "c" else data[index]
+        known = np.isfinite(plane)
+        np.add(total, plane, out=total, where=known)
+        count += known
+    return total / np.maximum(count, 1)
+
+
+def _draw_drift(panel: Axes, result: Result) -> None:
+    drift, flagged = -result.alignment.shifts, result.alignment.flagged
+    letters = [result.before.axes[axis] for axis in moving_axes(result.before)[1:]]
+    marker = "." if len(drift) <= _MAX_MARKED_FRAMES else ""
+    for curve, letter in zip(drift.T, letters, strict=True):
+        panel.plot(curve, marker=marker, label=letter.lower())
+    if flagged.any():
+        frames = np.repeat(np.flatnonzero(flagged), drift.shape[1])
+        panel.plot(frames, drift[flagged].ravel(), "kx", label="not measured")
+    # Without a least range, the jitter of a still stack would look like drift.
+    low, high = panel.get_ylim()
+    panel.set_ylim(min(low, -0.5), max(high, 0.5))
+    panel.set(title="Drift", xlabel="frame", ylabel="pixels")
+    panel.xaxis.set_major_locator(MaxNLocator(integer=True))
+    panel.spines[["top", "right"]].set_visible(False)
+    panel.grid(alpha=0.3)
+    panel.legend(frameon=False)

@@ -1,0 +1,97 @@
+"""A JSON note in the file, with whatever the dialect's own fields cannot hold.
+
+That is the record of edits, the caller's own axes and dtype, and calibration that
+has no field, such as a step without a unit. Other software ignores the note, and
+where it has since changed the pixels' shape or size, its word counts.
+"""
+
+import json
+import math
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ... import _record
+from .. import _units
+from .._image import Image
+from .header import Calibration, calibrations
+
+_VERSION = 1
+_KEPT_METADATA = (_record.KEY, "layer_type")
+
+
+def compose(image: Image, stored_as: str, stored_dtype: str) -> str:
+    """Describe an image whose axes the file calls `stored_as`."""
+    note = {
+        "version": _VERSION,
+        "axes": image.axes,
+        "stored_as": stored_as,
+        "shape": image.data.shape,
+        "dtype": image.data.dtype.name,
+        "stored_dtype": stored_dtype,
+        "calibration": list(calibrations(image).values()),
+        "name": image.name,
+        "channel_names": image.channel_names,
+        "metadata": {k: v for k, v in image.metadata.items() if k in _KEPT_METADATA},
+    }
+    return json.dumps(note, default=_plain, separators=(",", ":"))
+
+
+def _plain(value: object) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    raise TypeError(f"The record of edits holds {value!r}, which JSON cannot store")
+
+
+def restore(stored: Image, text: str) -> Image:
+    """Return the image as it was before it was fitted to the file."""
+    try:
+        note = json.loads(text)
+        if note["version"] != _VERSION:
+            raise ValueError(f"its version is {note['version']}, not {_VERSION}")
+        return _restored(stored, note)
+    except (KeyError, TypeError, ValueError) as error:
+        warnings.warn(
+            f"{stored.name}: ignored the napari-resample note in the file ({error})",
+            stacklevel=2,
+        )
+        return stored
+
+
+def _restored(stored: Image, note: dict[str, Any]) -> Image:
+    metadata = stored.metadata | note["metadata"]
+    letters = note["stored_as"]
+    sizes = dict(zip(stored.axes, stored.data.shape, strict=True))
+    shape = [sizes.get(axis, 1) for axis in letters]
+    if shape != note["shape"] or math.prod(shape) != stored.data.size:
+        return replace(stored, metadata=metadata)
+    order = np.argsort([letters.find(axis) for axis in stored.axes])
+    data = stored.data.transpose(order).reshape(shape)
+    if data.dtype.name == note["stored_dtype"]:
+        data = data.astype(note["dtype"], copy=False)
+    standard = calibrations(stored)
+    scale, units, translate = zip(
+        *(
+            _newer(standard.get(axis, Calibration()), Calibration(*noted))
+            for axis, noted in zip(letters, note["calibration"], strict=True)
+        ),
+        strict=True,
+    )
+    return Image(
+        data,
+        note["axes"],
+        scale=scale,
+        units=units,
+        translate=translate,
+        name=note["name"] or stored.name,
+        channel_names=note["channel_names"],
+        metadata=metadata,
+    )
+
+
+def _newer(standard: Calibration, noted: Calibration) -> Calibration:
+    step = _units.convert(standard.step, standard.unit, noted.unit) or 0.0
+    agrees = math.isclose(step, abs(noted.step), rel_tol=1e-6)
+    return noted if agrees or standard.unit == _units.PIXEL else standard

@@ -1,0 +1,123 @@
+"""Writing TIFF files, a plane at a time."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+from numpy.typing import NDArray
+
+from ... import _progress
+from .._image import Image
+from . import imagej, note, ome
+from .header import Calibration, calibrations, plane_count
+
+_CLASSIC_TIFF_BYTES = 2**32 - 2**26  # 32-bit offsets, less room for the XML
+_BYTES_A_PAGE = 512
+_OME_DTYPES = {
+    *("int8", "int16", "int32", "uint8", "uint16", "uint32"),
+    *("float32", "float64", "complex64", "complex128"),
+}
+
+
+def write_ome(path: Path, images: Sequence[Image]) -> None:
+    """Write images as the series of an OME-TIFF."""
+    _write(path, [_fitted(image) for image in images], for_imagej=False)
+
+
+def write_for_imagej(path: Path, images: Sequence[Image]) -> None:
+    """Write an ImageJ hyperstack, or an OME-TIFF where that would lose something."""
+    _write(path, [_fitted(image) for image in images], for_imagej=True)
+
+
+def _write(path: Path, series: list[tuple[Image, str]], *, for_imagej: bool) -> None:
+    size = sum(i.data.nbytes + _BYTES_A_PAGE * plane_count(i) for i, _ in series)
+    big = size > _CLASSIC_TIFF_BYTES
+    for_imagej &= len(series) == 1 and not big and imagej.can_hold(series[0][0])
+    options = imagej.options if for_imagej else ome.options
+    with tifffile.TiffWriter(
+        path, bigtiff=big, imagej=for_imagej, ome=not for_imagej
+    ) as file:
+        for index, (image, text) in enumerate(series):
+            with _progress.stage(index / len(series), (index + 1) / len(series)):
+                file.write(
+                    _planes(image),
+                    shape=image.data.shape,
+                    dtype=image.data.dtype.newbyteorder("="),
+                    photometric="rgb" if "S" in image.axes else "minisblack",
+                    planarconfig="contig" if "S" in image.axes else None,
+                    **options(image, text),
+                )
+
+
+def _planes(image: Image) -> Iterator[NDArray[Any]]:
+    count = plane_count(image)
+    dtype = image.data.dtype.newbyteorder("=")
+    for done, index in enumerate(np.ndindex(image.data.shape[: image.axes.index("Y")])):
+        _progress.advance(done / count)
+        yield np.ascontiguousarray(image.data[index], dtype)
+
+
+def _fitted(image: Image) -> tuple[Image, str]:
+    """Give an image the axes and dtype of a TIFF; the note tells the way back."""
+    if 0 in image.data.shape:
+        raise ValueError(f"Cannot write an empty image, of shape {image.data.shape}")
+    letters = _stored_letters(image)
+    axes = "".join(a for a in letters if a in "TZC") + "YX" + "S" * ("S" in letters)
+    data = image.data
+    if axes != letters:
+        data = np.transpose(data, [letters.index(a) for a in axes if a in letters])
+        data = data[tuple(slice(None) if a in letters else None for a in axes)]
+    data = _storable(data)
+    known = dict(zip(letters, calibrations(image).values(), strict=True))
+    scale, units, translate = zip(
+        *(known.get(axis, Calibration()) for axis in axes), strict=True
+    )
+    same_channels = letters.find("C") == image.axes.find("C")
+    stored = Image(
+        data,
+        axes,
+        scale=scale,
+        units=units,
+        translate=translate,
+        name=image.name,
+        channel_names=image.channel_names if same_channels else (),
+    )
+    return stored, note.compose(image, letters, data.dtype.name)
+
+
+def _stored_letters(image: Image) -> str:
+    """Lend each axis that TIFF has no letter for one that is not in use."""
+    spare = [axis for axis in "ZTCYX" if axis not in image.axes]
+    letters = ""
+    for axis, size in zip(image.axes, image.data.shape, strict=True):
+        if axis in "TZCYX" or (axis == "S" and size in (3, 4)):
+            letters += axis
+        elif not spare:
+            raise ValueError(
+                f"A TIFF holds five axes and colour samples, got axes {image.axes}"
+            )
+        else:
+            letters += spare.pop(
+                spare.index("C") if axis == "S" and "C" in spare else 0
+            )
+    return letters
+
+
+def _storable(data: Any) -> Any:
+    if data.dtype.name == "bool":  # few programs read one-bit stacks
+        return data.astype(np.uint8)
+    if data.dtype.name in _OME_DTYPES:
+        return data
+    if data.dtype.name == "float16":
+        return data.astype(np.float32)
+    if data.dtype.kind not in "iu":
+        raise TypeError(f"A TIFF cannot hold pixels of type {data.dtype}")
+    low, high = int(np.min(data)), int(np.max(data))
+    for dtype in (np.uint32, np.int32):
+        if np.iinfo(dtype).min <= low and high <= np.iinfo(dtype).max:
+            return data.astype(dtype)
+    raise ValueError(
+        f"OME-TIFF holds integers of up to 32 bits, got values from {low} to {high}"
+    )
