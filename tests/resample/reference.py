@@ -1,8 +1,10 @@
 """The defining sums in plain NumPy: slow, short, and sharing nothing with the engine."""
 
+from functools import cache
 from math import comb, factorial
 
 import numpy as np
+from scipy.linalg import toeplitz
 
 MODES = ["constant", "edge", "symmetric", "reflect", "wrap"]
 PAD = 120
@@ -47,6 +49,22 @@ def extension(length, mode, pad=PAD):
     return np.eye(length)[np.pad(np.arange(length), pad, mode)]
 
 
+@cache
+def cardinal(name):
+    """The combination of a spline's basis functions that is 1 at 0 and 0 at 1, 2, ..."""
+    near, taps = np.arange(-PAD, PAD + 1), np.arange(-5, 7)
+    mix = np.linalg.solve(toeplitz(BASES[name](near + PAD)), near == 0)
+
+    def function(x):
+        cell, fraction = np.divmod(x, 1)
+        distinct, which = np.unique(fraction.round(14), return_inverse=True)
+        values = BASES[name](distinct[:, None] - taps)[which.reshape(x.shape)]
+        index = np.clip(cell.astype(int)[..., None] + taps + PAD, 0, 2 * PAD)
+        return (mix[index] * values).sum(axis=-1)
+
+    return function
+
+
 def weights(name, positions, length, mode, stretch=1.0):
     """The matrix that takes a line to its values at `positions`."""
     positions = np.asarray(positions, float)
@@ -56,16 +74,8 @@ def weights(name, positions, length, mode, stretch=1.0):
     basis = BASES[name]
     distance = (positions[:, None] - knots) / stretch
     if name.startswith(("spline", "omoms")):
-        # The cardinal spline: the combination of basis functions that is 1 only at 0.
-        near = np.arange(-PAD, PAD + 1)
-        mix = np.linalg.solve(basis(near[:, None] - near), near == 0)
-        cell = np.floor(distance).astype(int)
-        matrix = sum(
-            mix[np.clip(cell + k + PAD, 0, 2 * PAD)] * basis(distance - cell - k)
-            for k in range(-5, 7)
-        )
-    else:
-        matrix = basis(distance)
+        basis = cardinal(name)
+    matrix = basis(distance)
     return matrix / matrix.sum(axis=1, keepdims=True) @ extension(length, mode)
 
 

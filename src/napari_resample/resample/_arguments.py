@@ -54,7 +54,7 @@ def as_axes(axes: Axes | None, ndim: int, count: int | None = None) -> tuple[int
     """Return distinct axes; by default the last `count`, or all."""
     if axes is None:
         return tuple(range(0 if count is None else ndim - count, ndim))
-    listed = tuple(axes) if np.iterable(axes) else (axes,)  # type: ignore[arg-type]
+    listed = tuple(axes) if np.iterable(axes) else (axes,)
     numbers = tuple(as_axis(axis, ndim, "axes") for axis in listed)
     if len(set(numbers)) < len(numbers):
         raise ValueError(f"axes {axes} names an axis twice")

@@ -1,35 +1,35 @@
 """The one way in which loops are compiled."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import numba
 
-F = TypeVar("F", bound=Callable[..., Any])
+Loop = Callable[..., Any]
 
 # Fused multiply-adds and reordered sums, but no promise that values are finite.
 _FAST_MATH = {"contract", "reassoc", "nsz"}
 
 
-def compiled(function: F) -> F:
+def compiled(function: Loop) -> Loop:
     """Compile `function` on first use, without the GIL, and keep it on disk."""
     return _compile(function, fastmath=_FAST_MATH)
 
 
-def compiled_strictly(function: F) -> F:
+def compiled_strictly(function: Loop) -> Loop:
     """Compile like `compiled`, but round every operation as it is written."""
     return _compile(function, fastmath=False)
 
 
-def inlined(function: F) -> F:
+def inlined(function: Loop) -> Loop:
     """Mark a small helper that only compiled loops call."""
-    return cast(F, numba.njit(function, inline="always", error_model="numpy"))
+    return cast(Loop, numba.njit(function, inline="always", error_model="numpy"))
 
 
-def _compile(function: F, **options: object) -> F:
+def _compile(function: Loop, **options: object) -> Loop:
     options.update(nogil=True, error_model="numpy", no_cfunc_wrapper=True)
     try:
-        return cast(F, numba.njit(function, cache=True, **options))
+        return cast(Loop, numba.njit(function, cache=True, **options))
     except RuntimeError:
         # Neither the installation nor the user's cache folder can be written to.
-        return cast(F, numba.njit(function, **options))
+        return cast(Loop, numba.njit(function, **options))

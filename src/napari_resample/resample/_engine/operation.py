@@ -5,7 +5,8 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from . import dtypes, missing, threads
+from ..kernels._base import Kernel
+from . import dtypes, missing, prefilter, threads
 from .borders import Border
 from .dtypes import BLOCK, Array, DType
 
@@ -15,6 +16,7 @@ class Operation(ABC):
 
     axes: tuple[int, ...]
     sizes: tuple[int, ...]
+    kernel: Kernel
 
     @abstractmethod
     def copies(self, shape: tuple[int, ...], border: Border) -> bool:
@@ -128,6 +130,8 @@ def _real_group(
         return
 
     work = dtypes.working_dtype(source.dtype, out.dtype)
+    if prefilter.needs_double(operation.kernel, len(operation.axes)):
+        work = np.dtype(np.float64)
     unknown = gaps if mask is None else mask if gaps is None else mask | gaps
     known = (
         source

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..kernels._base import FiniteKernel
+from ..kernels._base import FiniteKernel, Kernel
 from . import borders, dtypes, threads
 from .borders import Border
 from .dtypes import BLOCK, Array, DType
@@ -13,6 +13,12 @@ from .line_loops import LANES, flat, frozen, recurse, recurse_in_panels
 
 # What `scipy.ndimage` pads by, which scikit-image's results depend on.
 _NDIMAGE_MARGIN = 12
+
+
+def needs_double(kernel: Kernel, ndim: int) -> bool:
+    """Tell whether the prefilter would amplify float32's rounding until it shows."""
+    poles = kernel._poles if isinstance(kernel, FiniteKernel) else ()
+    return math.prod((1 - z) / (1 + z) for z in poles) ** (2 * ndim) > 2500
 
 
 def margin(kernel: FiniteKernel, border: Border, work: DType) -> int:

@@ -56,7 +56,7 @@ def sinc_transform(
 
 
 def _ramp(period: int, shift: float, rule: str) -> Array:
-    ramp = np.exp(-2j * np.pi * shift / period * np.arange(period // 2 + 1))
+    ramp: Array = np.exp(-2j * np.pi * shift / period * np.arange(period // 2 + 1))
     if period % 2 == 0:
         ramp[-1] = nyquist_factor(rule, shift)
     return ramp
