@@ -119,7 +119,7 @@ def _time_first(image: io.Image) -> io.Image:
 
 def _relabelled(image: io.Image, axes: str) -> io.Image:
     """Rename the axes, dropping calibration that the new meaning contradicts."""
-    scale, units, translate = map(list, (image.scale, image.units, image.translate))
+    scale, units, translate = [*image.scale], [*image.units], [*image.translate]
     for index, (old, new) in enumerate(zip(image.axes, axes, strict=True)):
         fitting = _units.LENGTHS if new in "ZYX" else _units.DURATIONS
         if old != new and (new in "CS" or units[index] not in fitting):

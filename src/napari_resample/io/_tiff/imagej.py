@@ -50,6 +50,8 @@ def can_hold(image: Image) -> bool:
     dtype, shape = image.data.dtype.name, image.data.shape
     if "S" in image.axes and (dtype != "uint8" or shape[-1] != 3):
         return False
+    if shape[-1] == 1:  # tifffile would take that axis for a single colour sample
+        return False
     # The resolution tags are ratios of 32-bit integers.
     steps = [abs(calibrations(image)[axis].step) for axis in "YX"]
     return (

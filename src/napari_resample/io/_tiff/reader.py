@@ -39,20 +39,15 @@ def _open(path: Path, doubts: list[str]) -> Any:
             options["is_mmstack"] = False
             if name := ome.metadata_file(xml):
                 holder = path.parent / Path(name).name
-                if holder.is_file():
-                    options["omexml"] = _xml_in(holder)
-                else:
+                if not holder.is_file():
                     doubts.append(f"read alone, as {name} is not beside it")
+                elif holder.suffix.lower() in (".ome", ".xml"):
+                    options["omexml"] = holder.read_text(encoding="utf-8")
+                else:
+                    path = holder
         elif file.is_shaped and _saved_frame_by_frame(file.series):
             options["is_shaped"] = False
     return tifffile.TiffFile(path, **options)
-
-
-def _xml_in(path: Path) -> str | None:
-    if path.suffix.lower() in (".ome", ".xml"):
-        return path.read_text(encoding="utf-8")
-    with tifffile.TiffFile(path) as file:
-        return file.ome_metadata
 
 
 def _saved_frame_by_frame(series: list[Any]) -> bool:

@@ -1,0 +1,51 @@
+import numpy as np
+import pytest
+
+from napari_resample import io
+
+
+def test_defaults_are_uncalibrated():
+    image = io.Image(np.zeros((2, 3, 4)))
+    assert image.axes == "ZYX"
+    assert image.scale == (1, 1, 1)
+    assert image.units == ("pixel",) * 3
+    assert image.translate == (0, 0, 0)
+
+
+@pytest.mark.parametrize(
+    ("symbol", "spellings"),
+    [
+        (
+            "µm",
+            ["um", "micron", "Microns", "\\u00B5m", "\u03bcm", "micrometres", "Âµm"],
+        ),
+        ("mm", ["millimeter", "mm"]),
+        ("Å", ["angstrom", "\\u212B", "\\u00C5"]),
+        ("s", ["sec", "second", "seconds", "s"]),
+        ("ms", ["msec", "ms"]),
+        ("pixel", ["", " ", "px", "pixels", None]),
+        ("Mm", ["Mm"]),
+        ("furlong", ["furlong"]),
+    ],
+)
+def test_spellings_of_a_unit_become_one_symbol(symbol, spellings):
+    for spelling in spellings:
+        assert io.Image([0], "X", units=[spelling]).units == (symbol,)
+
+
+@pytest.mark.parametrize(
+    "field",
+    [
+        {"axes": "TYX"},
+        {"axes": "XX"},
+        {"scale": (1,)},
+        {"scale": 2},
+        {"scale": (0, 1)},
+        {"translate": (np.nan, 0)},
+        {"units": "nm"},
+        {"channel_names": ("a", "b")},
+    ],
+)
+def test_a_bad_field_is_named(field):
+    with pytest.raises(ValueError, match=next(iter(field))):
+        io.Image(np.zeros((3, 4)), **field)
