@@ -10,7 +10,6 @@ pytest.importorskip("pytestqt")
 if sys.platform == "linux" and not os.environ.get("DISPLAY"):
     pytest.skip("no display; run under xvfb-run", allow_module_level=True)
 
-from napari._app_model import get_app_model
 from napari.components import ViewerModel
 from napari.utils.notifications import notification_manager
 from napari.utils.theme import get_theme
@@ -78,7 +77,7 @@ def held(monkeypatch):
 
 def test_from_the_menus_of_a_real_viewer(make_napari_viewer, qtbot):
     viewer = make_napari_viewer()
-    get_app_model().commands.execute_command("napari-resample:drifting_stack").result()
+    click_menu(viewer, "File", "Open Sample", "Simulated drifting stack (Resample)")
     (layer,) = viewer.layers
     original = layer.data
     click_menu(viewer, "Layers", "Register", "Align stack (Resample)")
@@ -113,7 +112,8 @@ def test_the_picker_follows_the_selection(viewer, widget):
     first = viewer.add_image(STACK)
     second = viewer.add_image(np.stack([STACK] * 2, 1), axis_labels=tuple("tcyx"))
     assert widget.layer.value is second
-    assert (widget.fields["axes"].value, widget.fields["channel"].max) == ("TCYX", 1)
+    assert widget.fields["axes"].value == "TCYX"
+    assert widget.fields["channel"].choices == (None, 0, 1)
     viewer.layers.selection.active = first
     viewer.add_points()
     first.name = "renamed"

@@ -80,7 +80,7 @@ def plan_align(
     layers = as_layers(layer)
     letters = _checked_axes(layers[0], axes)
     ndim = layers[0].ndim
-    frame_axis, *space = (i for i, letter in enumerate(letters) if letter != "C")
+    frame_axis, *space = (i for i, letter in enumerate(letters) if letter not in "CS")
     for other in layers[1:]:
         if len(space) < other.ndim < ndim - frame_axis:
             raise ValueError(
@@ -144,8 +144,9 @@ def _checked_axes(layer: Layer, axes: str | None) -> str:
         raise TypeError(f"axes must be letters such as 'TCYX', not {axes!r}")
     letters = guess_axes(layer.axis_labels) if axes is None else axes.upper()
     if getattr(layer, "rgb", False) and len(letters) == layer.ndim:
-        letters += "C"
-    if len(letters) != len(layer.data.shape) or len(letters.replace("C", "")) < 3:
+        letters += "S" if "C" in letters else "C"
+    moving = sum(letter not in "CS" for letter in letters)
+    if len(letters) != len(layer.data.shape) or moving < 3:
         raise ValueError(
             f"axes must have a letter for each of the {layer.ndim} axes of "
             f"{layer.name!r}, with one for the frames as in 'TYX', not {letters!r}"

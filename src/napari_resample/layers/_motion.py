@@ -91,7 +91,7 @@ class Motion:
 
     def _nearest(self, frames: NDArray[Any]) -> NDArray[np.intp]:
         last = len(self.matrices) - 1
-        return np.rint(np.nan_to_num(frames)).clip(0, last).astype(np.intp)
+        return np.asarray(np.rint(np.nan_to_num(frames)).clip(0, last), np.intp)
 
     def _keeps(self, axis: int) -> bool:
         change = self.matrices - np.eye(self.ndim + 1)

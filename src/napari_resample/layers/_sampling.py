@@ -35,7 +35,8 @@ def loaded(array: Any) -> NDArray[Any]:
                 f"The layer holds {size / 1e9:.1f} GB, too much to edit in memory; "
                 "make a layer of a part of it"
             )
-    return np.asanyarray(array)
+        return np.asarray(array)
+    return array
 
 
 def sample_pyramid(

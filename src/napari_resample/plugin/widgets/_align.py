@@ -6,7 +6,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from magicgui.widgets import CheckBox, LineEdit, SpinBox
+from magicgui.widgets import CheckBox, ComboBox, FloatSpinBox, LineEdit, SpinBox
 from napari.layers import Image, Layer
 
 from napari_resample.layers._align import guess_axes, plan_align
@@ -21,15 +21,18 @@ if TYPE_CHECKING:
     from napari_resample.align import Alignment
     from napari_resample.layers._edit import Edit
 
+_AUTOMATIC = ("automatic", None)
+
 
 class AlignWidget(ActionWidget["Alignment"]):
     """Measure a stack's drift, take it out, and plot it."""
 
     verb = "Align"
-    hint = "Open a time-lapse or a z-stack, or try File > Open Sample > Resample."
-    preload = (_plot.BACKEND,)
+    hint = "Open a time-lapse or a z-stack, or try the one in File > Open Sample."
+    preload = _plot.MODULES
 
     def __init__(self, napari_viewer: Viewer) -> None:
+        self._channels: list[tuple[str, int | None]] = [_AUTOMATIC]
         crop = CheckBox(
             name="crop",
             text="Crop to the common area",
@@ -46,21 +49,21 @@ class AlignWidget(ActionWidget["Alignment"]):
             label="Reference frame",
             tooltip="The frame that stays where it is.",
         )
-        channel = SpinBox(
+        channel = ComboBox(
             name="channel",
             label="Channel",
-            min=-1,
-            value=-1,
+            choices=lambda _: self._channels,
             tooltip="The channel to measure on, if the layer has a C axis or is RGB.",
         )
-        channel.native.setSpecialValueText("automatic")
-        max_shift = SpinBox(
+        max_shift = FloatSpinBox(
             name="max_shift",
             label="Largest shift",
             max=9999,
+            step=1,
             tooltip="Look no further than this. It helps with repeating patterns.",
         )
         max_shift.native.setSpecialValueText("no limit")
+        max_shift.native.setDecimals(1)
         max_shift.native.setSuffix(" px")
         super().__init__(napari_viewer, [axes, crop], [reference, channel, max_shift])
         self.plot = _plot.Plot(self.viewer)
@@ -78,20 +81,18 @@ class AlignWidget(ActionWidget["Alignment"]):
         self._fit_ranges()
 
     def plan(self, layers: list[Layer], **values: Any) -> Edit[Alignment]:
-        """Turn the fields' "automatic" values into None."""
+        """Turn the fields that were left blank into None."""
         values["axes"] = values["axes"].strip() or None
         values["max_shift"] = values["max_shift"] or None
-        if values["channel"] < 0 or not self.fields["channel"].enabled:
-            values["channel"] = None
         return plan_align(layers, **values)
 
     def report(self, layer: Layer, result: Alignment) -> str:
         """Plot the drift, and say how large it was and which frames are doubtful."""
         self.plot.display(partial(_draw_drift, result))
         largest = np.linalg.norm(result.shifts, axis=1).max()
-        line = f"Aligned {len(result.shifts)} frames. Largest drift: {largest:.2f} px."
+        line = f"Aligned {len(result.shifts)} frames.\nLargest drift: {largest:.2f} px."
         if doubtful := np.count_nonzero(result.flagged):
-            line += f" {doubtful} matched poorly (marked ×)."
+            line += f"\nFrames that matched poorly (×): {doubtful}."
         return line
 
     def _fit_ranges(self) -> None:
@@ -99,10 +100,11 @@ class AlignWidget(ActionWidget["Alignment"]):
             return
         letters = self.fields["axes"].value.strip().upper() + "C" * layer.rgb
         lengths = dict(zip(letters, layer.data.shape, strict=False))
-        channels = lengths.pop("C", 1)
+        channels = range(lengths.pop("C", 0))
         self.fields["reference"].max = next(iter(lengths.values()), 1) - 1
-        self.fields["channel"].max = channels - 1
-        self.fields["channel"].enabled = channels > 1
+        self._channels = [_AUTOMATIC, *((str(index), index) for index in channels)]
+        self.fields["channel"].reset_choices()
+        self.fields["channel"].enabled = len(channels) > 1
 
 
 def _draw_drift(alignment: Alignment, axes: Axes) -> None:
@@ -113,6 +115,8 @@ def _draw_drift(alignment: Alignment, axes: Axes) -> None:
     if len(flagged := frames[alignment.flagged]):
         across = np.repeat(flagged, drift.shape[1])
         axes.plot(across, drift[flagged].ravel(), "x", color="#e5484d")
+    # A stack that stands still should look it, not fill the plot with noise.
+    axes.update_datalim([(0, -0.5), (0, 0.5)])
     axes.set(xlabel="Frame", ylabel="Drift (px)")
     axes.locator_params(axis="x", integer=True, nbins=6)
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0)

@@ -11,14 +11,15 @@ from magicgui.widgets import Container, Label, ProgressBar, PushButton, Widget
 from napari.layers import Layer
 from napari.utils.notifications import notification_manager, show_error
 from napari.viewer import Viewer
+from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QSizePolicy
-from superqt import QCollapsible
 
 from napari_resample._progress import Cancelled
 from napari_resample.layers import _history, _store
 from napari_resample.layers._edit import Edit, LayerChangedError, Outcome
 from napari_resample.layers._state import EDITABLE_LAYERS, unwrap
 
+from ._form import Form
 from ._job import Job
 from ._pickers import CompanionPicker, LayerPicker, kernel_picker
 
@@ -54,31 +55,23 @@ class ActionWidget(Container[Widget], Generic[T]):
         self.layer.tooltip = "The layer to edit. It is changed in place."
         self.companions = CompanionPicker(self.viewer.layers, self.layer)
         kernel = kernel_picker(self.default_kernel)
-        self.fields = {field.name: field for field in (*options, kernel, *rare_options)}
-        self._form = _form([self.layer, self.companions, *options, kernel])
-        self._rare_form = _form(rare_options)
-        self.more = QCollapsible("More options")
-        self.more.addWidget(self._rare_form.native)
+        self.fields: dict[str, Any] = {
+            field.name: field for field in (kernel, *options, *rare_options)
+        }
+        self.form = Form([self.layer, self.companions, kernel, *options], rare_options)
 
         self.run_button = PushButton(text=self.verb)
         self.cancel_button = PushButton(text="Cancel", tooltip="Stop; nothing changes")
         self.progress = ProgressBar(min=0, max=100)
         self.status = Label()
         self.status.native.setWordWrap(True)
-        self.extend(
-            [
-                self._form,
-                self.run_button,
-                self.cancel_button,
-                self.progress,
-                self.status,
-            ]
+        self.status.native.setTextFormat(Qt.TextFormat.PlainText)
+        self.status.native.setSizePolicy(
+            QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Preferred
         )
-        if rare_options:
-            self.native.layout().insertWidget(1, self.more)
-        self.native.setSizePolicy(
-            QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Maximum
-        )
+        self.extend([self.run_button, self.cancel_button, self.progress, self.status])
+        self.native.layout().insertWidget(0, self.form)
+        self.native.layout().setAlignment(Qt.AlignmentFlag.AlignTop)
 
         self.run_button.changed.connect(self.run)
         self.cancel_button.changed.connect(self.cancel)
@@ -166,15 +159,10 @@ class ActionWidget(Container[Widget], Generic[T]):
 
     def _show_state(self) -> None:
         ready = not self.busy and self.layer.value is not None
-        self._form.enabled = self._rare_form.enabled = self.run_button.enabled = ready
+        self.form.setEnabled(ready)
+        self.run_button.enabled = ready
         self.run_button.visible = not self.busy
         self.cancel_button.visible = self.progress.visible = self.busy
-
-
-def _form(fields: Sequence[Any]) -> Container[Widget]:
-    form: Container[Widget] = Container(widgets=fields)
-    form.margins = (0, 0, 0, 0)
-    return form
 
 
 def _import_then(modules: Sequence[str], compute: Callable[[], T]) -> T:

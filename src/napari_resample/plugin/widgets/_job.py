@@ -26,7 +26,8 @@ class Job(QObject):
         on_progress: Callable[[float, str], None],
         on_done: Callable[[Future[Any]], None],
     ) -> None:
-        super().__init__(owner)
+        super().__init__()
+        self.setParent(owner)
         self._on_progress = on_progress
         self._on_done = on_done
         self._future: Future[Any] = Future()
@@ -35,8 +36,8 @@ class Job(QObject):
 
         owner.installEventFilter(self)
         self.destroyed.connect(lambda: cancelled.set())
-        if (application := QCoreApplication.instance()) is not None:
-            application.aboutToQuit.connect(self.cancel)
+        application: Any = QCoreApplication.instance()
+        application.aboutToQuit.connect(self.cancel)
         self._timer = QTimer(self)
         self._timer.timeout.connect(self._poll)
         self._timer.start(_POLL_MS)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from magicgui.widgets import CheckBox, ComboBox, Container
+from magicgui.widgets import CheckBox, ComboBox, Container, Label, Widget
 from napari.components import LayerList
 from napari.layers import Layer
 
@@ -24,23 +24,27 @@ class LayerPicker(ComboBox):
         self.native.setSizeAdjustPolicy(
             self.native.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
         )
-        for name in ("inserted", "removed", "reordered", "renamed", "data"):
-            # napari makes the last two only when a layer sends them.
-            if name in layers.events.emitters:
-                getattr(layers.events, name).connect(self.reset_choices)
+        for name in ("inserted", "removed", "reordered", "renamed"):
+            getattr(layers.events, name).connect(self._refresh)
         layers.selection.events.active.connect(self._follow_selection)
         self._follow_selection()
 
-    def _suitable(self, _: ComboBox) -> list[tuple[str, Layer]]:
+    def _suitable(self, _: object) -> list[tuple[str, Layer]]:
         return [(layer.name, layer) for layer in self._layers if self._suits(layer)]
 
-    def _follow_selection(self) -> None:
+    def _refresh(self) -> None:
+        had_layer = self.value is not None
         self.reset_choices()
+        if had_layer and self.value is None:
+            self.changed.emit(None)  # magicgui is silent when the last choice goes
+
+    def _follow_selection(self) -> None:
+        self._refresh()
         if self._layers.selection.active in self.choices:
             self.value = self._layers.selection.active
 
 
-class CompanionPicker(Container[CheckBox]):
+class CompanionPicker(Container[Widget]):
     """A tick box for each other layer that could get the same edit.
 
     The selected layers and the other channels of the same file start ticked.
@@ -49,11 +53,11 @@ class CompanionPicker(Container[CheckBox]):
     def __init__(self, layers: LayerList, picker: LayerPicker) -> None:
         super().__init__(
             labels=False,
-            label="Also move",
             tooltip="These layers get the same edit, and are undone with it. "
             "Linked layers always do.",
         )
         self.margins = (0, 0, 0, 0)
+        self.append(Label(value="Apply also to"))
         self._layers = layers
         self._picker = picker
         self._boxes: dict[Layer, CheckBox] = {}
@@ -77,7 +81,8 @@ class CompanionPicker(Container[CheckBox]):
 
     def _rebuild(self) -> None:
         lead, selection = self._picker.value, self._layers.selection
-        self.clear()
+        for box in self._boxes.values():
+            self.remove(box)
         self._boxes = {}
         self._chosen = {k: v for k, v in self._chosen.items() if k in self._layers}
         for layer in reversed(self._layers):

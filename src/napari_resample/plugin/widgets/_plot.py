@@ -12,8 +12,8 @@ from qtpy.QtWidgets import QVBoxLayout, QWidget
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-#: Import this in the background first: it takes longer than a window may freeze.
-BACKEND = "matplotlib.backends.backend_qtagg"
+#: Import these in the background first: they take longer than a window may freeze.
+MODULES = ("matplotlib.figure", "matplotlib.backends.backend_qtagg")
 
 # From Okabe and Ito's colour-blind-safe set; all three read on dark and on light.
 _LINE_COLOURS = ("#3d9bd9", "#e69f00", "#009e73")
@@ -47,7 +47,7 @@ class Plot(QWidget):
         self.show()
 
     def _redraw(self) -> None:
-        from matplotlib import cycler, rc_context
+        from matplotlib import rc_context
 
         if self._draw is None:
             return
@@ -57,7 +57,6 @@ class Plot(QWidget):
             "axes.edgecolor": faint,
             "axes.facecolor": "none",
             "axes.labelcolor": text,
-            "axes.prop_cycle": cycler(color=_LINE_COLOURS),
             "axes.spines.right": False,
             "axes.spines.top": False,
             "font.size": 8,
@@ -70,6 +69,7 @@ class Plot(QWidget):
         figure.set_facecolor(theme.background.as_hex())
         with rc_context(style):
             axes = figure.add_subplot()
+            axes.set_prop_cycle(color=_LINE_COLOURS)
             axes.tick_params(color=faint, labelcolor=text, labelsize=8)
             axes.grid(color=faint, alpha=0.4, linewidth=0.5)
             self._draw(axes)

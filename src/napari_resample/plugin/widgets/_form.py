@@ -1,0 +1,43 @@
+"""Laying out an action's fields."""
+
+from collections.abc import Sequence
+
+from magicgui.widgets import CheckBox, Container, Widget
+from qtpy.QtWidgets import QFormLayout, QPushButton, QWidget
+
+
+class Form(QWidget):
+    """Labelled fields in two columns, with the rare ones folded away."""
+
+    def __init__(self, fields: Sequence[Widget], rare: Sequence[Widget]) -> None:
+        super().__init__()
+        # magicgui sizes its labels before napari's style applies, so they end uneven.
+        self._rows = _rows_of(self, fields)
+        self._rare = QWidget()
+        _rows_of(self._rare, rare)
+        self.more = QPushButton()
+        self.more.setCheckable(True)
+        self.more.setStyleSheet("background: none; border: none; text-align: left")
+        self.more.toggled.connect(self._unfold)
+        self._rows.addRow(self.more)
+        self._rows.addRow(self._rare)
+        self.more.setVisible(bool(rare))
+        self._unfold(False)
+
+    def _unfold(self, unfolded: bool) -> None:
+        self.more.setText(f"{'▾' if unfolded else '▸'} More options")
+        self._rare.setVisible(unfolded)
+
+
+def _rows_of(parent: QWidget, fields: Sequence[Widget]) -> QFormLayout:
+    rows = QFormLayout(parent)
+    rows.setContentsMargins(0, 0, 0, 0)
+    rows.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+    for field in fields:
+        if isinstance(field, CheckBox | Container):
+            rows.addRow(field.native)
+        else:
+            rows.addRow(field.label, field.native)
+            if (label := rows.labelForField(field.native)) is not None:
+                label.setToolTip(field.tooltip or "")
+    return rows
