@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from napari_resample import _progress, io
 
 RECORD = [{"version": 1, "name": "shift", "parameters": {"by": [0.5], "a": "<µ=&>"}}]
+DTYPES = ("?", "u1", "i2", "u2", ">u2", "i8", "u8", "f2", "f4", "f8", "c8")
 FIELDS = ("axes", "scale", "units", "translate", "name", "channel_names", "metadata")
 
 
@@ -45,7 +46,7 @@ def images(draw):
         return [draw(values) for _ in axes]
 
     shape = each(st.integers(1, 4))
-    dtype = draw(st.sampled_from(["?", "u1", "i2", "u2", ">u2", "i8", "u8", "f2", "f4", "f8", "c8"]))
+    dtype = draw(st.sampled_from(DTYPES))
     channels = shape[axes.index("C")] if "C" in axes else 0
     return io.Image(
         np.random.default_rng(0).integers(0, 99, shape).astype(dtype),
@@ -143,3 +144,15 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path, image):
         io.write(path, image.data)
     assert list(tmp_path.iterdir()) == [path]
     assert path.read_bytes() == b"old"
+
+
+def test_running_out_of_room_names_the_file_and_the_cause(tmp_path):
+    resource = pytest.importorskip("resource")
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (10**6, limits[1]))
+    try:
+        with pytest.raises(OSError, match=r"large.*a\.tif"):
+            io.write(tmp_path / "a.tif", io.Image(np.zeros((3, 400, 400))))
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert not list(tmp_path.iterdir())

@@ -112,4 +112,11 @@ def write(
         )
     writer = format_of(Path(path)).write
     with _atomic.replacing(path, overwrite=overwrite) as temporary:
-        writer(temporary, images)
+        try:
+            writer(temporary, images)
+        except OSError as error:
+            if error.errno:
+                raise
+            # NumPy reports a short write with neither a code nor a file name.
+            cause = f"The disk is full or refuses a file this large ({error})"
+            raise OSError(errno.ENOSPC, cause) from error
