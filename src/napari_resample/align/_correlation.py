@@ -77,9 +77,14 @@ class Correlator:
             return Match(np.zeros(surface.ndim), 0.0, False)
         odds = surface * np.abs(surface) * np.float32(0.5 / variance) - self._penalty
         for axis, lags in enumerate(self._lags):
-            low, high = lowest[axis] / self._bins[axis], highest[axis] / self._bins[axis]
+            low, high = (
+                lowest[axis] / self._bins[axis],
+                highest[axis] / self._bins[axis],
+            )
             barred = (lags < np.floor(low)) | (lags > np.ceil(high))
-            odds.swapaxes(0, axis)[barred if self._movable[axis] else lags != 0] = -np.inf
+            odds.swapaxes(0, axis)[
+                barred if self._movable[axis] else lags != 0
+            ] = -np.inf
         peak = np.unravel_index(odds.argmax(), odds.shape)
         shift = np.zeros(surface.ndim)
         for axis in np.flatnonzero(self._movable):
@@ -101,8 +106,10 @@ class Correlator:
             # A hole's sharp rim stays with the camera and would hold the peak at zero.
             image[missing] = 0
             cover = ndimage.gaussian_filter((~missing).astype(np.float32), 2)
-            image -= ndimage.gaussian_filter(image, 2) / np.maximum(cover, 1e-3) * (
-                1 - cover
+            image -= (
+                ndimage.gaussian_filter(image, 2)
+                / np.maximum(cover, 1e-3)
+                * (1 - cover)
             )
             image *= cover * ~missing
         spectrum: Spectrum = fft.rfftn(image * self._window, self._shape)

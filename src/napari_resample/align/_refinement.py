@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
+from scipy import linalg, ndimage
 
 from napari_resample import _progress, resample
 from napari_resample.align._frames import Frames, Image, Vector
@@ -13,6 +13,8 @@ from napari_resample.align._template import Canvas, Fit, Patch, Template
 
 # More frames than this add nothing to a template but the specimen's changes.
 _LONGEST_GROUP = 128
+# The frames that make the template, while that leaves it with little noise.
+_SAMPLE = 40
 _MOST_ROUNDS = 8
 # Pixels. A step this small leaves an error that is a small part of itself.
 _SETTLED = 0.03
@@ -36,10 +38,10 @@ def refine(
     previous, offset, done = None, np.zeros(rough.shape[1]), 0
     for group in _groups(scene, turnover):
         with _progress.stage(done / len(scene), (done + len(group)) / len(scene)):
-            shifts, template, mean = _settle(frames, group, rough[group])
+            shifts, template = _settle(frames, group, rough[group])
         if previous is not None:
             with _progress.stage(0, 0):
-                offset = offset + _link(mean, previous, frames.workers)
+                offset = offset + _link(template, previous, frames.workers)
         refined.append(shifts + offset)
         previous, done = template, done + len(group)
     return np.concatenate(refined)
@@ -60,29 +62,59 @@ def _groups(scene: list[int], turnover: NDArray[np.bool_]) -> list[list[int]]:
     ]
 
 
-def _settle(
-    frames: Frames, group: list[int], rough: Vector
-) -> tuple[Vector, Template, Patch]:
+def _settle(frames: Frames, group: list[int], rough: Vector) -> tuple[Vector, Template]:
     """Average the frames and fit each to the average, until they stop moving."""
     shifts = rough.copy()
-    fits = [Fit(np.zeros(rough.shape[1]), 1.0, 0.0)] * len(group)
-    for turn in range(_MOST_ROUNDS):
+    fits = [Fit.neutral(rough.shape[1])] * len(group)
+    sample = _SAMPLE // 2 if len(group) > 1.5 * _SAMPLE else len(group)
+    turn = 0
+    while True:
         # The first round only has to get close, which a short kernel does sooner.
         kernel = "sinc" if turn else "spline5"
         with _progress.stage(1 - 0.5**turn, 1 - 0.5 ** (turn + 1)):
-            template = None  # Frees the last round's before the next is built.
-            template, fits = _round(frames, group, shifts, fits, kernel)
+            template, fits = _round(frames, group, shifts, fits, kernel, sample)
         steps = np.clip([fit.step for fit in fits], -_LONGEST_STEP, _LONGEST_STEP)
         shifts += steps
-        if turn and np.abs(steps).max() < _SETTLED * turn:
-            break
-    assert template is not None
-    return shifts, template, Patch(template.image(), template.corner)
+        if turn == _MOST_ROUNDS or np.abs(steps).max() < _SETTLED * turn:
+            doubts = np.transpose([fit.doubt for fit in fits])
+            paths = itertools.starmap(_steadied, zip(shifts.T, doubts, strict=True))
+            return np.column_stack(list(paths)), template
+        if sample < len(group):
+            sample = len(group) if template.noisy else _SAMPLE
+        del template  # Or two would be held while the next is built.
+        turn += 1
+
+
+def _steadied(path: Vector, doubt: Vector) -> Vector:
+    """Take out of a path the jitter that its measurement's variance explains.
+
+    This is the Kalman smoother of a steady drift plus a random walk, whose size comes
+    from the path itself. It does nothing unless the noise rivals the motion.
+    """
+    if len(path) < 8 or not doubt.all():
+        return path
+    steps = np.diff(path)
+    steps -= steps.mean()
+    noise = doubt[1:] + doubt[:-1]
+    walk = max(float(np.mean(steps**2 - noise)), 0.1 * float(noise.mean()))
+    # A jump that stands clear of the noise is real, however calm the rest.
+    walks = np.maximum(walk, steps**2 - 9 * noise)
+    bands = np.array([np.r_[0, -doubt[1:-1]], walks + noise])
+    pulls = linalg.solveh_banded(bands, steps)
+    steadied: Vector = path + doubt * np.diff(pulls, prepend=0, append=0)
+    return steadied
 
 
 def _round(
-    frames: Frames, group: list[int], shifts: Vector, fits: list[Fit], kernel: str
+    frames: Frames,
+    group: list[int],
+    shifts: Vector,
+    fits: list[Fit],
+    kernel: str,
+    sample: int,
 ) -> tuple[Template, list[Fit]]:
+    """Average `sample` frames from all through a group, and fit every frame."""
+
     def patch(place: int) -> Patch:
         return _patch(frames[group[place]], shifts[place], kernel, frames.workers)
 
@@ -91,19 +123,21 @@ def _round(
     canvas = Canvas(corners.min(axis=0), tuple(extent.tolist()))
     places = range(len(group))
     with _progress.stage(0, 0.5):
-        for fit, each in zip(fits, frames.map(patch, places), strict=True):
-            canvas.add(each, fit.gain, fit.offset)
+        chosen = np.linspace(0, len(group) - 1, sample).round().astype(int).tolist()
+        for place, each in zip(chosen, frames.map(patch, chosen), strict=True):
+            canvas.add(each, fits[place].gain, fits[place].offset)
     template = Template(canvas)
-    del canvas
+    del canvas  # Six images, of no use to the fits.
     with _progress.stage(0.5, 1):
         return template, list(frames.map(lambda i: template.fit(patch(i)), places))
 
 
-def _link(mean: Patch, template: Template, workers: int | None) -> Vector:
+def _link(template: Template, previous: Template, workers: int | None) -> Vector:
     """Return the shift that takes a group's mean onto the previous group's."""
-    shift = np.zeros(mean.image.ndim)
+    mean = template.image()
+    shift = np.zeros(mean.ndim)
     for _ in range(2 * _MOST_ROUNDS):
-        step = template.fit(_patch(mean.image, mean.corner + shift, "sinc", workers)).step
+        step = previous.fit(_patch(mean, template.corner + shift, "sinc", workers)).step
         shift += np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
         if np.abs(step).max() < _SETTLED / 10:
             break

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, ndimage
 
+from napari_resample.align import _spectra
 from napari_resample.align._frames import SHORTEST_AXIS, Image, Vector
 from napari_resample.resample._engine.jit import compiled
 
@@ -21,11 +22,20 @@ class Patch(NamedTuple):
 
 
 class Fit(NamedTuple):
-    """A frame is ``gain * template + offset`` once it has moved on by `step`."""
+    """A frame is ``gain * template + offset`` once it has moved on by `step`.
+
+    `doubt` is the variance that noise gives the step.
+    """
 
     step: Vector
+    doubt: Vector
     gain: float
     offset: float
+
+    @classmethod
+    def neutral(cls, ndim: int) -> "Fit":
+        """Return the fit that changes nothing."""
+        return cls(np.zeros(ndim), np.zeros(ndim), 1.0, 0.0)
 
 
 class Canvas:
@@ -33,24 +43,34 @@ class Canvas:
 
     def __init__(self, corner: Corner, shape: tuple[int, ...]) -> None:
         self.corner = corner
-        self.patches = 0
+        self._patches = 0
         shape = tuple(
             n if n < SHORTEST_AXIS else fft.next_fast_len(n, real=True) for n in shape
         )
         # For the even and the odd patches: values and gains. Then squares and counts.
-        self.sums = np.zeros((6, *shape), np.float32)
+        self._sums = np.zeros((6, *shape), np.float32)
 
     def add(self, patch: Patch, gain: float, offset: float) -> None:
         """Add a patch that is about ``gain * template + offset``."""
         _add(
-            _volumes(self.sums),
+            _volumes(self._sums),
             _volumes(patch.image[np.newaxis])[0],
             _padded(patch.corner - self.corner),
-            self.patches % 2,
+            self._patches % 2,
             np.float32(gain),
             np.float32(offset),
         )
-        self.patches += 1
+        self._patches += 1
+
+    def statistics(self) -> tuple[Image, Image, Image, Image]:
+        """Return the mean, a sample of its noise, the squares about it, the counts."""
+        even, even_gain, odd, odd_gain, squares, count = self._sums
+        gain = np.maximum(even_gain + odd_gain, np.float32(1e-6))
+        mean = (even + odd) / gain
+        # The two halves differ by noise alone, scaled here to the noise of the mean.
+        balance = np.sqrt(np.maximum(even_gain * odd_gain, np.float32(1e-12)))
+        noise = (even * odd_gain - odd * even_gain) / (balance * gain)
+        return mean, noise, squares - mean * mean * gain, count
 
 
 class Template:
@@ -63,65 +83,65 @@ class Template:
     """
 
     def __init__(self, canvas: Canvas) -> None:
-        even, even_gain, odd, odd_gain, squares, count = canvas.sums
         self.corner = canvas.corner
-        gain = np.maximum(even_gain + odd_gain, np.float32(1e-6))
-        mean = (even + odd) / gain
-        # The two halves differ by noise alone, scaled here to the noise of the mean.
-        balance = np.sqrt(np.maximum(even_gain * odd_gain, np.float32(1e-12)))
-        noise = (even * odd_gain - odd * even_gain) / (balance * gain)
-        variance = _local_variance(squares - mean * mean * gain, count, canvas.patches)
-        self.covered = count > 0
-        self.level = float(mean.mean(where=self.covered)) if count.any() else 0.0
-        mean = _extended(mean - np.float32(self.level), self.covered)
+        mean, noise, scatter, count = canvas.statistics()
+        shape, ndim = mean.shape, mean.ndim
+        self._covered = count > 0
+        self._level = float(mean.mean(where=self._covered)) if count.any() else 0.0
+        mean = _extended(mean - np.float32(self._level), self._covered)
+        denoised, response, noise_power = _denoised(mean, noise, count)
+        white = _spectra.white_level(noise_power, shape) * float(count.max())
+        variance = _local_variance(scatter, count, white)
+        del noise, scatter
 
-        # Thinly covered margins fade into a blur, which leaves the noise even.
-        cover = count / max(count.max(), 1) + np.float32(1e-3)
-        blur = ndimage.uniform_filter(mean * cover, 21) / _smoothed(cover, 21)
-        fade = np.sqrt(count / max(count.max(), 1))
-        denoised = fft.dctn(blur + fade * (mean - blur), norm="ortho")
-        noise_power = _band_power(fft.dctn(noise * fade, norm="ortho"))
-        noise_power *= (count > 0).sum() / max((balance > 1e-5).sum(), 1)
-        response = _wiener(_band_power(denoised), noise_power, mean.shape)
-        noise_spectrum = _unbanded(noise_power, mean.shape)
-        denoised *= response
-        spectrum = fft.dctn(mean, norm="ortho")
-
-        ndim = mean.ndim
-        self._model = np.zeros((ndim + 1, *mean.shape), np.float32)
-        self._probes = np.zeros((ndim + 2, *mean.shape), np.float32)
+        # Slopes, then the image; the probes end with a constant, for the offset.
+        self._model = np.zeros((ndim + 1, *shape), np.float32)
+        self._probes = np.zeros((ndim + 2, *shape), np.float32)
         self._model[ndim] = mean
         self._probes[ndim] = fft.idctn(denoised, norm="ortho")
         self._probes[ndim + 1] = 1
-        moving = [axis for axis in range(ndim) if mean.shape[axis] >= SHORTEST_AXIS]
+        spectrum = fft.dctn(mean, norm="ortho")
+        passed_noise = _spectra.unbanded(noise_power, shape) * response
+        moving = [axis for axis in range(ndim) if shape[axis] >= SHORTEST_AXIS]
         slope_noise, curvature_noise = 0.0, np.zeros(ndim)
         for axis in moving:
-            self._model[axis] = _derivative(spectrum, axis)
-            self._probes[axis] = _derivative(denoised, axis)
-            passed = noise_spectrum * response * _frequencies(mean.shape, axis) ** 2
+            self._model[axis] = _spectra.derivative(spectrum, axis)
+            self._probes[axis] = _spectra.derivative(denoised, axis)
+            passed = passed_noise * _spectra.frequencies(shape, axis) ** 2
             curvature_noise[axis] = passed.mean()
             slope_noise += float((passed * response).mean())
+            del passed
+        del mean, spectrum, denoised, response, passed_noise
 
-        local_noise = variance / (variance * self.covered + 1e-30).mean()
+        local_noise = variance / variance.mean()
         weight = np.sqrt(np.maximum(count - 1, 0)) / variance
         weight /= max(weight.max(), 1e-30)
         self._probes[ndim:] *= weight
         # Where the slopes are no larger than noise would make them, they are noise.
-        slopes = _smoothed((self._probes[:ndim] ** 2).sum(axis=0), 11)
-        weight *= np.clip(1 - slope_noise * local_noise / (slopes + 1e-30), 0.02, 1)
+        slopes = _smoothed((self._probes[:ndim] ** 2).sum(axis=0), 15)
+        weight *= np.clip(1 - slope_noise * local_noise / (slopes + 1e-20), 0.02, 1)
         self._probes[:ndim] *= weight
 
         # The mean's noise adds to the apparent curvature, and would shorten each step.
-        self._stride = np.ones(ndim)
+        self._stride, self._doubt = np.ones(ndim), np.zeros(ndim)
         chance = float((weight * local_noise).sum()) * curvature_noise
         for axis in moving:
             apparent = float((self._probes[axis] * self._model[axis]).sum())
             if apparent > 0:
                 self._stride[axis] = 1 / max(1 - chance[axis] / apparent, 0.4)
+                spread = white * float((self._probes[axis] ** 2 * local_noise).sum())
+                self._doubt[axis] = spread * (self._stride[axis] / apparent) ** 2
+
+    @property
+    def noisy(self) -> bool:
+        """Whether the mean's own noise still costs the fits much accuracy."""
+        return bool(self._stride.max() > 1.35)
 
     def image(self) -> Image:
         """Return the mean, NaN where no frame reaches."""
-        return np.where(self.covered, self._model[-1] + self.level, np.float32(np.nan))
+        return np.where(
+            self._covered, self._model[-1] + self._level, np.float32(np.nan)
+        )
 
     def fit(self, patch: Patch) -> Fit:
         """Take one Gauss-Newton step for a patch's position, gain and offset."""
@@ -137,30 +157,47 @@ class Template:
         scale = np.abs(system.diagonal()).copy()
         scale[:ndim] = scale[:ndim].max()
         if not (np.isfinite(sums).all() and scale.all()):
-            return Fit(np.zeros(ndim), 1.0, 0.0)
+            return Fit.neutral(ndim)
         scale **= -0.5
         balanced = system * np.outer(scale, scale)
         solution = np.linalg.lstsq(balanced, residual * scale, rcond=1e-5)[0] * scale
         gain = 1 + solution[ndim]
         if gain < 1e-3:
-            return Fit(np.zeros(ndim), 1.0, 0.0)
+            return Fit.neutral(ndim)
         step = solution[:ndim] * self._stride / gain
-        return Fit(step, gain, solution[-1] - gain * self.level)
+        return Fit(step, self._doubt / gain, gain, solution[-1] - gain * self._level)
 
 
-def _local_variance(scatter: Image, count: Image, patches: int) -> Image:
+def _denoised(mean: Image, noise: Image, count: Image) -> tuple[Image, Image, Vector]:
+    """Return the Wiener-filtered spectrum, the filter, and the noise in each band."""
+    # Thinly covered margins fade into a blur, which leaves the noise even.
+    cover = count / max(count.max(), 1)
+    fade = np.sqrt(cover)
+    cover += np.float32(1e-3)
+    blur = ndimage.uniform_filter(mean * cover, 21) / _smoothed(cover, 21)
+    spectrum = fft.dctn(blur + fade * (mean - blur), norm="ortho")
+    noise_power = _spectra.band_power(fft.dctn(noise * fade, norm="ortho"))
+    # A pixel that one frame covers has noise, but no second half to show it.
+    noise_power *= np.count_nonzero(count) / max(np.count_nonzero(count > 1), 1)
+    response = _spectra.wiener(_spectra.band_power(spectrum), noise_power, mean.shape)
+    return spectrum * response, response, noise_power
+
+
+def _local_variance(scatter: Image, count: Image, white: float) -> Image:
     """Pool the scatter about the mean over enough pixels for 200 samples.
 
-    This covers shot noise, read noise and whatever moves on its own, with no model
-    of any of them.
+    This covers shot noise and read noise with no model of either. Where the scatter
+    is mostly more than `white` noise, it is the specimen changing. The variance is
+    then kept nearly even, or the background would outvote the specimen.
     """
     freedom = np.maximum(count - 1, 0)
     scatter = np.maximum(scatter, 0) * (freedom > 0)
     overall = float(scatter.sum() / max(freedom.sum(), 1))
-    size = math.ceil((200 / max(patches - 1, 1)) ** (1 / count.ndim)) | 1
+    size = math.ceil((200 / max(freedom.max(), 1)) ** (1 / count.ndim)) | 1
     variance = _smoothed(scatter, size) + np.float32(0.05 * overall)
     variance /= _smoothed(freedom, size) + np.float32(0.05)
-    return np.maximum(variance, 0) + np.float32(0.02 * overall + 1e-6)
+    change = max(1 - white / overall, 0) if overall else 0
+    return variance + np.float32((0.02 + 30 * change**4) * overall + 1e-6)
 
 
 def _smoothed(image: Image, size: int) -> Image:
@@ -177,58 +214,6 @@ def _extended(image: Image, known: NDArray[np.bool_]) -> Image:
     )
     image[~known] = image[tuple(nearest[:, ~known])]
     return image
-
-
-def _band_edges(length: int) -> NDArray[np.intp]:
-    """Split an axis's frequencies into bands that widen as they rise."""
-    edges = [0]
-    while (edge := edges[-1] + max(6, edges[-1] // 3)) < length * 0.88:
-        edges.append(edge)
-    return np.array([*edges, length])
-
-
-def _band_power(spectrum: Image) -> Vector:
-    power = spectrum * spectrum
-    for axis in reversed(range(power.ndim)):
-        edges = _band_edges(power.shape[axis])
-        sums = np.add.reduceat(power, edges[:-1], axis=axis, dtype=np.float64)
-        power = (sums.swapaxes(axis, -1) / np.diff(edges)).swapaxes(axis, -1)
-    return np.asarray(power, np.float64)
-
-
-def _unbanded(bands: Vector, shape: tuple[int, ...]) -> Image:
-    """Spread one value a band over all frequencies, without steps."""
-    values = bands.astype(np.float32)
-    for axis, length in enumerate(shape):
-        edges = _band_edges(length)
-        for_each = np.repeat(values, np.diff(edges), axis=axis)
-        values = ndimage.uniform_filter1d(for_each, 5, axis=axis)
-    return values
-
-
-def _wiener(power: Vector, noise: Vector, shape: tuple[int, ...]) -> Image:
-    """Return the share of each frequency that is signal beyond doubt."""
-    samples = math.prod(np.ix_(*(np.diff(_band_edges(n)) for n in shape)))
-    share = 1 - noise / np.maximum(power, 1e-30)
-    doubt = 2 / np.sqrt(samples)
-    share = np.where(power > noise * (1 + 2.5 * doubt), share, 0)
-    share.flat[0] = max(share.flat[0], 0.1)
-    return _unbanded(share, shape)
-
-
-def _frequencies(shape: tuple[int, ...], axis: int) -> Image:
-    """Return the radians a pixel of each cosine along `axis`, ready to broadcast."""
-    radians = np.linspace(0, np.pi, shape[axis], endpoint=False, dtype=np.float32)
-    return radians.reshape(-1, *(1,) * (len(shape) - axis - 1))
-
-
-def _derivative(spectrum: Image, axis: int) -> Image:
-    """Differentiate a cosine series, which makes it a sine series along `axis`."""
-    sines = np.roll(spectrum * -_frequencies(spectrum.shape, axis), -1, axis)
-    others = [other for other in range(spectrum.ndim) if other != axis]
-    sines = fft.idst(sines, axis=axis, norm="ortho", overwrite_x=True)
-    slope: Image = fft.idctn(sines, axes=others, norm="ortho", overwrite_x=True)
-    return slope
 
 
 def _volumes(images: Image) -> Image:

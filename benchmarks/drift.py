@@ -1,0 +1,62 @@
+"""Stacks with a known drift, and the least error that their noise allows."""
+
+import numpy as np
+from scipy import fft
+from skimage import color, data
+
+MARGIN = 48
+
+
+def picture(name):
+    """Return one of scikit-image's sample images in grey."""
+    image = getattr(data, name)()
+    return color.rgb2gray(image) if image.ndim == 3 else image.astype(float)
+
+
+def random_walk(frames, rng, step=0.9):
+    """Return positions that start at zero and fold back to stay within the margin."""
+    walk = np.cumsum(rng.normal(0, step, (frames, 2)), axis=0)
+    reach = MARGIN - 8
+    return np.abs((walk - walk[0] - reach) % (4 * reach) - 2 * reach) - reach
+
+
+class Scene:
+    """The middle of an image, moved exactly, with a mean of `photons` a pixel."""
+
+    def __init__(self, image, size, photons):
+        whole = size + 2 * MARGIN
+        short = [max(whole - n, 0) for n in image.shape]
+        image = np.pad(image, [(n // 2, n - n // 2) for n in short], "symmetric")
+        image = image[
+            tuple(slice((n - whole) // 2, (n + whole) // 2) for n in image.shape)
+        ]
+        self._view = (slice(MARGIN, -MARGIN),) * 2
+        self._spectrum = fft.rfft2(image * photons / image[self._view].mean())
+        self._slopes = np.ix_(
+            2j * np.pi * fft.fftfreq(whole), 2j * np.pi * fft.rfftfreq(whole)
+        )
+
+    def frame(self, position):
+        """Return the expected counts once the content has moved by `position`."""
+        down, across = self._slopes
+        ramp = np.exp(-down * position[0]) * np.exp(-across * position[1])
+        return np.maximum(fft.irfft2(self._spectrum * ramp)[self._view], 0)
+
+    def stack(self, positions, rng):
+        return np.array(
+            [rng.poisson(self.frame(p)).astype(np.uint16) for p in positions]
+        )
+
+    def bound(self):
+        """Return the Cramér–Rao bound for one frame, as an RMS over both axes."""
+        slopes = np.array(
+            [fft.irfft2(self._spectrum * k)[self._view].ravel() for k in self._slopes]
+        )
+        counts = self.frame((0, 0)).ravel()
+        information = slopes / np.maximum(counts, 0.02 * counts.mean()) @ slopes.T
+        return np.sqrt(np.trace(np.linalg.inv(information)) / 2)
+
+
+def rms_error(shifts, positions):
+    """Return the RMS error on an axis, less the offset that all frames share."""
+    return np.sqrt(np.var(shifts + positions, axis=0, ddof=1).mean())
