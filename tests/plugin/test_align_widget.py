@@ -13,6 +13,7 @@ if sys.platform == "linux" and not os.environ.get("DISPLAY"):
 from napari.components import ViewerModel
 from napari.utils.notifications import notification_manager
 from napari.utils.theme import get_theme
+from npe2 import PluginManager
 from qtpy.QtWidgets import QMenu
 from skimage.data import gravel
 
@@ -124,6 +125,7 @@ def test_the_picker_follows_the_selection(viewer, widget):
 
 
 def test_channels_of_one_file_are_aligned_together(qtbot, viewer, widget, tmp_path):
+    PluginManager.instance().discover()  # only a real viewer does this by itself
     path = tmp_path / "two.ome.tif"
     io.write(path, io.Image(np.stack([STACK // 2, STACK], 1), axes="TCYX"))
     unrelated = viewer.add_image(STACK)

@@ -48,6 +48,7 @@ class ActionWidget(Container[Widget], Generic[T]):
         self, viewer: Viewer, options: Sequence[Any], rare_options: Sequence[Any] = ()
     ) -> None:
         super().__init__(labels=False)
+        self.min_width = 290
         self.viewer = unwrap(viewer)
         self._running: tuple[Job, Edit[T]] | None = None
 

@@ -21,13 +21,12 @@ class Job(QObject):
 
     def __init__(
         self,
-        owner: QObject,
+        owner: Any,
         compute: Callable[[], Any],
         on_progress: Callable[[float, str], None],
         on_done: Callable[[Future[Any]], None],
     ) -> None:
-        super().__init__()
-        self.setParent(owner)
+        super().__init__(owner)
         self._on_progress = on_progress
         self._on_done = on_done
         self._future: Future[Any] = Future()
