@@ -61,4 +61,4 @@ contributions:
   sample_data:
     - command: napari-resample.drifting_stack
       key: drifting_stack
-      display_name: Drifting stack (simulated)
+      display_name: Simulated drifting stack

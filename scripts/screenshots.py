@@ -40,7 +40,7 @@ def main() -> None:
         QTest.qWait(300)
         shot = Image.fromarray(viewer.window.screenshot(flash=False)).convert("RGB")
         # A palette makes the file several times smaller.
-        small = shot.quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+        small = shot.quantize(256, Image.Quantize.MEDIANCUT, dither=Image.Dither.NONE)
         small.save(arguments.folder / f"{name}.png", optimize=True)
         viewer.close()
 
