@@ -38,9 +38,7 @@ class Scene:
 
     def frame(self, position):
         """Return the expected counts once the content has moved by `position`."""
-        down, across = self._slopes
-        ramp = np.exp(-down * position[0]) * np.exp(-across * position[1])
-        return np.maximum(fft.irfft2(self._spectrum * ramp)[self._view], 0)
+        return np.maximum(fft.irfft2(self._moved(position))[self._view], 0)
 
     def stack(self, positions, rng):
         return np.array(
@@ -49,12 +47,31 @@ class Scene:
 
     def bound(self):
         """Return the Cramér–Rao bound for one frame, as an RMS over both axes."""
+        slopes, weighted = self._gradient((0, 0))
+        return np.sqrt(np.trace(np.linalg.inv(weighted @ slopes.T)) / 2)
+
+    def best_shifts(self, stack, positions):
+        """Return what maximum likelihood finds when it is told the true scene."""
+        shifts = []
+        for frame, position in zip(stack, positions, strict=True):
+            slopes, weighted = self._gradient(position)
+            noise = (frame - self.frame(position)).ravel()
+            error = np.linalg.solve(weighted @ slopes.T, weighted @ noise)
+            shifts.append(error - position)
+        return np.array(shifts)
+
+    def _moved(self, position):
+        down, across = self._slopes
+        ramp = np.exp(-down * position[0]) * np.exp(-across * position[1])
+        return self._spectrum * ramp
+
+    def _gradient(self, position):
+        """Return the exact gradient, and the same over the Poisson variance."""
+        moved, counts = self._moved(position), self.frame(position).ravel()
         slopes = np.array(
-            [fft.irfft2(self._spectrum * k)[self._view].ravel() for k in self._slopes]
+            [fft.irfft2(moved * k)[self._view].ravel() for k in self._slopes]
         )
-        counts = self.frame((0, 0)).ravel()
-        information = slopes / np.maximum(counts, 0.02 * counts.mean()) @ slopes.T
-        return np.sqrt(np.trace(np.linalg.inv(information)) / 2)
+        return slopes, slopes / np.maximum(counts, 0.02 * counts.mean())
 
 
 def rms_error(shifts, positions):

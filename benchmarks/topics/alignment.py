@@ -62,15 +62,18 @@ def accuracy():
         "the stated mean count. RMS error on an axis, less the offset that all frames "
         "share, as a multiple of the Cramér–Rao bound. The bound uses exact "
         "derivatives and assumes that the noise-free scene is known. The peers match "
-        "each frame to the first. Chance moves each figure by about 8%.",
-        ["Image", "Photons", "Bound, px", *methods],
+        "each frame to the first. Chance moves each figure by about 8%: the column "
+        "Scene known is maximum likelihood on the same noise, told the true scene.",
+        ["Image", "Photons", "Bound, px", "Scene known", *methods],
     )
     rng = np.random.default_rng(0)
     for name in ("cell", "gravel", "immunohistochemistry"):
         for photons in (200, 10, 1):
             scene, walk = Scene(picture(name), 256, photons), random_walk(40, rng)
             stack, bound = scene.stack(walk, rng), scene.bound()
-            errors = (rms_error(method(stack), walk) for method in methods.values())
+            results = [method(stack) for method in methods.values()]
+            results.insert(0, scene.best_shifts(stack, walk))
+            errors = (rms_error(shifts, walk) for shifts in results)
             table.add(
                 name, photons, f"{bound:.4f}", *(f"{e / bound:.2f}" for e in errors)
             )
@@ -118,9 +121,9 @@ def real_stacks():
 def speed(rng):
     scene = Scene(picture("immunohistochemistry"), 512, 200)
     stack = scene.stack(random_walk(200, rng), rng)
-    (mine,), (aligned,) = race(lambda: align_whole(stack), rounds=2)
-    # pystackreg takes as long for each frame, so a quarter of them tells its time.
-    part = stack[:51]
+    (mine,), (aligned,) = race(lambda: align_whole(stack), rounds=1)
+    # pystackreg takes as long for each frame, so a tenth of them tells its time.
+    part = stack[:21]
     start = time.perf_counter()
     registration = StackReg(StackReg.TRANSLATION)
     expected = registration.register_transform_stack(part, reference="first")
@@ -130,7 +133,7 @@ def speed(rng):
     table = Table(
         "Alignment speed",
         "Estimate and apply on 200 × 512² uint16, after a warm-up. pystackreg is timed "
-        "on 50 of the frames and scaled to all.",
+        "on 20 of the frames and scaled to all.",
         ["Ours", "pystackreg", "Ratio"],
     )
     table.add(duration(mine), duration(theirs), f"{theirs / mine:.1f}×")
@@ -140,11 +143,11 @@ def speed(rng):
 def scaling(rng):
     table = Table(
         "Alignment of long stacks",
-        "Estimate and apply on frames of 192² uint16. Memory is the peak beyond the "
+        "Estimate and apply on frames of 128² uint16. Memory is the peak beyond the "
         "input and the output, as a share of the input.",
         ["Frames", "Time", "Time a frame", "Extra memory", "Error over the bound"],
     )
-    scene, walk = Scene(picture("gravel"), 192, 200), random_walk(2000, rng)
+    scene, walk = Scene(picture("gravel"), 128, 200), random_walk(2000, rng)
     whole = scene.stack(walk, rng)
     for count in (200, 2000):
         stack = whole[:count]

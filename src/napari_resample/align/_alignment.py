@@ -349,7 +349,9 @@ def _checked_matrices(matrices: ArrayLike) -> NDArray[np.float64]:
     return checked
 
 
-def _per_frame(name: str, values: ArrayLike | None, default: NDArray[Any]) -> Any:
+def _per_frame(
+    name: str, values: ArrayLike | None, default: NDArray[Any]
+) -> NDArray[Any]:
     checked = default if values is None else np.array(values, default.dtype)
     if checked.shape != default.shape or not np.isfinite(checked).all():
         raise ValueError(

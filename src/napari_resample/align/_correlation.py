@@ -55,7 +55,9 @@ class Correlator:
             return None
         spectrum *= self._filter
         norm = math.sqrt(_inner(spectrum, spectrum))
-        return spectrum / np.float32(norm) if norm > 0 else None
+        if not norm > 0:
+            return None
+        return np.asarray(spectrum / norm, np.complex64)
 
     def moved(self, spectrum: Spectrum, shift: Vector) -> Spectrum:
         """Return the spectrum of the same frame after a shift."""
@@ -87,7 +89,7 @@ class Correlator:
             ] = -np.inf
         peak = np.unravel_index(odds.argmax(), odds.shape)
         shift = np.zeros(surface.ndim)
-        for axis in np.flatnonzero(self._movable):
+        for axis in np.flatnonzero(self._movable).tolist():
             line = surface[(*peak[:axis], slice(None), *peak[axis + 1 :])]
             three = line.take(peak[axis] + np.arange(-1, 2), mode="wrap")
             shift[axis] = self._lags[axis][peak[axis]] + _vertex(*three.tolist())
@@ -140,7 +142,7 @@ class Correlator:
             total = np.maximum(power, noise) + 0.01 * mean_power
             weight *= np.interp(radius, radii, signal / total**2 * mean_power)
         weight.flat[0] = 0
-        return np.sqrt(weight).astype(np.float32)
+        return np.asarray(np.sqrt(weight), np.float32)
 
     def _chance_correlation(self) -> float:
         """Return roughly the deviation of `similarity` between unrelated frames."""

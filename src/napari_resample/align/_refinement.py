@@ -21,7 +21,7 @@ _SETTLED = 0.03
 # Pixels. The model is linear, and holds no further than this.
 _LONGEST_STEP = 1.0
 # Interpolation is unreliable this close to a frame's edge.
-_MARGIN = 2
+_MARGIN = 1
 
 
 def refine(

@@ -178,7 +178,7 @@ def _denoised(mean: Image, noise: Image, count: Image) -> tuple[Image, Image, Ve
     spectrum = fft.dctn(blur + fade * (mean - blur), norm="ortho")
     noise_power = _spectra.band_power(fft.dctn(noise * fade, norm="ortho"))
     # A pixel that one frame covers has noise, but no second half to show it.
-    noise_power *= np.count_nonzero(count) / max(np.count_nonzero(count > 1), 1)
+    noise_power *= np.count_nonzero(count) / max(int((count > 1).sum()), 1)
     response = _spectra.wiener(_spectra.band_power(spectrum), noise_power, mean.shape)
     return spectrum * response, response, noise_power
 
