@@ -53,11 +53,12 @@ class Correlator:
         spectrum = self._raw_spectrum(index)
         if spectrum is None:
             return None
-        spectrum *= self._filter
+        np.multiply(spectrum, self._filter, out=spectrum)
         norm = math.sqrt(_inner(spectrum, spectrum))
         if not norm > 0:
             return None
-        return np.asarray(spectrum / norm, np.complex64)
+        np.multiply(spectrum, 1 / norm, out=spectrum)
+        return spectrum
 
     def moved(self, spectrum: Spectrum, shift: Vector) -> Spectrum:
         """Return the spectrum of the same frame after a shift."""
@@ -67,7 +68,7 @@ class Correlator:
                 self._frequencies, shift / self._bins, strict=True
             )
         ]
-        return spectrum * _outer(ramps)
+        return np.asarray(spectrum * _outer(ramps), np.complex64)
 
     def match(
         self, target: Spectrum, spectrum: Spectrum, lowest: Vector, highest: Vector
