@@ -33,6 +33,22 @@ def omoms(n, x):
     return bspline(n, x) + sum(extra)
 
 
+def sliding_sinc(x, window=15):
+    """The DCT interpolant of the window around the nearest sample."""
+    u = x - np.floor(x + 0.5)
+    n, r = (window - 1) / 2 - (x - u), np.arange(1, window).reshape(-1, *[1] * x.ndim)
+    terms = np.cos(np.pi * r * (n + 0.5) / window) * np.cos(
+        np.pi * r * (window / 2 + u) / window
+    )
+    return (1 + 2 * terms.sum(axis=0)) / window * ((n > -0.5) & (n < window - 0.5))
+
+
+def kaiser(x):
+    return (
+        np.sinc(x) * np.i0(8 * np.sqrt(np.maximum(1 - (x / 8) ** 2, 0))) * (abs(x) < 8)
+    )
+
+
 BASES = {
     "nearest": lambda x: 1.0 * ((x >= -0.5) & (x < 0.5)),
     "linear": lambda x: np.maximum(1 - np.abs(x), 0),
@@ -40,6 +56,13 @@ BASES = {
     "mitchell": lambda x: mitchell(1 / 3, 1 / 3, x),
     **{f"spline{n}": lambda x, n=n: bspline(n, x) for n in range(2, 10)},
     **{f"omoms{n}": lambda x, n=n: omoms(n, x) for n in (3, 5, 7)},
+    **{
+        f"lanczos{n}": lambda x, n=n: np.sinc(x) * np.sinc(x / n) * (abs(x) < n)
+        for n in range(2, 9)
+    },
+    "kaiser": kaiser,
+    "gaussian": lambda x: np.exp(-2 * x**2) * (x >= -3) * (x < 3),
+    "sliding-sinc": sliding_sinc,
 }
 
 
@@ -106,6 +129,18 @@ def separable(image, positions, name, mode, cval=0, stretches=None):
             beyond = (along < -0.5) | (along > image.shape[axis] - 0.5)
             np.moveaxis(result, axis, 0)[beyond] = cval
     return result
+
+
+def pointwise(image, positions, name, mode, cval=0):
+    """Evaluate `image` at positions of shape (axes, ...)."""
+    points = positions.reshape(image.ndim, -1)
+    rows = [weights(name, x, n, mode) for x, n in zip(points, image.shape, strict=True)]
+    letters = "abcde"[: image.ndim]
+    result = np.einsum(f"{letters},p{',p'.join(letters)}->p", image, *rows)
+    if mode == "constant":
+        beyond = (points.T < -0.5) | (np.array(image.shape) - 0.5 < points.T)
+        result[beyond.any(axis=1)] = cval
+    return result.reshape(positions.shape[1:])
 
 
 def sincd(k, n, x):

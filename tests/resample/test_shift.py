@@ -12,7 +12,9 @@ from . import reference
 from .reference import MODES, sincd
 
 KERNELS = [*reference.BASES, "sinc"]
-INTERPOLATING = [name for name in KERNELS if name not in ("mitchell", "gaussian")]
+INTERPOLATING = [
+    name for name in resample.kernels.names() if name not in ("mitchell", "gaussian")
+]
 shapes = st.lists(st.integers(1, 24), min_size=1, max_size=3).map(tuple)
 
 
@@ -104,7 +106,7 @@ def test_whole_pixel_shifts_are_exact_copies(rng, kernel, mode):
         assert_array_equal(result, expected)
 
 
-@pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.parametrize("kernel", resample.kernels.names())
 class TestEveryKernel:
     def test_no_dark_rim(self, kernel):
         assert_allclose(resample.shift(np.ones(5), 0.01, kernel=kernel), 1, atol=1e-13)

@@ -1,4 +1,38 @@
 from . import kernels
+from ._affine import affine
+from ._deskew import deskew
+from ._discrete_sinc import find_peak, isdft, sdft, sincd, zoom_local
+from ._local_mean import downscale_local_mean, resize_local_mean
+from ._rate import decimate, resample_poly, upsample
+from ._regrid import regrid
+from ._resize import rescale, resize
+from ._rotate import rotate
 from ._shift import shift
+from ._splat import splat
+from ._warp import warp
+from ._warp_presets import swirl, warp_polar
 
-__all__ = ["kernels", "shift"]
+__all__ = [
+    "affine",
+    "decimate",
+    "deskew",
+    "downscale_local_mean",
+    "find_peak",
+    "isdft",
+    "kernels",
+    "regrid",
+    "resample_poly",
+    "rescale",
+    "resize",
+    "resize_local_mean",
+    "rotate",
+    "sdft",
+    "shift",
+    "sincd",
+    "splat",
+    "swirl",
+    "upsample",
+    "warp",
+    "warp_polar",
+    "zoom_local",
+]

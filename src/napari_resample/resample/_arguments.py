@@ -8,10 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from ._engine import threads
 from ._engine.borders import MODES, Border
 from ._engine.dtypes import Array, DType
-from ._engine.operation import Operation, apply
 
 Axes = int | Sequence[int]
 
@@ -43,7 +41,7 @@ def as_axis(axis: Any, ndim: int, name: str = "axis") -> int:
     except TypeError:
         raise TypeError(f"{name} takes whole numbers, not {axis!r}") from None
     if not -ndim <= number < ndim:
-        raise ValueError(
+        raise np.exceptions.AxisError(
             f"{name} has {number}, but an image of {ndim} dimensions has axes "
             f"{-ndim} to {ndim - 1}"
         )
@@ -76,6 +74,61 @@ def as_reals(values: ArrayLike, name: str) -> NDArray[np.float64]:
     if not np.isfinite(array).all():
         raise ValueError(f"{name} must be finite, not {values!r}")
     return array.astype(np.float64)
+
+
+def as_number(value: Any, name: str, *, positive: bool = False) -> float:
+    """Return one finite real number."""
+    array = as_reals(value, name)
+    if array.size != 1 or (positive and array.item() <= 0):
+        kind = "one positive number" if positive else "one number"
+        raise ValueError(f"{name} must be {kind}, not {value!r}")
+    return float(array.item())
+
+
+def as_sizes(
+    values: ArrayLike, count: int | None, name: str, *, least: int = 1
+) -> tuple[int, ...]:
+    """Return whole numbers; a single one stands for all `count`."""
+    array = as_reals(values, name)
+    numbers = [array.item()] * (count or 1) if array.ndim == 0 else array.tolist()
+    if array.ndim > 1 or count not in (None, len(numbers)):
+        raise ValueError(
+            f"{name} must have {count or 'a list of'} entries, not {values!r}"
+        )
+    if any(abs(n - round(n)) > 1e-3 or round(n) < least for n in numbers):
+        raise ValueError(
+            f"{name} takes whole numbers of at least {least}, not {values!r}"
+        )
+    return tuple(round(n) for n in numbers)
+
+
+def as_output_shape(
+    output_shape: ArrayLike | None, shape: tuple[int, ...], axes: tuple[int, ...]
+) -> tuple[int, ...]:
+    """Return the output's sizes along `axes`, from those or from a whole shape."""
+    if output_shape is None:
+        return tuple(shape[axis] for axis in axes)
+    sizes = as_sizes(output_shape, None, "output_shape")
+    if len(sizes) == len(axes):
+        return sizes
+    others = [axis for axis in range(len(shape)) if axis not in axes]
+    if len(sizes) != len(shape) or any(sizes[axis] != shape[axis] for axis in others):
+        raise ValueError(
+            f"output_shape {output_shape} must give sizes for the {len(axes)} axes {axes}, "
+            f"or be a whole shape that keeps the others of {shape}"
+        )
+    return tuple(sizes[axis] for axis in axes)
+
+
+def as_channel_axis(axis: Any, ndim: int) -> int | None:
+    """Return the axis of channels, which scikit-image also takes in a tuple."""
+    if axis is None:
+        return None
+    if isinstance(axis, tuple | list):
+        if len(axis) != 1:
+            raise ValueError(f"channel_axis must be one axis, not {axis}")
+        (axis,) = axis
+    return as_axis(axis, ndim, "channel_axis")
 
 
 def as_choice(value: Any, choices: Sequence[str], name: str) -> str:
@@ -121,7 +174,7 @@ def as_border(mode: str, cval: Any, dtype: DType) -> Border:
     )
     if not isinstance(value, int | float | complex):
         raise TypeError(f"cval must be one number, not {cval!r}")
-    if mode != "constant":
+    if mode != "constant" and dtype.kind not in "fc" and not cmath.isfinite(value):
         return Border(mode)
     if isinstance(value, complex) and dtype.kind != "c":
         raise TypeError(f"cval {cval} is complex, but the result has dtype {dtype}")
@@ -138,19 +191,3 @@ def check_not_empty(image: Array, axes: Sequence[int]) -> None:
     for axis in axes:
         if image.shape[axis] == 0:
             raise ValueError(f"image of shape {image.shape} is empty along axis {axis}")
-
-
-def resampled(
-    operation: Operation,
-    image: Array,
-    mode: str,
-    cval: complex,
-    dtype: DTypeLike | None,
-    workers: int | None,
-) -> Array:
-    """Check the options that all functions have, and run `operation`."""
-    result = as_dtype(dtype, image)
-    border = as_border(mode, cval, result)
-    threads.thread_count(workers)
-    check_not_empty(image, operation.axes)
-    return apply(operation, image, border, result, workers)

@@ -2,11 +2,11 @@
 
 from numpy.typing import ArrayLike, DTypeLike
 
-from . import kernels
-from ._arguments import Axes, as_axes, as_image, as_reals, resampled
+from ._arguments import Axes, as_axes, as_image, as_reals
+from ._engine import planning
 from ._engine.dtypes import Array
 from ._engine.grid import Grid
-from ._engine.separable import Separable
+from ._recipe import KernelLike, Recipe
 
 
 def shift(
@@ -14,7 +14,7 @@ def shift(
     shift: ArrayLike,
     *,
     axes: Axes | None = None,
-    kernel: str | kernels.Kernel = "sinc",
+    kernel: KernelLike = "sinc",
     mode: str = "constant",
     cval: complex = 0,
     dtype: DTypeLike | None = None,
@@ -70,5 +70,5 @@ def shift(
         axis: Grid(array.shape[axis], -distance)
         for axis, distance in zip(moved, distances.ravel().tolist(), strict=True)
     }
-    operation = Separable(grids, kernels.get(kernel))
-    return resampled(operation, array, mode, cval, dtype, workers)
+    recipe = Recipe.ours(array, moved, kernel, mode, cval, dtype, workers)
+    return recipe.run(planning.on_grids(grids, recipe.kernel))

@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from . import threads
+from .jit import compiled_lean
+from .line_loops import flat, frozen
 
 Array = NDArray[Any]
 DType = np.dtype[Any]
@@ -70,7 +72,9 @@ def as_working(array: Array, work: DType, workers: int | None) -> Array:
 def convert(values: Array, out: Array, workers: int | None) -> None:
     """Do as `store` for a large array, in blocks."""
     parts = blocks(values.shape, BLOCK)
-    threads.run(lambda i: store(values[parts[i]], out[parts[i]]), len(parts), workers)
+    threads.run_apart(
+        lambda i: store(values[parts[i]], out[parts[i]]), len(parts), workers
+    )
 
 
 def store(values: Array, out: Array) -> None:
@@ -87,6 +91,15 @@ def store(values: Array, out: Array) -> None:
         have, want = np.iinfo(values.dtype), np.iinfo(out.dtype)
         limited = np.clip(values, max(have.min, want.min), min(have.max, want.max))
         np.copyto(out, limited, casting="unsafe")
+    elif (
+        out.itemsize <= 2
+        and is_working(values, _SINGLE)
+        and is_working(out, out.dtype.newbyteorder("="))
+    ):
+        limits = np.iinfo(out.dtype)
+        _round_into(
+            frozen(values), flat(out), np.float32(limits.min), np.float32(limits.max)
+        )
     else:
         limits = np.iinfo(out.dtype)
         rounded = np.rint(values, dtype=working_dtype(values.dtype, out.dtype))
@@ -99,6 +112,12 @@ def store(values: Array, out: Array) -> None:
         np.copyto(out, rounded, casting="unsafe")
         if beyond is not None:
             out[beyond] = limits.max
+
+
+@compiled_lean
+def _round_into(values: Array, out: Array, low: float, high: float) -> None:
+    for i in range(len(values)):
+        out[i] = np.int32(np.rint(min(max(values[i], low), high)))
 
 
 def scalar(value: complex, dtype: DType) -> Any:

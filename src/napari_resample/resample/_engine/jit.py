@@ -16,9 +16,12 @@ def compiled(function: Loop) -> Loop:
     return _compile(function, fastmath=_FAST_MATH)
 
 
-def compiled_strictly(function: Loop) -> Loop:
-    """Compile like `compiled`, but round every operation as it is written."""
-    return _compile(function, fastmath=False)
+def compiled_lean(function: Loop) -> Loop:
+    """Compile a loop that makes no array, and so need not count references to any.
+
+    Counting costs an atomic operation for each array in each call between loops.
+    """
+    return _compile(function, fastmath=_FAST_MATH, _nrt=False)
 
 
 def inlined(function: Loop) -> Loop:

@@ -1,7 +1,7 @@
 """The compiled loops that work along one axis.
 
 Each sees a flat array as (outer, length, width) and works along the middle axis, with
-the last in vector lanes. Where that is too narrow, `LANES` lines are first transposed
+the last in vector lanes. Where that is too narrow, several lines are first transposed
 into a panel, so that they fill the lanes instead.
 """
 
@@ -10,44 +10,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .jit import compiled, inlined
+from .jit import compiled_lean
 from .simd import TILE, add_scaled, filled, store, transpose_tile
 
 Array = NDArray[Any]
 
 LANES = 16
-_WIDE = 2 * LANES
+PANEL = 2 * LANES
+_BAND = 16
 
 
-@inlined
-def _transpose(
-    source: Array,
-    start: int,
-    pitch: int,
-    out: Array,
-    at: int,
-    out_pitch: int,
-    rows: int,
-    columns: int,
-) -> None:
-    whole_rows, whole_columns = rows - rows % TILE, columns - columns % TILE
-    # The short side goes innermost, so that the long one is swept only once.
-    if rows >= columns:
-        for row in range(0, whole_rows, TILE):
-            for column in range(0, whole_columns, TILE):
-                here, there = row * pitch + column, column * out_pitch + row
-                transpose_tile(source, start + here, pitch, out, at + there, out_pitch)
-    else:
-        for column in range(0, whole_columns, TILE):
-            for row in range(0, whole_rows, TILE):
-                here, there = row * pitch + column, column * out_pitch + row
-                transpose_tile(source, start + here, pitch, out, at + there, out_pitch)
-    for row in range(0 if whole_columns < columns else whole_rows, rows):
-        for column in range(whole_columns if row < whole_rows else 0, columns):
-            out[at + column * out_pitch + row] = source[start + row * pitch + column]
-
-
-@compiled
+@compiled_lean
 def transpose(
     source: Array,
     start: int,
@@ -57,18 +30,40 @@ def transpose(
     out_pitch: int,
     rows: int,
     columns: int,
-    sheets: int,
-    sheet_pitch: int,
 ) -> None:
-    """Copy `sheets` blocks of rows by columns, transposing each."""
+    """Copy a block of rows by columns, transposed."""
+    whole_rows, whole_columns = rows - rows % TILE, columns - columns % TILE
+    # Rows a multiple of 4 kB apart compete for one cache set, which holds one tile's
+    # worth. So the tiles of a band go along the rows that are written.
+    for band in range(0, whole_rows, _BAND):
+        for column in range(0, whole_columns, TILE):
+            for row in range(band, min(band + _BAND, whole_rows), TILE):
+                here, there = row * pitch + column, column * out_pitch + row
+                transpose_tile(source, start + here, pitch, out, at + there, out_pitch)
+    for row in range(0 if whole_columns < columns else whole_rows, rows):
+        for column in range(whole_columns if row < whole_rows else 0, columns):
+            out[at + column * out_pitch + row] = source[start + row * pitch + column]
+
+
+@compiled_lean
+def transpose_sheets(
+    source: Array,
+    start: int,
+    pitch: int,
+    out: Array,
+    at: int,
+    out_pitch: int,
+    rows: int,
+    columns: int,
+    sheets: int,
+) -> None:
+    """Transpose several blocks that follow each other without a gap."""
     for sheet in range(sheets):
-        skip = sheet * sheet_pitch
-        _transpose(
-            source, start + skip, pitch, out, at + skip, out_pitch, rows, columns
-        )
+        skip = sheet * rows * columns
+        transpose(source, start + skip, pitch, out, at + skip, out_pitch, rows, columns)
 
 
-@compiled
+@compiled_lean
 def combine(
     source: Array,
     out: Array,
@@ -86,13 +81,13 @@ def combine(
         for j in range(count):
             at = (o * count + j) * width
             column = 0
-            while column + _WIDE <= width:
-                wide = filled(bias[j], _WIDE)
+            while column + PANEL <= width:
+                wide = filled(bias[j], PANEL)
                 for k in range(taps):
                     here = start + index[j, k] * width + column
                     wide = add_scaled(wide, source, here, weights[j, k])
                 store(out, at + column, wide)
-                column += _WIDE
+                column += PANEL
             while column < width and width >= LANES:
                 # The last vector overlaps the one before it instead of leaving a tail.
                 column = min(column, width - LANES)
@@ -111,7 +106,7 @@ def combine(
                 column += 1
 
 
-@compiled
+@compiled_lean
 def combine_in_panels(
     source: Array,
     out: Array,
@@ -131,28 +126,38 @@ def combine_in_panels(
     The frozen arrays are read-only views of the two panels. Passing them spares the
     callees a second compilation.
     """
-    size, out_size = length * width, len(weights) * width
-    one, lanes = np.intp(1), np.intp(LANES)
-    zero = one - one
-    for o in range(0, outer, LANES):
+    size, count = length * width, len(weights)
+    one, lanes = np.intp(1), np.intp(PANEL)
+    zero, chunk = one - one, len(result) // (width * PANEL)
+    for o in range(0, outer, PANEL):
         rows = min(lanes, outer - o)
-        transpose(source, o * size, size, panel, zero, lanes, rows, size, one, zero)
-        combine(frozen_panel, result, one, length, width * lanes, index, weights, bias)
-        transpose(
-            frozen_result,
-            zero,
-            lanes,
-            out,
-            o * out_size,
-            out_size,
-            out_size,
-            rows,
-            one,
-            zero,
-        )
+        transpose(source, o * size, size, panel, zero, lanes, rows, size)
+        for j in range(0, count, chunk):
+            end = min(j + chunk, count)
+            combine(
+                frozen_panel,
+                result,
+                one,
+                length,
+                width * lanes,
+                index[j:end],
+                weights[j:end],
+                bias[j:end],
+            )
+            at = (o * count + j) * width
+            transpose(
+                frozen_result,
+                zero,
+                lanes,
+                out,
+                at,
+                count * width,
+                (end - j) * width,
+                rows,
+            )
 
 
-@compiled
+@compiled_lean
 def recurse(
     data: Array,
     outer: int,
@@ -203,7 +208,7 @@ def recurse(
                         store(data, at, add_scaled(one, data, at - step, pole))
 
 
-@compiled
+@compiled_lean
 def recurse_in_panels(
     data: Array,
     frozen_data: Array,
@@ -223,16 +228,12 @@ def recurse_in_panels(
     zero, wide = one - one, width * lanes
     for o in range(0, outer, LANES):
         rows = min(lanes, outer - o)
-        transpose(
-            frozen_data, o * size, size, panel, zero, lanes, rows, size, one, zero
-        )
+        transpose(frozen_data, o * size, size, panel, zero, lanes, rows, size)
         recurse(panel, one, length, wide, zero, wide, poles, index, weights, edge)
-        transpose(
-            frozen_panel, zero, lanes, data, o * size, size, size, rows, one, zero
-        )
+        transpose(frozen_panel, zero, lanes, data, o * size, size, size, rows)
 
 
-@compiled
+@compiled_lean
 def all_finite(values: Array) -> bool:
     """Tell whether no value is NaN or infinite."""
     zero = values.dtype.type(0)

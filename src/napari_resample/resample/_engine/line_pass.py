@@ -9,7 +9,10 @@ import numpy as np
 from . import borders, dtypes, threads
 from .borders import Border
 from .dtypes import BLOCK, Array, DType
-from .line_loops import LANES, combine, combine_in_panels, flat, frozen
+from .line_loops import LANES, PANEL, combine, combine_in_panels, flat, frozen
+
+# Outputs of a panel made at once, so that they are still in the nearest cache when read.
+_CHUNK = 64
 
 
 class Table(NamedTuple):
@@ -56,9 +59,9 @@ def line_pass(
         return
     table, rest = tables[0], tables[1:]
     rows = max(BLOCK // row, 1)
-    rows -= rows % LANES if rows > LANES else 0
+    rows -= rows % PANEL if rows > PANEL else 0
     if out.ndim > 1 and all(later is None for later in tables[2:]) and row <= 4 * BLOCK:
-        rows = max(rows, LANES) if math.prod(out.shape[2:]) < LANES else rows
+        rows = max(rows, PANEL) if math.prod(out.shape[2:]) < LANES else rows
 
     def slab(number: int) -> None:
         start, stop = number * rows, (number + 1) * rows
@@ -72,7 +75,7 @@ def line_pass(
             block = block if first is None else _along(block, 0, first)
             line_pass(block[0], rest, out[start], workers)
 
-    threads.run(slab, -(-len(out) // rows), workers)
+    threads.run_apart(slab, -(-len(out) // rows), workers)
 
 
 def _whole(source: Array, tables: Sequence[Table | None], out: Array) -> None:
@@ -99,8 +102,8 @@ def _along(source: Array, axis: int, table: Table, out: Array | None = None) -> 
         combine(*shared)
     else:
         # Lanes that no line fills must not hold slow denormal numbers.
-        make = np.zeros if outer < LANES else np.empty
-        panel = make(length * width * LANES, source.dtype)
-        result = np.empty(count * width * LANES, source.dtype)
+        make = np.zeros if outer < PANEL else np.empty
+        panel = make(length * width * PANEL, source.dtype)
+        result = np.empty(min(count, _CHUNK) * width * PANEL, source.dtype)
         combine_in_panels(*shared, panel, result, frozen(panel), frozen(result))
     return out

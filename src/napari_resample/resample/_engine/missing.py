@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .dtypes import BLOCK, Array, DType, blocks, is_working
-from .jit import compiled
+from .jit import compiled_lean
 from .line_loops import all_finite, flat, frozen
 from .threads import run
 
@@ -49,7 +49,7 @@ def bridged(values: Array, gaps: Array, axes: tuple[int, ...], work: DType) -> A
     return data
 
 
-@compiled
+@compiled_lean
 def _bridge(
     data: Array, unknown: Array, distance: Array, length: int, last: Array
 ) -> None:

@@ -17,6 +17,8 @@ class Operation(ABC):
     axes: tuple[int, ...]
     sizes: tuple[int, ...]
     kernel: Kernel
+    # Whether a NaN is left to spoil every sum that it is part of.
+    spreads_gaps = False
 
     @abstractmethod
     def copies(self, shape: tuple[int, ...], border: Border) -> bool:
@@ -109,7 +111,8 @@ def _real_group(
     border: Border,
     workers: int | None,
 ) -> None:
-    gaps = ~np.isfinite(source) if missing.has_gaps(source, workers) else None
+    has_gaps = not operation.spreads_gaps and missing.has_gaps(source, workers)
+    gaps = ~np.isfinite(source) if has_gaps else None
     if gaps is not None and out.dtype.kind != "f":
         if (gaps if mask is None else gaps & ~mask).any():
             raise ValueError(

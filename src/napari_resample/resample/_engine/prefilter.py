@@ -35,6 +35,7 @@ def coefficients(
     border: Border,
     work: DType,
     workers: int | None,
+    overwrite: bool = False,
 ) -> Array:
     """Return a working copy of `source`, padded by `margin` and prefiltered."""
     mode = border.extension
@@ -42,6 +43,8 @@ def coefficients(
         widths = [width * (axis in axes) for axis in range(source.ndim)]
         data = padded(source, widths, mode, border.cval, work, workers)
         mode = "symmetric" if mode == "edge" else "reflect"
+    elif overwrite:
+        data = source
     else:
         data = dtypes.allocate(source.shape, work)
         dtypes.convert(source, data, workers)

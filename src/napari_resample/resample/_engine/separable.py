@@ -5,8 +5,11 @@ from functools import lru_cache
 
 import numpy as np
 
+from napari_resample import _progress
+
 from ..kernels._base import FiniteKernel, Kernel
 from ..kernels._polynomial import NEAREST
+from ..kernels._regions import Area
 from ..kernels._sinc import Sinc
 from . import borders, dtypes, prefilter, threads
 from .borders import Border
@@ -67,7 +70,7 @@ class Separable(Operation):
                     block = block[(slice(None),) * axis + (wanted,)]
             out[part] = block
 
-        threads.run(gather, len(parts), workers)
+        threads.run_apart(gather, len(parts), workers)
         if border.mode == "constant":
             self._fill_outside(source.shape, out, border)
 
@@ -93,7 +96,7 @@ class Separable(Operation):
                 step = Separable(moved, NEAREST)
                 values = dtypes.allocate(step.shape_of(source.shape), source.dtype)
                 step.copy(source, values, Border(border.extension), workers)
-            _sinc_passes(values, grids, self.kernel, out, border, work, workers)
+            sinc_passes(values, grids, self.kernel, out, border, work, workers)
         else:
             assert isinstance(self.kernel, FiniteKernel)
             _finite_pass(source, grids, moved, self.kernel, out, border, work, workers)
@@ -174,14 +177,16 @@ def _table(
     positions = borders.bring_near(
         grid.positions() + margin, length, border.extension, reach
     )
-    if grid.stretch == 1:
+    if isinstance(kernel, Area) and grid.step < 1:
+        first, weights = kernel._stretched_weights(positions, grid.step, tolerance)
+    elif grid.stretch == 1:
         first, weights = kernel._weights(positions)
     else:
         first, weights = kernel._stretched_weights(positions, grid.stretch, tolerance)
     return Table.of(first, weights, length, border, work)
 
 
-def _sinc_passes(
+def sinc_passes(
     source: Array,
     grids: dict[int, Grid],
     kernel: Sinc,
@@ -189,14 +194,16 @@ def _sinc_passes(
     border: Border,
     work: DType,
     workers: int | None,
+    divisor: Kernel | None = None,
 ) -> None:
+    """Fill `out` axis by axis, with the response of `divisor` on its grid divided out."""
     # Imported here, since SciPy's FFT takes long to load and other kernels need none.
     from .sinc_lines import sinc_transform
 
     # Axes that shrink go first; among equals the last, which needs no working copy.
     order = sorted(grids, key=lambda a: (grids[a].size / source.shape[a], -a))
     values = source
-    for axis in order:
+    for number, axis in enumerate(order):
         shape = (*values.shape[:axis], grids[axis].size, *values.shape[axis + 1 :])
         if shape == out.shape and dtypes.is_working(out, work):
             target = out
@@ -205,9 +212,10 @@ def _sinc_passes(
         else:
             target = dtypes.allocate(shape, work)
         transform = sinc_transform(
-            values.shape[axis], grids[axis], border.extension, kernel, work
+            values.shape[axis], grids[axis], border.extension, kernel, work, divisor
         )
-        spectral_pass(values, axis, transform, target, work, workers)
+        with _progress.stage(number / len(order), (number + 1) / len(order)):
+            spectral_pass(values, axis, transform, target, work, workers)
         values = target
     if values is not out:
         dtypes.convert(values, out, workers)

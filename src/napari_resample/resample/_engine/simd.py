@@ -69,6 +69,15 @@ def shuffle(builder: Any, left: Any, right: Any, lanes: list[int]) -> Any:
     return builder.shuffle_vector(left, right, mask)
 
 
+def concatenated(builder: Any, vectors: list[Any]) -> Any:
+    """Emit a power of two of equal vectors joined into one."""
+    while len(vectors) > 1:
+        both = list(range(2 * vectors[0].type.count))
+        pairs = zip(vectors[::2], vectors[1::2], strict=True)
+        vectors = [shuffle(builder, left, right, both) for left, right in pairs]
+    return vectors[0]
+
+
 def broadcast(builder: Any, scalar: Any, lanes: int) -> Any:
     """Emit a vector with `scalar` in every lane."""
     one = ir.Constant(ir.VectorType(scalar.type, 1), ir.Undefined)
@@ -113,6 +122,20 @@ def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
         Memory(context, builder, array, arguments[0]).store(*arguments[1:])
 
     return types.none(array, types.intp, vector), emit
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """``prefetch(array, i)``: start loading ``array[i]``. Any index is harmless."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _LANE, _LANE, _LANE])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(hint, [address, _LANE(0), _LANE(3), _LANE(1)])
+
+    return types.none(array, types.intp), emit
 
 
 @intrinsic  # type: ignore[untyped-decorator]

@@ -10,13 +10,17 @@ from collections.abc import Callable
 import numpy as np
 
 from . import dtypes, threads
-from .dtypes import Array, DType
-from .line_loops import LANES, flat, frozen, transpose
+from .dtypes import BLOCK, Array, DType
+from .line_loops import LANES, flat, frozen, transpose_sheets
 
 # Takes (lines, length), which it may overwrite, and the number of the first line.
 LineTransform = Callable[[Array, int], Array]
 
-_BLOCK = 1 << 16
+
+def lines_per_block(lines: int, length: int) -> int:
+    """Return how many lines to transform at once: a small share, but worth a task."""
+    size = min(max(lines * length // 16, BLOCK // 4), BLOCK)
+    return size // length // LANES * LANES or min(LANES, max(4 * BLOCK // length, 1))
 
 
 def spectral_pass(
@@ -34,10 +38,7 @@ def spectral_pass(
     length, count = source.shape[axis], out.shape[axis]
     width = math.prod(source.shape[axis + 1 :])
     outer = math.prod(source.shape[:axis])
-    lines = _BLOCK // max(length, count)
-    lines = lines - lines % LANES or min(
-        LANES, max(16 * _BLOCK // max(length, count), 1)
-    )
+    lines = lines_per_block(outer * width, max(length, count))
 
     if width == 1:
         rows, results = source.reshape(outer, length), out.reshape(outer, count)
@@ -46,7 +47,7 @@ def spectral_pass(
             part = slice(number * lines, (number + 1) * lines)
             results[part] = transform(rows[part].astype(work, order="C"), part.start)
 
-        threads.run(along_rows, -(-outer // lines), workers)
+        threads.run_apart(along_rows, -(-outer // lines), workers)
         return
 
     values, target = frozen(dtypes.as_working(source, work, workers)), flat(out)
@@ -58,15 +59,15 @@ def spectral_pass(
         depth, columns = min(sheets, outer - sheet), min(lines, width - column)
         block = np.empty((depth * columns, length), work)
         start = sheet * length * width + column
-        transpose(
+        transpose_sheets(
             values, start, width, flat(block), 0, length,
-            length, columns, depth, length * width,
+            length, columns, depth,
         )  # fmt: skip
         result = np.ascontiguousarray(transform(block, sheet * width + column), work)
         at = sheet * count * width + column
-        transpose(
+        transpose_sheets(
             frozen(result), 0, count, target, at, width,
-            columns, count, depth, count * width,
+            columns, count, depth,
         )  # fmt: skip
 
     threads.run(along_columns, -(-outer // sheets) * across, workers)

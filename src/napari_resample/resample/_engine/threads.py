@@ -91,6 +91,25 @@ def run(task: Callable[[int], object], count: int, workers: int | None = None) -
         raise errors[0]
 
 
+def run_apart(task: Callable[[int], object], count: int, workers: int | None) -> None:
+    """Do as `run`, for tasks that fill consecutive parts of a new array.
+
+    Threads that first touch the same huge page each pay for clearing it, so they are
+    given parts far from each other.
+    """
+    lanes = min(thread_count(workers), count)
+    order = (
+        [
+            i
+            for first in range(-(-count // lanes))
+            for i in range(first, count, -(-count // lanes))
+        ]
+        if lanes > 1
+        else range(count)
+    )
+    run(lambda number: task(order[number]), count, workers)
+
+
 def _reporting(task: Callable[[int], object], count: int) -> Callable[[int], None]:
     def reporting_task(index: int) -> None:
         with _progress.stage(index / count, (index + 1) / count):

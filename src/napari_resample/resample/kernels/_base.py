@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from functools import cached_property
 from numbers import Integral, Real
 from typing import Any
@@ -49,6 +50,10 @@ class Kernel(ABC):
         """Return the impulse response at `x`."""
         return self.impulse_response(x)
 
+    def _adapted(self, image: NDArray[Any], axes: Sequence[int]) -> "Kernel":
+        """Return the kernel to use on this image."""
+        return self
+
 
 class FiniteKernel(Kernel):
     """A kernel with a few taps, perhaps after a recursive prefilter.
@@ -70,8 +75,12 @@ class FiniteKernel(Kernel):
     def _poles(self) -> tuple[float, ...]:
         return ()
 
-    @cached_property
+    @property
     def interpolating(self) -> bool:
+        return self._has_one_tap_on_samples
+
+    @cached_property
+    def _has_one_tap_on_samples(self) -> bool:
         _, weights = self._weights(np.zeros(1))
         return bool(self._poles) or bool(np.sort(np.abs(weights[0]))[:-1].sum() < 1e-13)
 
@@ -95,7 +104,12 @@ class FiniteKernel(Kernel):
         radius = (self.support + self._horizon(tolerance)) * stretch
         first = np.floor(positions - radius) + 1
         taps = np.arange(math.ceil(2 * radius.max()))
-        weights = self(((positions - first)[:, None] - taps) / stretch[:, None])
+        distance = ((positions - first)[:, None] - taps) / stretch[:, None]
+        if self._poles:
+            weights = self(distance)
+        else:
+            within = distance >= -self.support
+            weights = self._basis(np.where(within, distance, 0)) * within
         return first.astype(np.intp), weights / weights.sum(axis=-1, keepdims=True)
 
     def _horizon(self, tolerance: float) -> int:
@@ -137,18 +151,11 @@ class FiniteKernel(Kernel):
 
     def impulse_response(self, x: ArrayLike) -> Floats:
         x = np.asarray(x, np.float64)
-        pieces = self._cardinal_polynomials if self._poles else None
-        count = self._taps if pieces is None else pieces.shape[1]
-        shifted = x + count / 2
-        within = (shifted >= 0) & (shifted < count)
-        piece, fraction = np.divmod(np.where(within, shifted, 0), 1)
-        piece = piece.astype(np.intp)
-        if pieces is None:
-            values = self._basis(np.where(within, x, 0)) / self._basis_sum(fraction)
-        else:
-            values = np.zeros_like(x)
-            for power in pieces[::-1]:
-                values = values * fraction + power[piece]
+        if self._poles:
+            return piecewise(self._cardinal_polynomials, x)
+        within = (x >= -self.support) & (x < self.support)
+        x = np.where(within, x, 0)
+        values = self._basis(x) / self._basis_sum((x + self._taps / 2) % 1)
         return np.where(within, values, 0.0) + 0.0
 
     def _basis_sum(self, fraction: Floats) -> Floats | float:
@@ -173,6 +180,19 @@ class FiniteKernel(Kernel):
         for pole in self._poles:
             gain *= (1 - pole) ** 2 / (1 - 2 * pole * np.cos(angle) + pole**2)
         return gain
+
+
+def piecewise(pieces: Floats, x: Floats) -> Floats:
+    """Evaluate (powers, unit intervals) of polynomials, centred on 0 and 0 beyond."""
+    count = pieces.shape[1]
+    within = (x >= -count / 2) & (x < count / 2)
+    piece, fraction = np.divmod(np.where(within, x, 0) + count / 2, 1)
+    index = np.minimum(piece, count - 1).astype(np.intp)
+    fraction += piece - index
+    values = np.zeros_like(x)
+    for power in pieces[::-1]:
+        values = values * fraction + power[index]
+    return np.where(within, values, 0.0)
 
 
 def check_whole(name: str, value: Any, low: int, high: int) -> None:

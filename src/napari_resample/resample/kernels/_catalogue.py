@@ -4,7 +4,10 @@ from difflib import get_close_matches
 
 from ._base import Kernel
 from ._polynomial import LINEAR, NEAREST, BSpline, Keys, Mitchell, OMoms
+from ._regions import Area, Label
 from ._sinc import Sinc
+from ._wiener import Wiener
+from ._windowed import Gaussian, Kaiser, Lanczos, SlidingSinc
 
 _NAMED: dict[str, Kernel] = {
     "nearest": NEAREST,
@@ -13,7 +16,14 @@ _NAMED: dict[str, Kernel] = {
     "mitchell": Mitchell(),
     **{f"spline{n}": BSpline(n) for n in range(2, 10)},
     **{f"omoms{n}": OMoms(n) for n in (3, 5, 7)},
+    **{f"lanczos{n}": Lanczos(n) for n in range(2, 9)},
+    "kaiser": Kaiser(),
+    "gaussian": Gaussian(),
+    "area": Area(),
     "sinc": Sinc(),
+    "sliding-sinc": SlidingSinc(),
+    "wiener": Wiener(),
+    "label": Label(),
 }
 
 
@@ -53,7 +63,8 @@ def get(name: str | Kernel) -> Kernel:
         return name
     if not isinstance(name, str):
         raise TypeError(
-            f"kernel must be a name such as 'cubic', or a Kernel instance, not {name!r}"
+            f"kernel must be a name such as 'cubic', or a Kernel instance, not {name!r}; "
+            "kernels.Custom(function, support) makes one of a function"
         )
     if name not in _NAMED:
         close = get_close_matches(name.lower(), _NAMED, n=1)

@@ -8,7 +8,7 @@ from math import comb, factorial
 
 import numpy as np
 
-from ._base import FiniteKernel, Floats, check_real, check_whole
+from ._base import FiniteKernel, Floats, check_real, check_whole, piecewise
 
 # Multiples of a B-spline's 2nd, 4th and 6th derivatives (Blu, Thévenaz, Unser 2001).
 _OMOMS = {
@@ -41,12 +41,7 @@ class PiecewisePolynomial(FiniteKernel):
         return weights
 
     def _basis(self, x: Floats) -> Floats:
-        piece, fraction = np.divmod(x + self._taps / 2, 1)
-        tap = np.clip(self._taps - 1 - piece, 0, self._taps - 1).astype(np.intp)
-        values = np.zeros_like(x)
-        for power in self._pieces[::-1]:
-            values = values * fraction + power[tap]
-        return np.where((piece >= 0) & (piece < self._taps), values, 0.0)
+        return piecewise(self._pieces[:, ::-1], x)
 
     def _basis_sum(self, fraction: Floats) -> float:
         return 1.0

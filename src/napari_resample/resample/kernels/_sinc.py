@@ -1,13 +1,13 @@
 """The discrete sinc, which the engine applies in the spectrum."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._base import Floats, Kernel
+from ._base import Floats, Kernel, check_real
 
 NYQUIST_RULES = ("zero", "half", "double", "keep")
 
@@ -24,6 +24,15 @@ class Sinc(Kernel):
         0, ``2 cos(πu)``, or the sign of ``cos(πu)``. ``"keep"`` loses nothing, so its
         shifts can be undone exactly. Only ``mode="wrap"`` and ``"reflect"`` have this
         frequency.
+    zoom : {"pad", "shift"}
+        How to enlarge by a whole factor: pad the spectrum with zeros, or interleave
+        shifted copies, which needs no enlarged spectrum. The result is the same.
+    oversample : float, optional
+        A warp samples an image enlarged by this factor, 1.5 by default.
+    sampler : str or Kernel, optional
+        What samples that image. The default is a short kernel whose response is divided
+        out beforehand. ``Sinc(oversample=8, sampler="nearest")`` is the classic method,
+        which is far less exact and needs far more memory.
 
     Examples
     --------
@@ -35,12 +44,26 @@ class Sinc(Kernel):
     """
 
     nyquist: Literal["zero", "half", "double", "keep"] = "half"
+    zoom: Literal["pad", "shift"] = "pad"
+    _: KW_ONLY
+    oversample: float | None = None
+    sampler: str | Kernel | None = None
 
     def __post_init__(self) -> None:
         if self.nyquist not in NYQUIST_RULES:
             raise ValueError(
                 f"nyquist must be one of {NYQUIST_RULES}, not {self.nyquist!r}"
             )
+        if self.zoom not in ("pad", "shift"):
+            raise ValueError(f"zoom must be 'pad' or 'shift', not {self.zoom!r}")
+        if self.oversample is not None:
+            check_real("oversample", self.oversample, 1 if self.sampler else 1.25, 64)
+        if self.sampler is not None:
+            # The catalogue lists this class, so it cannot be imported before it.
+            from ._catalogue import get
+
+            if math.isinf(get(self.sampler).support):
+                raise ValueError(f"sampler must have few taps, not {self.sampler!r}")
 
     @property
     def support(self) -> float:

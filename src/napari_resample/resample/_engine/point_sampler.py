@@ -1,0 +1,239 @@
+"""The point sampler: a stack of planes that can be evaluated anywhere."""
+
+import math
+import sys
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from ..kernels._base import FiniteKernel
+from . import borders, dtypes
+from .borders import Border
+from .dtypes import Array, DType
+from .line_loops import flat, frozen
+from .mappings import Box, MatrixMapping
+from .point_loops import RUN, group_for, lanes_for, sample
+from .tap_loops import (
+    HIGH,
+    LOW,
+    OFFSET,
+    SCALE,
+    STRIDE,
+    find_nearest,
+    find_taps,
+    sum_taps,
+)
+
+_MOST_VECTOR_TAPS = {2: 16, 3: 12}
+_NO_COORDINATES = frozen(np.empty(0))
+_ROWS_AHEAD = 8
+_NO_MATRIX = np.empty((0, 0)), np.empty(0)
+
+
+@lru_cache(maxsize=64)
+def layout_of(
+    shape: tuple[int, ...],
+    border: Border,
+    support: float,
+    placement: tuple[tuple[float, float], ...] | None = None,
+) -> Array:
+    """Describe a source's axes to the compiled loops; see `tap_loops`."""
+    mode, rows = border.extension, []
+    for axis, length in enumerate(shape):
+        beyond = borders.EDGE if border.masks else support
+        low, high = -beyond, length - 1 + beyond
+        if border.mode != "constant":
+            low, high = -sys.float_info.max, sys.float_info.max
+        elif border.blend:
+            high = math.nextafter(high, 0)
+        period = borders.period(length, mode)
+        mirror = {"symmetric": period - 1, "reflect": period}.get(mode, math.inf)
+        scale, offset = placement[axis] if placement else (1, 0)
+        stride = math.prod(shape[axis + 1 :])
+        rows.append((scale, offset, length, stride, low, high, period, mirror))
+    return np.array(rows, np.float64)
+
+
+def nearest_offsets(positions: Array, shape: tuple[int, ...], border: Border) -> Array:
+    """Return each position's nearest sample as a flat index, or -1 for the fill value."""
+    offsets = np.empty(positions.shape[1:], np.intp)
+    layout = layout_of(shape, border._replace(cval=0), 0.5)
+    find_nearest(frozen(np.ascontiguousarray(positions)), layout, flat(offsets))
+    return offsets
+
+
+def tap_tables(
+    kernel: FiniteKernel,
+    positions: Array,
+    shape: tuple[int, ...],
+    mode: str,
+    stretches: Sequence[float],
+) -> tuple[Array, Array]:
+    """Return (point, axis, tap) offsets and weights from the kernel's own formula."""
+    runs = []
+    for along, length, stretch in zip(positions, shape, stretches, strict=True):
+        along = borders.bring_near(along, length, mode, kernel.support * stretch)
+        # On a grid, few positions differ along one axis.
+        along, which = np.unique(along, return_inverse=True)
+        if stretch == 1:
+            runs.append((*kernel._weights(along), which))
+        else:
+            runs.append((*kernel._stretched_weights(along, stretch, 1e-7), which))
+    taps = max(run.shape[1] for _, run, _ in runs)
+    index = np.empty((positions.shape[1], len(shape), taps), np.intp)
+    weights = np.zeros(index.shape)
+    for axis, (first, run, which) in enumerate(runs):
+        samples = borders.fold(first[:, None] + np.arange(taps), shape[axis], mode)
+        index[:, axis] = (samples * math.prod(shape[axis + 1 :]))[which]
+        weights[:, axis, : run.shape[1]] = run[which]
+    return index, weights
+
+
+@lru_cache(maxsize=32)
+def polynomials_of(kernel: FiniteKernel, work: DType) -> tuple[Array, Array] | None:
+    """Return the tap polynomials, and the same in padded vectors, highest power first."""
+    polynomials = kernel._polynomials(dtypes.tolerance(work))
+    if polynomials is None:
+        return None
+    powers, taps = polynomials.shape
+    even = taps + taps % 2
+    vectors = np.zeros((max(powers, even if even <= 4 else 0), lanes_for(even)), work)
+    vectors[:powers, :taps] = polynomials
+    return np.ascontiguousarray(polynomials), np.tile(
+        vectors[::-1], group_for(even)
+    ).ravel()
+
+
+class PointSampler:
+    """Evaluates coefficients of shape (planes, ...) with a finite kernel.
+
+    `placement` has a scale and an offset for each axis, which take a position in the
+    image to its place among coefficients that are padded or enlarged.
+    """
+
+    def __init__(
+        self,
+        coefficients: Array,
+        kernel: FiniteKernel,
+        border: Border,
+        placement: tuple[tuple[float, float], ...] | None = None,
+    ) -> None:
+        self.coefficients, self.kernel, self.border = coefficients, kernel, border
+        self.placement = placement
+        self._shape = coefficients.shape[1:]
+        self._layout = layout_of(
+            self._shape, border._replace(cval=0), kernel.support, placement
+        )
+        self._polynomials = polynomials_of(kernel, coefficients.dtype)
+        self._cval = float(border.cval.real)
+        self._blend = border.extension == "constant"
+        most = _MOST_VECTOR_TAPS.get(len(self._shape), 0)
+        self._in_vectors = self._polynomials is not None and kernel._taps <= most
+
+    def along_matrix(self, mapping: MatrixMapping, box: Box, out: Array) -> None:
+        """Fill (planes, *box), a working array, without listing the positions."""
+        if not self._in_vectors:
+            self.at(mapping.positions(box), out)
+            return
+        side = box[-1]
+        with np.errstate(all="ignore"):
+            starts = mapping.homogeneous((*box[:-1], slice(side.start, side.start + 1)))
+        starts = np.ascontiguousarray(starts.reshape(len(starts), -1).T)
+        ahead, down = 0, mapping.matrix[:-1, max(len(box) - 2, 0)].tolist()
+        for slope, axis in zip(down, self._layout.tolist(), strict=True):
+            reach = _ROWS_AHEAD * slope * axis[SCALE] + self.kernel.support
+            ahead += round(reach) * int(axis[STRIDE]) if abs(reach) < 1e4 else 0
+        self._sample(_NO_COORDINATES, starts, mapping.matrix[:, -2].copy(), ahead, out)
+
+    def at(self, positions: Array, out: Array) -> None:
+        """Fill (planes, ...), a working array, from positions of shape (axes, ...)."""
+        if self._in_vectors:
+            self._sample(frozen(np.ascontiguousarray(positions)), *_NO_MATRIX, 0, out)
+            return
+        positions, out = (
+            positions.reshape(len(positions), -1),
+            out.reshape(len(out), -1),
+        )
+        step = max(dtypes.BLOCK // (len(positions) * self.kernel._taps), 1)
+        for start in range(0, positions.shape[1], step):
+            part = np.s_[:, start : start + step]
+            out[part] = self._tap_by_tap(positions[part])
+
+    def _sample(
+        self, coordinates: Array, starts: Array, step: Array, ahead: int, out: Array
+    ) -> None:
+        assert self._polynomials is not None
+        polynomials, vectors = self._polynomials
+        ndim, taps = len(self._shape), self.kernel._taps
+        even = taps + taps % 2
+        degree = len(vectors) // (lanes_for(even) * group_for(even)) - 1
+        scratch = (
+            np.empty(ndim * RUN),
+            np.empty(ndim * RUN, out.dtype),
+            np.empty(RUN),
+            np.empty(RUN),
+            np.empty(RUN, np.intp),
+            *self._tables(RUN),
+            *self._partial_sums(),
+        )
+        sample(
+            frozen(self.coefficients),
+            len(out),
+            tuple(math.prod(self._shape[axis + 1 :]) for axis in range(ndim)),
+            self._layout,
+            self._blend,
+            self._cval,
+            (0,) * even,
+            group_for(even),
+            None if even <= 4 and degree == even - 1 else degree,
+            vectors,
+            polynomials,
+            np.array([even] * (ndim - 1) + [lanes_for(even)]),
+            coordinates,
+            starts,
+            step,
+            ahead,
+            out.shape[-1],
+            flat(out),
+            scratch,
+        )
+
+    def _tables(self, count: int) -> tuple[Array, Array, Array]:
+        shape = (count, len(self._shape), self.kernel._taps)
+        return np.empty(shape, np.intp), np.empty(shape), np.zeros(count)
+
+    def _partial_sums(self) -> tuple[Array, Array]:
+        size = self.kernel._taps ** (len(self._shape) - 1)
+        return dtypes.allocate((size,), np.intp), np.empty(size)
+
+    def _tap_by_tap(self, positions: Array) -> Array:
+        layout = self._layout[..., None]
+        with np.errstate(all="ignore"):
+            positions = positions * layout[:, SCALE] + layout[:, OFFSET]
+        inside = (positions >= layout[:, LOW]) & (positions <= layout[:, HIGH])
+        points = np.flatnonzero(inside.all(axis=0))
+        total, count = positions.shape[1], len(points)
+        out = np.full(
+            (len(self.coefficients), total), self._cval, self.coefficients.dtype
+        )
+        if count == 0:
+            return out
+        index, weights, share = self._tables(count)
+        if self._polynomials is None:
+            index, weights = tap_tables(
+                self.kernel, positions[:, points], self._shape,
+                self.border.extension, [1] * len(positions),
+            )  # fmt: skip
+        else:
+            find_taps(
+                positions.ravel(), total, points, count, self._layout,
+                self._polynomials[0], self._blend, index, weights, share,
+            )  # fmt: skip
+        source, partial = frozen(self.coefficients), self._partial_sums()
+        for plane in range(len(out)):
+            sum_taps(
+                source, plane * math.prod(self._shape), points, count, index, weights,
+                share, self._cval, *partial, flat(out), plane * total,
+            )  # fmt: skip
+        return out

@@ -1,0 +1,63 @@
+"""Resampling with weights that the caller has worked out for each axis."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ..kernels._polynomial import LINEAR
+from . import borders, dtypes
+from .borders import Border
+from .dtypes import Array, DType
+from .line_pass import Table, line_pass
+from .operation import Operation
+
+
+class Taps(NamedTuple):
+    """Output ``j`` weighs the samples from ``first[j]`` on by ``weights[j]``."""
+
+    first: Array
+    weights: Array
+
+
+@dataclass
+class Tabulated(Operation):
+    """A line pass with given taps. Nothing is masked: every output is a sum."""
+
+    taps: dict[int, Taps]
+    spreads_gaps: bool = False
+    # The sample nearest to each output, where that may not be the one with most weight.
+    nearest: dict[int, Array] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.axes = tuple(self.taps)
+        self.sizes = tuple(len(taps.first) for taps in self.taps.values())
+        self.kernel = LINEAR
+
+    def copies(self, shape: tuple[int, ...], border: Border) -> bool:
+        """Tell whether each output has a single tap."""
+        return all(taps.weights.shape[1] == 1 for taps in self.taps.values())
+
+    def copy(
+        self, source: Array, out: Array, border: Border, workers: int | None
+    ) -> None:
+        """Take the sample with the most weight."""
+        for axis, (first, weights) in self.taps.items():
+            heaviest = self.nearest.get(axis, first + weights.argmax(axis=1))
+            index = borders.fold(heaviest, source.shape[axis], border.extension)
+            source = np.take(source, index, axis=axis)
+        out[...] = source
+
+    def interpolate(
+        self,
+        source: Array,
+        out: Array,
+        border: Border,
+        work: DType,
+        workers: int | None,
+    ) -> None:
+        """Run the line pass."""
+        tables: list[Table | None] = [None] * source.ndim
+        for axis, taps in self.taps.items():
+            tables[axis] = Table.of(*taps, source.shape[axis], border, work)
+        line_pass(dtypes.as_working(source, work, workers), tables, out, workers)

@@ -1,0 +1,221 @@
+"""Resampling through a mapping, in which every output sample has its own position."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from napari_resample import _progress
+
+from ..kernels._base import FiniteKernel, Kernel
+from ..kernels._polynomial import NEAREST
+from ..kernels._regions import Label
+from ..kernels._sinc import Sinc
+from . import dtypes, prefilter, threads
+from .borders import Border
+from .dtypes import BLOCK, Array, DType
+from .footprints import probe_kernel, sample_smoothly
+from .grid import Grid
+from .mappings import Box, Mapping, MatrixMapping, box_shape
+from .operation import Operation
+from .point_sampler import PointSampler, nearest_offsets
+from .separable import Separable
+from .voting import voted
+
+# The channels of a colour image go through together, and share their positions.
+_PLANES_AT_ONCE = 4
+
+
+@dataclass
+class Warped(Operation):
+    """Samples `axes` at a mapping's positions.
+
+    Shrinking is filtered by `stretches`, a low-pass along each axis of the input, or if
+    it is oblique or uneven by `probing`.
+    """
+
+    axes: tuple[int, ...]
+    mapping: Mapping
+    kernel: Kernel
+    stretches: tuple[float, ...] = ()
+    probing: bool = False
+
+    def __post_init__(self) -> None:
+        self.sizes = self.mapping.shape
+        self.stretches = self.stretches or (1.0,) * len(self.axes)
+
+    def shape_of(self, shape: tuple[int, ...]) -> tuple[int, ...]:
+        """Put a mapping of another dimension where the first of the axes was."""
+        if len(self.sizes) == len(self.axes):
+            return super().shape_of(shape)
+        others = [n for axis, n in enumerate(shape) if axis not in self.axes]
+        return (*others[: min(self.axes)], *self.sizes, *others[min(self.axes) :])
+
+    def copies(self, shape: tuple[int, ...], border: Border) -> bool:
+        """Tell whether the kernel only ever picks a sample."""
+        return self.kernel == NEAREST or isinstance(self.kernel, Label)
+
+    def copy(
+        self, source: Array, out: Array, border: Border, workers: int | None
+    ) -> None:
+        """Take the nearest sample, or for labels the one that wins the vote."""
+        self._in_groups(source, out, lambda a, b: self._copy(a, b, border, workers))
+
+    def _copy(
+        self, planes: Array, out: Array, border: Border, workers: int | None
+    ) -> None:
+        shape, fill = planes.shape[1:], dtypes.scalar(border.cval, out.dtype)
+        values = np.ascontiguousarray(planes).reshape(len(planes), -1)
+
+        def pick(box: Box, _: Array) -> Array:
+            positions = self.mapping.positions(box)
+            offsets = nearest_offsets(positions, shape, border)
+            picked = np.take(values, offsets, axis=1, mode="clip")
+            inside = offsets >= 0
+            if isinstance(self.kernel, Label):
+                for plane, ids in zip(values, picked, strict=True):
+                    ids[inside] = voted(
+                        plane.reshape(shape),
+                        positions[:, inside],
+                        ids[inside],
+                        self.stretches,
+                        border.extension,
+                    )
+            np.copyto(picked, fill, where=~inside)
+            return picked
+
+        self._fill(out, pick, None, BLOCK // 8, workers)
+
+    def interpolate(
+        self,
+        source: Array,
+        out: Array,
+        border: Border,
+        work: DType,
+        workers: int | None,
+    ) -> None:
+        """Prepare each group of planes, then sample it box by box."""
+        self._in_groups(
+            source, out, lambda a, b: self._interpolate(a, b, border, work, workers)
+        )
+
+    def _interpolate(
+        self,
+        planes: Array,
+        out: Array,
+        border: Border,
+        work: DType,
+        workers: int | None,
+    ) -> None:
+        with _progress.stage(0, 0.4):
+            sampler = self._sampler(planes, border, work, workers)
+        mapping, weighting = self.mapping, probe_kernel(self.kernel)
+        by_matrix = isinstance(mapping, MatrixMapping) and not self.probing
+
+        # A box is a small share of the work, since it may need a working copy.
+        largest = 2 * BLOCK // len(planes) if by_matrix else BLOCK // 8
+        size = min(largest, max(math.prod(self.sizes) // 8, BLOCK // 8))
+
+        def evaluate(box: Box, block: Array) -> Array:
+            if self.probing:
+                sample_smoothly(
+                    sampler, weighting, mapping, box, planes.shape[1:], block
+                )
+            elif isinstance(mapping, MatrixMapping):
+                sampler.along_matrix(mapping, box, block)
+            else:
+                sampler.at(mapping.positions(box), block)
+            return block
+
+        with _progress.stage(0.4, 1):
+            self._fill(
+                out,
+                evaluate,
+                work,
+                size,
+                workers,
+            )
+
+    def _in_groups(
+        self, source: Array, out: Array, do: Callable[[Array, Array], None]
+    ) -> None:
+        """Work on views of a few planes at a time, with the sampled axes last."""
+        first, others = min(self.axes), source.ndim - len(self.axes)
+        same = len(self.sizes) == len(self.axes)
+        out_axes = self.axes if same else tuple(range(first, first + len(self.sizes)))
+        source, out = _moved_last(source, self.axes), _moved_last(out, out_axes)
+        if others == 0:
+            do(source[None], out[None])
+            return
+        size = max(math.prod(source.shape[others:]), math.prod(self.sizes))
+        step, count = max(BLOCK // size, _PLANES_AT_ONCE), source.shape[others - 1]
+        parts = [
+            (*index, slice(start, start + step))
+            for index in np.ndindex(source.shape[: others - 1])
+            for start in range(0, count, step)
+        ]
+        threads.run(lambda i: do(source[parts[i]], out[parts[i]]), len(parts), 1)
+
+    def _fill(
+        self,
+        out: Array,
+        evaluate: Callable[[Box, Array], Array],
+        work: DType | None,
+        size: int,
+        workers: int | None,
+    ) -> None:
+        parts = dtypes.blocks(self.sizes, size)
+
+        def task(number: int) -> None:
+            part = parts[number] + (slice(None),) * (
+                len(self.sizes) - len(parts[number])
+            )
+            box = tuple(
+                slice(*s.indices(n)[:2]) for s, n in zip(part, self.sizes, strict=True)
+            )
+            block = target = out[(slice(None), *box)]
+            if work is not None and not dtypes.is_working(target, work):
+                block = np.empty((len(out), *box_shape(box)), work)
+            block = evaluate(box, block)
+            if block is not target:
+                for plane, values in zip(target, block, strict=True):
+                    dtypes.store(values, plane)
+
+        threads.run_apart(task, len(parts), workers)
+
+    def _sampler(
+        self, planes: Array, border: Border, work: DType, workers: int | None
+    ) -> PointSampler:
+        kernel = self.kernel
+        if isinstance(kernel, Sinc):
+            from .sinc_zoom import sinc_sampler
+
+            return sinc_sampler(planes, kernel, self.stretches, border, work, workers)
+        assert isinstance(kernel, FiniteKernel)
+        blurs = {
+            axis: Grid(planes.shape[axis], stretch=stretch)
+            for axis, stretch in enumerate(self.stretches, 1)
+            if stretch > 1
+        }
+        if blurs:
+            # Sampling blurs a second time with a kernel that does not interpolate.
+            lowpass = kernel if kernel.interpolating else probe_kernel(kernel)
+            source, planes = planes, dtypes.allocate(planes.shape, work)
+            Separable(blurs, lowpass).interpolate(
+                source, planes, Border(border.extension), work, workers
+            )
+        if not kernel._poles:
+            return PointSampler(
+                dtypes.as_working(planes, work, workers), kernel, border
+            )
+        axes = tuple(range(1, planes.ndim))
+        values = prefilter.coefficients(
+            planes, axes, kernel, border, work, workers, bool(blurs)
+        )
+        placement = ((1.0, prefilter.margin(kernel, border, work)),) * len(axes)
+        return PointSampler(values, kernel, border, placement)
+
+
+def _moved_last(array: Array, axes: tuple[int, ...]) -> Array:
+    return array.transpose(*(a for a in range(array.ndim) if a not in axes), *axes)

@@ -1,0 +1,231 @@
+"""The two sets of rules for values: ours with a ``kernel``, scikit-image's without."""
+
+import math
+import operator
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from . import kernels
+from ._arguments import as_border, as_dtype, as_mode, check_not_empty
+from ._engine import dtypes, threads
+from ._engine.borders import Border
+from ._engine.dtypes import BLOCK, Array, DType
+from ._engine.operation import Operation, apply
+from ._short_axes import as_scipy_sees
+from .kernels._base import FiniteKernel
+
+KernelLike = str | kernels.Kernel
+
+_SPLINES = [
+    kernels.get(name)
+    for name in ("nearest", "linear", *(f"spline{n}" for n in range(2, 6)))
+]
+
+
+@dataclass
+class Recipe:
+    """Everything about a call but its geometry, checked."""
+
+    image: Array
+    kernel: kernels.Kernel
+    border: Border
+    dtype: DType
+    clip: bool
+    workers: int | None
+    # scikit-image computes in a dtype of its choice; `dtype=` then converts the result.
+    final_dtype: DType | None = None
+
+    @classmethod
+    def ours(
+        cls,
+        image: Array,
+        axes: Sequence[int],
+        kernel: KernelLike,
+        mode: str,
+        cval: complex,
+        dtype: DTypeLike | None,
+        workers: int | None,
+        clip: bool | None = None,
+        order: int | None = None,
+    ) -> "Recipe":
+        """Keep the dtype and the values, and leave no dark rim."""
+        if order is not None:
+            raise ValueError(
+                f"order={order} and kernel={kernel!r} both choose the interpolation; give "
+                "order for scikit-image's result, or kernel for ours"
+            )
+        result = as_dtype(dtype, image)
+        border = as_border(mode, cval, result)
+        threads.thread_count(workers)
+        check_not_empty(image, axes)
+        chosen = kernels.get(kernel)._adapted(image, axes)
+        return cls(image, chosen, border, result, bool(clip), workers)
+
+    @classmethod
+    def like_skimage(
+        cls,
+        image: Array,
+        order: int | None,
+        mode: str,
+        cval: complex,
+        clip: bool | None,
+        preserve_range: bool,
+        dtype: DTypeLike | None,
+        workers: int | None,
+    ) -> "Recipe":
+        """Convert the image as scikit-image does, and blend with `cval` at the border."""
+        order = spline_order(order, image.dtype)
+        mode = as_mode(mode)
+        threads.thread_count(workers)
+        image = np.asarray(image)
+        if order > 0 or image.dtype.char == "e":
+            image = as_float(image, preserve_range, workers)
+        result = image.dtype.newbyteorder("=")
+        fill = as_border(
+            mode, cval, result if result.kind == "c" else np.dtype(float)
+        ).cval
+        if result.kind in "biu" and isinstance(fill, float):
+            # ndimage rounds halves away from zero, and truncates for a boolean.
+            finite = fill if math.isfinite(fill) else 0.0
+            fill = math.trunc(
+                finite + math.copysign(0.5 * (result.kind != "b"), finite)
+            )
+        fill = fill != 0 if result.kind == "b" else fill
+        final = None if dtype is None else as_dtype(dtype, image)
+        border = Border(mode, fill, blend=True)
+        return cls(
+            image,
+            _SPLINES[order],
+            border,
+            result,
+            clip is None or bool(clip),
+            workers,
+            final,
+        )
+
+    def run(self, operation: Operation, source: Array | None = None) -> Array:
+        """Resample the image, or a filtered `source` that stands in for it."""
+        source = self.image if source is None else source
+        spline = operation.kernel
+        if self.border.blend and self.border.mode == "symmetric" and operation.axes:
+            assert isinstance(spline, FiniteKernel)
+            source = (
+                as_scipy_sees(source, spline, self.workers) if spline._poles else source
+            )
+        out = apply(operation, source, self.border, self.dtype, self.workers)
+        if self.clip and out.size and out.dtype.kind in "iuf":
+            self._clip(out)
+        if self.final_dtype is None or self.final_dtype == out.dtype:
+            return out
+        return converted(out, self.final_dtype, self.workers)
+
+    def _clip(self, out: Array) -> None:
+        low, high = _extremes(self.image, self.workers)
+        cval = self.border.cval.real
+        if self.border.mode == "constant" and not low <= cval <= high:
+            # The range takes `cval` in only if the result reaches it.
+            least, most = _extremes(out, self.workers)
+            slack = (
+                8 * float(np.finfo(out.dtype).eps) * abs(cval)
+                if out.dtype.kind == "f"
+                else 0
+            )
+            if least - slack <= cval <= most + slack or not self.border.blend:
+                low, high = min(low, cval), max(high, cval)
+        if low <= high:
+            bounds = dtypes.scalar(low, out.dtype), dtypes.scalar(high, out.dtype)
+            values, parts = np.asarray(out), dtypes.blocks(out.shape, 2 * BLOCK)
+            threads.run(
+                lambda i: values[parts[i]].clip(*bounds, out=values[parts[i]]),
+                len(parts),
+                self.workers,
+            )
+
+
+def converted(values: Array, dtype: DType, workers: int | None) -> Array:
+    """Return `values` in another dtype, rounded and saturated."""
+    if dtype.kind in "biu" and values.dtype.kind == "f" and np.isnan(values).any():
+        raise ValueError(
+            f"the result has NaN values, which dtype {dtype} cannot hold; ask for a "
+            "floating-point dtype"
+        )
+    out = dtypes.allocate(values.shape, dtype)
+    dtypes.convert(np.asarray(values), out, workers)
+    return (
+        np.ma.MaskedArray(out, values.mask)
+        if isinstance(values, np.ma.MaskedArray)
+        else out
+    )
+
+
+def spline_order(order: Any, dtype: DType) -> int:
+    """Return scikit-image's `order` for an image of `dtype`."""
+    if order is None:
+        return 0 if dtype.kind == "b" else 1
+    if not 0 <= order <= 5:
+        raise ValueError(
+            f"order must be in the range 0-5, not {order}; higher degrees are "
+            "kernel='spline6' to 'spline9'"
+        )
+    if dtype.kind == "b" and order != 0:
+        raise ValueError(
+            f"order={order} cannot interpolate a bool image; use order=0 or kernel='label'"
+        )
+    if order != int(order):
+        raise TypeError(f"order must be a whole number, not {order!r}")
+    return operator.index(int(order))
+
+
+def as_float(image: Array, preserve_range: bool, workers: int | None) -> Array:
+    """Return the image in scikit-image's float dtype and range."""
+    kind = image.dtype.kind
+    if kind == "f" and image.itemsize in (4, 8):
+        return image
+    if kind == "c":
+        if not preserve_range:
+            raise ValueError(
+                f"an image of dtype {image.dtype} cannot be interpolated by order; name "
+                "a kernel, such as kernel='linear'"
+            )
+        return image.astype(np.float64)
+    out = dtypes.allocate(
+        image.shape, np.float32 if image.dtype.char == "e" else np.float64
+    )
+    if preserve_range or kind in "bf":
+        dtypes.convert(image, out, workers)
+        return out
+    scale, parts = 1 / np.iinfo(image.dtype).max, dtypes.blocks(image.shape, BLOCK)
+
+    def rescale(number: int) -> None:
+        block = np.multiply(image[parts[number]], scale, out=out[parts[number]])
+        if kind == "i":
+            np.maximum(block, -1, out=block)
+
+    threads.run_apart(rescale, len(parts), workers)
+    return out
+
+
+def _extremes(values: Array, workers: int | None) -> tuple[Any, Any]:
+    """Return the least and greatest value, ignoring NaN; both are NaN if all are."""
+    if isinstance(values, np.ma.MaskedArray):
+        values = values.compressed()
+    parts, found = dtypes.blocks(values.shape, 2 * BLOCK), []
+
+    def measure(number: int) -> None:
+        block = values[parts[number]]
+        if not block.size:
+            return
+        low, high = block.min(), block.max()
+        if low != low:
+            low, high = np.fmin.reduce(block, None), np.fmax.reduce(block, None)
+        if low == low:
+            found.append((low.item(), high.item()))
+
+    threads.run(measure, len(parts), workers)
+    if not found:
+        return math.nan, math.nan
+    return min(low for low, _ in found), max(high for _, high in found)

@@ -1,0 +1,302 @@
+"""Changing the number of pixels that cover an image."""
+
+import math
+import warnings
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from . import kernels
+from ._arguments import as_channel_axis, as_image, as_reals, check_not_empty
+from ._engine import dtypes, planning
+from ._engine.dtypes import Array
+from ._engine.grid import Grid
+from ._engine.operation import apply
+from ._engine.tabulated import Tabulated, Taps
+from ._recipe import KernelLike, Recipe, converted
+
+
+class EmptyShapeError(ValueError, OverflowError):
+    """An output with no pixels, which scikit-image reports as an overflow."""
+
+
+def resize(
+    image: ArrayLike,
+    output_shape: Iterable[float],
+    order: int | None = None,
+    mode: str | None = None,
+    cval: complex = 0,
+    clip: bool | None = None,
+    preserve_range: bool = False,
+    anti_aliasing: bool | None = None,
+    anti_aliasing_sigma: ArrayLike | None = None,
+    *,
+    kernel: KernelLike | None = None,
+    preserve_sum: bool = False,
+    dtype: DTypeLike | None = None,
+    workers: int | None = None,
+) -> Array:
+    """Resample an image onto a grid of another size that covers the same ground.
+
+    Without `kernel` this is `skimage.transform.resize`. With one, the dtype and the
+    values are kept, and shrinking widens the kernel instead of blurring first.
+
+    Parameters
+    ----------
+    image : array_like
+        Any number of dimensions. Axes whose size stays are left alone.
+    output_shape : sequence of int
+        One entry fewer than the image has axes keeps the last; more entries add axes.
+    order : int, optional
+        The degree of scikit-image's spline, 0 to 5. By default 1, or 0 for bool.
+    mode : {"constant", "edge", "symmetric", "reflect", "wrap"}, optional
+        How the image goes on beyond its edges. By default ``"reflect"``, and with a
+        kernel ``"symmetric"``.
+    cval : number
+        The value beyond the edges for ``"constant"``.
+    clip : bool, optional
+        Limit the result to the input's range. By default on, and with a kernel off.
+    preserve_range : bool
+        Without a kernel, do not scale integers to the range 0 to 1.
+    anti_aliasing : bool, optional
+        Filter out the detail that the new grid cannot hold. On by default when
+        shrinking, except for labels and masks at order 0 or ``"nearest"``.
+    anti_aliasing_sigma : float or sequence of float, optional
+        The width of scikit-image's Gaussian filter. Not for use with a kernel.
+    kernel : str or Kernel, optional
+        One of `kernels.names`, or a kernel object.
+    preserve_sum : bool
+        Keep the total instead of the level, as for counts of photons.
+    dtype : dtype, optional
+        The result's dtype. Integers are rounded and saturated.
+    workers : int, optional
+        The most threads to use. The result does not depend on it.
+
+    Returns
+    -------
+    ndarray
+
+    Examples
+    --------
+    >>> from napari_resample import resample
+    >>> resample.resize([0.0, 1, 2, 3, 4], (2,), kernel="area")
+    array([0.8, 3.2])
+    >>> resample.resize([0, 1, 2, 3, 4], (2,), kernel="area", preserve_sum=True)
+    array([2, 8])
+    """
+    array, wanted = matched_shapes(as_image(image), output_shape)
+    check_not_empty(array, range(array.ndim))
+    shape = tuple(round(n) for n in wanted)
+    axes = [axis for axis, n in enumerate(shape) if n != array.shape[axis]]
+    source = None
+    if kernel is None:
+        if anti_aliasing is None:
+            discrete = array.dtype.kind == "b" or (
+                array.dtype.kind in "iu" and order == 0
+            )
+            anti_aliasing = not discrete and any(
+                m < n for m, n in zip(wanted, array.shape, strict=True)
+            )
+        if array.dtype.kind == "b" and anti_aliasing:
+            raise ValueError("anti_aliasing must be False for a bool image")
+        recipe = Recipe.like_skimage(
+            array,
+            order,
+            "reflect" if mode is None else mode,
+            cval,
+            clip,
+            preserve_range,
+            dtype,
+            workers,
+        )
+        if anti_aliasing:
+            source = _blurred(
+                recipe, np.divide(array.shape, wanted), anti_aliasing_sigma
+            )
+    else:
+        if anti_aliasing_sigma is not None:
+            raise ValueError(
+                "anti_aliasing_sigma sets scikit-image's Gaussian and cannot go with a "
+                "kernel; kernels.Gaussian(sigma) gives a chosen blur"
+            )
+        recipe = Recipe.ours(
+            array,
+            axes,
+            kernel,
+            "symmetric" if mode is None else mode,
+            cval,
+            dtype,
+            workers,
+            clip,
+            order,
+        )
+    stretch = kernel is not None and (anti_aliasing is None or bool(anti_aliasing))
+    grids = {
+        axis: Grid.resized(array.shape[axis], shape[axis], stretch) for axis in axes
+    }
+    operation = planning.on_grids(grids, recipe.kernel)
+    if not preserve_sum:
+        return recipe.run(operation, source)
+
+    if recipe.kernel == kernels.get("label"):
+        raise ValueError("preserve_sum would change the IDs that kernel='label' keeps")
+    final, recipe.final_dtype = recipe.final_dtype or recipe.dtype, None
+    if recipe.dtype.kind != "c":
+        recipe.dtype = np.result_type(dtypes.working_dtype(recipe.image.dtype, final))
+    out = recipe.run(operation, source)
+    _restore_sum(out, recipe.image, tuple(axes))
+    if (
+        final.kind in "iu"
+        and not np.iinfo(final).min - 0.5 < np.nanmax(out) < np.iinfo(final).max + 0.5
+    ):
+        warnings.warn(
+            f"preserve_sum gives values up to {np.nanmax(out):g}, which saturate "
+            f"{final}; pass a wider dtype",
+            stacklevel=2,
+        )
+    return out if final == out.dtype else converted(out, final, workers)
+
+
+def rescale(
+    image: ArrayLike,
+    scale: ArrayLike,
+    order: int | None = None,
+    mode: str | None = None,
+    cval: complex = 0,
+    clip: bool | None = None,
+    preserve_range: bool = False,
+    anti_aliasing: bool | None = None,
+    anti_aliasing_sigma: ArrayLike | None = None,
+    *,
+    channel_axis: int | None = None,
+    kernel: KernelLike | None = None,
+    preserve_sum: bool = False,
+    dtype: DTypeLike | None = None,
+    workers: int | None = None,
+) -> Array:
+    """Resize an image by a factor.
+
+    Parameters
+    ----------
+    image : array_like
+        Any number of dimensions.
+    scale : float or sequence of float
+        One factor, or one for each axis but the channels. Each size is rounded to a
+        whole number of at least 1, and the true factor follows from that.
+    order, mode, cval, clip, preserve_range, anti_aliasing, anti_aliasing_sigma
+        As in `resize`.
+    channel_axis : int, optional
+        An axis to leave alone.
+    kernel, preserve_sum, dtype, workers
+        As in `resize`.
+
+    Returns
+    -------
+    ndarray
+
+    Examples
+    --------
+    >>> from napari_resample import resample
+    >>> resample.rescale([10, 20, 30], 2, kernel="nearest")
+    array([10, 10, 20, 20, 30, 30])
+    """
+    array, factors = as_image(image), np.atleast_1d(as_reals(scale, "scale"))
+    channels = as_channel_axis(channel_axis, array.ndim)
+    if channels is not None:
+        array = np.moveaxis(array, channels, -1)
+    spatial = array.ndim - (channels is not None)
+    if factors.ndim > 1 or len(factors) not in (1, spatial):
+        raise ValueError(
+            f"scale must be one number, or one for each of the {spatial} spatial axes, "
+            f"not {scale!r}"
+        )
+    if kernel is not None and (factors <= 0).any():
+        raise ValueError(f"scale must be positive, not {scale!r}")
+    shape = (
+        *np.maximum(np.round(factors * array.shape[:spatial]), 1),
+        *array.shape[spatial:],
+    )
+    out = resize(
+        array, shape, order, mode, cval, clip, preserve_range, anti_aliasing,
+        anti_aliasing_sigma, kernel=kernel, preserve_sum=preserve_sum, dtype=dtype,
+        workers=workers,
+    )  # fmt: skip
+    return out if channels is None else np.moveaxis(out, -1, channels)
+
+
+def matched_shapes(
+    image: Array, output_shape: Iterable[float]
+) -> tuple[Array, list[float]]:
+    """Return the image and the output's shape with the same number of axes."""
+    if not np.iterable(output_shape):
+        raise TypeError(
+            f"output_shape must be a sequence of sizes, not {output_shape!r}"
+        )
+    sizes = as_reals(list(output_shape), "output_shape")
+    if sizes.ndim != 1 or len(sizes) < image.ndim - 1:
+        raise ValueError(
+            f"output_shape {output_shape} is too short for an image of shape "
+            f"{image.shape}; only the last axis may be left out"
+        )
+    wanted = sizes.tolist() + list(image.shape[len(sizes) :])
+    if min(wanted) <= 0.5:
+        raise EmptyShapeError(
+            f"output_shape must have sizes of at least 1, not {output_shape}"
+        )
+    return image[(..., *[None] * (len(wanted) - image.ndim))], wanted
+
+
+def _blurred(recipe: Recipe, factors: Array, sigma: ArrayLike | None) -> Array:
+    """Return the image under scikit-image's Gaussian against aliasing."""
+    if sigma is None:
+        widths = np.maximum(0, (factors - 1) / 2)
+    else:
+        widths = as_reals(sigma, "anti_aliasing_sigma")
+        if widths.size not in (1, len(factors)) or (widths < 0).any():
+            raise ValueError(
+                "anti_aliasing_sigma must be one number or one for each axis, none "
+                f"negative, not {sigma!r}"
+            )
+        widths = widths.ravel() * np.ones_like(factors)
+        if ((widths > 0) & (factors <= 1)).any():
+            warnings.warn(
+                "Anti-aliasing standard deviation greater than zero but not "
+                "down-sampling along all axes",
+                stacklevel=3,
+            )
+    image, taps = recipe.image, {}
+    for axis, width in enumerate(widths.tolist()):
+        if radius := int(4 * width + 0.5):
+            bell = np.exp(-0.5 * (np.arange(-radius, radius + 1) / width) ** 2)
+            length = image.shape[axis]
+            weights = np.broadcast_to(bell / bell.sum(), (length, len(bell)))
+            taps[axis] = Taps(np.arange(length) - radius, weights)
+    if not taps:
+        return image
+    if recipe.dtype.kind in "fc":
+        return apply(
+            Tabulated(taps), image, recipe.border, recipe.dtype, recipe.workers
+        )
+    for axis in taps:
+        # An integer image is truncated after each axis.
+        step = Tabulated({axis: taps[axis]})
+        values = apply(step, image, recipe.border, np.dtype(float), recipe.workers)
+        image = converted(np.trunc(values * (1 + 4e-16)), recipe.dtype, recipe.workers)
+    return image
+
+
+def _restore_sum(out: Array, image: Array, axes: tuple[int, ...]) -> None:
+    """Scale by the change of pixel area, and share out what the kernel's ripple left."""
+    out *= math.prod(image.shape[axis] / out.shape[axis] for axis in axes)
+    wide = np.result_type(out.dtype, np.float64)
+    with np.errstate(invalid="ignore"):
+        left = np.ma.filled(image, 0).sum(axes, wide, keepdims=True) - out.sum(
+            axes, wide, keepdims=True
+        )
+        size = np.abs(out)
+        total = size.sum(axes, np.float64, keepdims=True)
+        # With missing samples the total is unknown, and the area's factor is all there is.
+        known = np.isfinite(left) & (total > 0)
+        share = np.divide(left, total, out=np.zeros_like(left), where=known)
+        np.add(out, size * share.astype(out.dtype), out=out, where=known)

@@ -1,0 +1,146 @@
+"""Turning an image in a plane."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from ._arguments import (
+    as_axes,
+    as_choice,
+    as_image,
+    as_number,
+    as_reals,
+    check_not_empty,
+)
+from ._engine.dtypes import Array
+from ._engine.mappings import MatrixMapping
+from ._engine.warped import Warped
+from ._recipe import KernelLike
+from ._warp import matrix_operation, warp_recipe
+from .kernels import Sinc
+
+_ROWS_AND_COLUMNS = (0, 1)
+
+
+def rotate(
+    image: ArrayLike,
+    angle: float,
+    resize: bool = False,
+    center: ArrayLike | None = None,
+    order: int | None = None,
+    mode: str = "constant",
+    cval: complex = 0,
+    clip: bool | None = None,
+    preserve_range: bool = False,
+    *,
+    kernel: KernelLike | None = None,
+    axes: Sequence[int] = _ROWS_AND_COLUMNS,
+    method: str = "direct",
+    dtype: DTypeLike | None = None,
+    workers: int | None = None,
+) -> Array:
+    """Turn an image counter-clockwise.
+
+    Without `kernel` this is `skimage.transform.rotate`. With one, the dtype and the
+    values are kept, the border has no dark rim, and quarter turns are exact copies.
+
+    Parameters
+    ----------
+    image : array_like
+        Two or more axes.
+    angle : float
+        In degrees. 90 is `numpy.rot90`.
+    resize : bool
+        Grow the output so that it holds the whole image.
+    center : (float, float), optional
+        The pivot, as (column, row). By default the image's centre.
+    order, mode, cval, clip, preserve_range, kernel
+        As in `warp`.
+    axes : (int, int)
+        The axes that are the plane's rows and columns.
+    method : {"direct", "shear"}
+        ``"shear"`` shifts rows, columns and rows again. For sinc it is faster and a
+        little less exact. With ``mode="wrap"`` and ``Sinc(nyquist="keep")`` it loses
+        nothing: the opposite angle restores the image to rounding error.
+    dtype, workers
+        As in `resize`.
+
+    Returns
+    -------
+    ndarray
+
+    Examples
+    --------
+    >>> from napari_resample import resample
+    >>> resample.rotate([[1, 2, 3], [4, 5, 6]], 90, resize=True, kernel="sinc")
+    array([[3, 6],
+           [2, 5],
+           [1, 4]])
+    """
+    array = as_image(image)
+    if kernel is None and array.ndim > 3 and axes is _ROWS_AND_COLUMNS:
+        raise ValueError(
+            f"an image of shape {array.shape} has more than one axis of channels; say "
+            "which plane to turn with axes="
+        )
+    plane = as_axes(axes, array.ndim, 2)
+    check_not_empty(array, range(array.ndim) if kernel is None else plane)
+    shear = as_choice(method, ("direct", "shear"), "method") == "shear"
+    if shear and kernel is None:
+        raise ValueError("method='shear' needs a kernel, such as kernel='sinc'")
+    shape = (array.shape[plane[0]], array.shape[plane[1]])
+    degrees = as_number(angle, "angle")
+    # Whole turns would only add rounding error, which scikit-image's result includes.
+    degrees = degrees if kernel is None else float(np.fmod(degrees, 360))
+    matrix, sizes = _inverse_matrix(shape, degrees, center, resize)
+    recipe = warp_recipe(
+        array, plane, order, mode, cval, clip, preserve_range, kernel, dtype, workers
+    )
+    operation = matrix_operation(recipe, plane, matrix, sizes, anti_aliasing=False)
+    if shear:
+        from ._engine.sheared import ReversiblySheared, Sheared
+
+        mapping, chosen = MatrixMapping(matrix, sizes), recipe.kernel
+        lossless = isinstance(chosen, Sinc) and (chosen.nyquist, mode, resize) == (
+            "keep",
+            "wrap",
+            False,
+        )
+        copies = center is None and degrees % (90 if shape[0] == shape[1] else 180) == 0
+        if lossless and not copies:
+            middle = (np.array(shape) - 1) / 2
+            pivot = (middle if center is None else np.asarray(center)[::-1]) - middle
+            operation = ReversiblySheared(
+                plane, mapping, chosen, degrees=degrees, pivot=tuple(pivot)
+            )
+        elif isinstance(operation, Warped):
+            operation = Sheared(plane, mapping, chosen)
+    return recipe.run(operation)
+
+
+def _inverse_matrix(
+    shape: tuple[int, int], degrees: float, center: ArrayLike | None, resize: bool
+) -> tuple[Array, tuple[int, ...]]:
+    """Return the matrix from output to input in array order, and the output's shape.
+
+    It is built in (column, row) order by scikit-image's products, to round as they do.
+    """
+    last = np.array(shape[::-1]) - 1.0
+    pivot = last / 2 if center is None else as_reals(center, "center")
+    if pivot.shape != (2,):
+        raise ValueError(f"center must be two numbers, (column, row), not {center!r}")
+    cos, sin = np.cos(np.deg2rad(degrees)), np.sin(np.deg2rad(degrees))
+    turn = np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]])
+    matrix, sizes = _translation(pivot) @ (turn @ _translation(-pivot)), tuple(shape)
+    if resize:
+        corners = np.array([[0, 0, 1], [0, last[1], 1], [*last, 1], [last[0], 0, 1]])
+        corners = (corners @ np.linalg.inv(matrix).T)[:, :2]
+        low, high = corners.min(axis=0), corners.max(axis=0)
+        sizes = tuple(round(n) for n in (high - low + 1)[::-1].tolist())
+        matrix = matrix @ _translation(low)
+    return matrix[[[1], [0], [2]], [1, 0, 2]], sizes
+
+
+def _translation(offset: Array) -> Array:
+    return np.array([[1, 0, offset[0]], [0, 1, offset[1]], [0, 0, 1]])

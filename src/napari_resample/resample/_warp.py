@@ -1,0 +1,350 @@
+"""Warping through scikit-image's kinds of inverse map."""
+
+import sys
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from . import kernels
+from ._arguments import Axes, as_axes, as_image, as_sizes
+from ._engine import borders, dtypes, planning
+from ._engine.dtypes import Array
+from ._engine.grid import Grid
+from ._engine.mappings import ArrayMapping, Box, FunctionMapping, Mapping, MatrixMapping
+from ._engine.operation import Operation, apply
+from ._engine.separable import Separable
+from ._engine.warped import Warped
+from ._recipe import KernelLike, Recipe
+from .kernels._polynomial import LINEAR, NEAREST
+
+
+class CoordinatesError(ValueError, RuntimeError):
+    """Coordinates of the wrong shape, which scikit-image reports as a runtime error."""
+
+
+@dataclass
+class Pointwise:
+    """An inverse map of (rows, columns) that may be called on any part of the output."""
+
+    function: Callable[[Array, Array], Sequence[Array]]
+
+
+def warp(
+    image: ArrayLike,
+    inverse_map: Any,
+    map_args: dict[str, Any] | None = None,
+    output_shape: ArrayLike | None = None,
+    order: int | None = None,
+    mode: str = "constant",
+    cval: complex = 0.0,
+    clip: bool | None = None,
+    preserve_range: bool = False,
+    *,
+    kernel: KernelLike | None = None,
+    axes: Axes | None = None,
+    anti_aliasing: bool = True,
+    dtype: DTypeLike | None = None,
+    workers: int | None = None,
+) -> Array:
+    """Sample an image at the positions that an inverse map gives.
+
+    Without `kernel` this is `skimage.transform.warp`. With one, the dtype and the values
+    are kept, the border has no dark rim, and shrinking does not alias.
+
+    Parameters
+    ----------
+    image : array_like
+        The image. Axes that the map does not cover are channels.
+    inverse_map : transform, matrix, callable or array
+        Where each output pixel comes from. A scikit-image transform, a homogeneous
+        matrix and a function of an (N, 2) array all work in (column, row) order. An
+        array of shape (axes, ...) lists the positions in array order.
+    map_args : dict, optional
+        Keyword arguments for a callable.
+    output_shape : sequence of int, optional
+        By default the image's. An array of positions has its own.
+    order : int, optional
+        scikit-image's interpolation, 0 to 5. By default 1, or 0 for bool.
+    mode : {"constant", "edge", "symmetric", "reflect", "wrap"}
+        How the image goes on beyond its edges.
+    cval : number
+        The value beyond the edges for ``"constant"``, and at positions that are NaN.
+    clip, preserve_range
+        As in `resize`.
+    kernel : str or Kernel, optional
+        One of `kernels.names`, or a kernel object.
+    axes : sequence of int, optional
+        The axes that the map covers. By default the first ones.
+    anti_aliasing : bool
+        With a kernel, filter wherever the map shrinks by more than an eighth.
+    dtype, workers
+        As in `resize`.
+
+    Returns
+    -------
+    ndarray
+
+    See Also
+    --------
+    affine : A forward matrix in array order, in any number of dimensions.
+    splat : Forward positions.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from napari_resample import resample
+    >>> ramp = np.arange(6).reshape(2, 3) * 10
+    >>> resample.warp(ramp, lambda xy: xy + [0.5, 0], kernel="linear", mode="edge")
+    array([[ 5, 15, 20],
+           [35, 45, 50]])
+    """
+    array = as_image(image)
+    matrix = None if map_args else _matrix_of(inverse_map, array.ndim)
+    listed = (
+        matrix is None
+        and not callable(inverse_map)
+        and not isinstance(inverse_map, Pointwise)
+    )
+    if listed:
+        coordinates = _as_coordinates(
+            inverse_map, array, kernel is None and axes is None
+        )
+    count = len(coordinates) if listed else 2 if matrix is None else len(matrix) - 1
+    if array.size == 0 or array.ndim < count:
+        raise ValueError(
+            f"a map of {count} axes cannot warp an image of shape {array.shape}"
+        )
+    if kernel is None and axes is None and array.ndim > count + 1:
+        raise ValueError(
+            f"an image of shape {array.shape} has more than one axis of channels; say "
+            "which axes to warp with axes="
+        )
+    moved = as_axes(range(count) if axes is None else axes, array.ndim, count)
+    recipe = warp_recipe(
+        array, moved, order, mode, cval, clip, preserve_range, kernel, dtype, workers
+    )
+
+    sizes = tuple(array.shape[axis] for axis in moved)
+    if output_shape is not None and not listed:
+        wanted = as_sizes(output_shape, None, "output_shape", least=0)
+        if len(wanted) not in (count, array.ndim, count + 1):
+            raise ValueError(
+                f"output_shape {output_shape} must have a size for each of the "
+                f"{count} warped axes"
+            )
+        sizes = (
+            tuple(wanted[a] for a in moved)
+            if len(wanted) == array.ndim > count
+            else wanted[:count]
+        )
+
+    mapping: Mapping
+    if matrix is not None:
+        flip = [*range(count - 1, -1, -1), count]
+        operation = matrix_operation(
+            recipe, moved, matrix[flip][:, flip], sizes, anti_aliasing
+        )
+        convolves = recipe.kernel in (LINEAR, kernels.get("spline3"))
+    else:
+        if listed:
+            mapping = ArrayMapping(coordinates)
+        elif isinstance(inverse_map, Pointwise):
+            mapping = FunctionMapping(inverse_map.function, sizes)
+        else:
+            mapping = ArrayMapping(_evaluated(inverse_map, map_args or {}, sizes))
+        operation, convolves = (
+            _mapping_operation(recipe, moved, mapping, anti_aliasing),
+            False,
+        )
+
+    source = None
+    if (
+        kernel is None
+        and axes is None
+        and output_shape is not None
+        and not (listed or convolves)
+    ):
+        source = _with_channels(recipe, wanted[count:])
+    return recipe.run(operation, source)
+
+
+def warp_recipe(
+    image: Array,
+    axes: tuple[int, ...],
+    order: int | None,
+    mode: str,
+    cval: complex,
+    clip: bool | None,
+    preserve_range: bool,
+    kernel: KernelLike | None,
+    dtype: DTypeLike | None,
+    workers: int | None,
+) -> Recipe:
+    """Return the rules for a warp, with the warning that scikit-image's callers expect."""
+    if kernel is not None:
+        return Recipe.ours(image, axes, kernel, mode, cval, dtype, workers, clip, order)
+    recipe = Recipe.like_skimage(
+        image, order, mode, cval, clip, preserve_range, dtype, workers
+    )
+    if order == 2:
+        warnings.warn(
+            "Bi-quadratic interpolation (order=2) is SciPy's quadratic spline, which "
+            "scikit-image put in place of its own after a bug; kernel='spline2' gives it "
+            "without this warning",
+            stacklevel=3,
+        )
+    return recipe
+
+
+def matrix_operation(
+    recipe: Recipe,
+    axes: tuple[int, ...],
+    matrix: Array,
+    sizes: tuple[int, ...],
+    anti_aliasing: bool,
+) -> Operation:
+    """Return the operation for an inverse matrix in array order."""
+    if not recipe.border.blend:
+        if not np.isfinite(matrix).all():
+            raise ValueError(f"the matrix must be finite, not {matrix.tolist()}")
+        return planning.through_matrix(
+            recipe.image.shape, axes, matrix, sizes, recipe.kernel, anti_aliasing
+        )
+    if recipe.kernel == NEAREST:
+        return _mapping_operation(recipe, axes, _SkimageMatrix(matrix, sizes), False)
+    # With a matrix, scikit-image's order 3 is cubic convolution and not the spline.
+    cubic = recipe.kernel == kernels.get("spline3")
+    return Warped(
+        axes,
+        MatrixMapping(matrix, sizes),
+        kernels.get("cubic") if cubic else recipe.kernel,
+    )
+
+
+def _mapping_operation(
+    recipe: Recipe, axes: tuple[int, ...], mapping: Mapping, anti_aliasing: bool
+) -> Operation:
+    if not recipe.border.blend:
+        return Warped(axes, mapping, recipe.kernel, probing=anti_aliasing)
+    if recipe.kernel == NEAREST and recipe.border.mode in (
+        "symmetric",
+        "reflect",
+        "wrap",
+    ):
+        lengths = [recipe.image.shape[axis] for axis in axes]
+        mapping = _FoldedFirst(mapping, lengths, recipe.border.mode)
+    return Warped(axes, mapping, recipe.kernel)
+
+
+class _SkimageMatrix(MatrixMapping):
+    """Rounds each position as scikit-image does, which decides ties at order 0."""
+
+    def positions(self, box: Box) -> Array:
+        ndim = len(box)
+        points = np.ones((*(side.stop - side.start for side in box), ndim + 1))
+        for axis, index in enumerate(np.ogrid[box]):
+            points[..., ndim - 1 - axis] = index
+        flip = [*range(ndim - 1, -1, -1), ndim]
+        with np.errstate(all="ignore"):
+            moved = (
+                points.reshape(-1, ndim + 1) @ self.matrix[flip][:, flip].copy().T
+            ).T
+            positions = moved[-2::-1] / moved[-1] if self.projective else moved[-2::-1]
+        return np.ascontiguousarray(positions).reshape(ndim, *points.shape[:-1])
+
+
+@dataclass
+class _FoldedFirst(Mapping):
+    """Folds positions into the image before they are rounded, as `scipy.ndimage` does."""
+
+    inner: Mapping
+    lengths: list[int]
+    mode: str
+
+    def __post_init__(self) -> None:
+        self.shape = self.inner.shape
+
+    def positions(self, box: Box) -> Array:
+        positions = self.inner.positions(box).copy()
+        half = self.mode == "symmetric"
+        for along, length in zip(positions, self.lengths, strict=True):
+            period = borders.period(length, self.mode)
+            beyond = ((along < 0) | (along >= length)) & np.isfinite(along)
+            x = np.fmod(along[beyond], period)
+            if self.mode == "wrap":
+                along[beyond] = np.where(x < 0, x + period, x)
+                continue
+            wraps = x < -length if half else x <= 1 - length
+            below = np.where(wraps, x + period, -x - half)
+            along[beyond] = np.select(
+                [x < 0, x >= length], [below, period - x - half], x
+            )
+        return positions
+
+
+def _matrix_of(inverse_map: Any, ndim: int) -> Array | None:
+    """Return the homogeneous matrix that `inverse_map` is, if it is one."""
+    # Whoever has a transform has imported its module, which is slow to import.
+    module = sys.modules.get("skimage.transform")
+    if module is not None:
+        kinds = (
+            module.ProjectiveTransform,
+            module.AffineTransform,
+            module.EuclideanTransform,
+        )
+        if isinstance(inverse_map, kinds):
+            return np.array(inverse_map.params, np.float64)
+    if isinstance(inverse_map, np.ndarray | list | tuple):
+        shape = np.shape(inverse_map)
+        if shape == (3, 3) or (ndim > 2 and shape == (ndim + 1, ndim + 1)):
+            return np.array(inverse_map, np.float64)
+    return None
+
+
+def _as_coordinates(coordinates: Any, image: Array, all_axes: bool) -> Array:
+    array = np.asarray(coordinates)
+    if array.dtype.kind not in "iuf":
+        raise TypeError(
+            "inverse_map must be a transform, a matrix, a function or an array of real "
+            f"positions, not {coordinates!r}"
+        )
+    if (
+        array.ndim < 2
+        or not (image.ndim if all_axes else 1) <= len(array) <= image.ndim
+    ):
+        raise CoordinatesError(
+            f"inverse_map has shape {array.shape}, but positions in an image of shape "
+            f"{image.shape} need the shape ({image.ndim}, ...), and a matrix (3, 3)"
+        )
+    return array
+
+
+def _evaluated(
+    function: Callable[..., Any], arguments: dict[str, Any], shape: tuple[int, ...]
+) -> Array:
+    """Call a user's map once on all pixels, in scikit-image's order, as it may expect."""
+    rows, columns = shape
+    dtypes.check_fits(
+        32 * rows * columns, f"the positions of an output of shape {shape}"
+    )
+    points = np.indices((columns, rows), np.float64).reshape(2, -1).T
+    moved = np.asarray(function(points, **arguments))
+    if moved.shape != points.shape:
+        raise ValueError(
+            f"inverse_map must return an array of shape {points.shape}, like the one it "
+            f"is given, not {moved.shape}"
+        )
+    return moved.T.reshape(2, columns, rows).transpose(0, 2, 1)[::-1]
+
+
+def _with_channels(recipe: Recipe, wanted: tuple[int, ...]) -> Array:
+    """Crop or extend the channels, as scikit-image's general path does."""
+    image = recipe.image
+    if image.ndim != 3 or wanted in ((), image.shape[2:]):
+        return image
+    picking = Separable({2: Grid(wanted[0])}, NEAREST)
+    return apply(picking, image, recipe.border, recipe.dtype, recipe.workers)
