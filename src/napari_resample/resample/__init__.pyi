@@ -11,12 +11,16 @@ from ._shift import shift
 from ._splat import splat
 from ._warp import warp
 from ._warp_presets import swirl, warp_polar
+from .video._chroma import subsample_chroma, upsample_chroma
+from .video._scan_phase import correct_scan_phase, estimate_scan_phase
 
 __all__ = [
     "affine",
+    "correct_scan_phase",
     "decimate",
     "deskew",
     "downscale_local_mean",
+    "estimate_scan_phase",
     "find_peak",
     "isdft",
     "kernels",
@@ -30,8 +34,10 @@ __all__ = [
     "shift",
     "sincd",
     "splat",
+    "subsample_chroma",
     "swirl",
     "upsample",
+    "upsample_chroma",
     "warp",
     "warp_polar",
     "zoom_local",

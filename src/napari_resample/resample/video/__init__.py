@@ -1,0 +1,1 @@
+"""Interlaced video, chroma planes and bidirectional scans."""
