@@ -11,17 +11,26 @@ from ._shift import shift
 from ._splat import splat
 from ._warp import warp
 from ._warp_presets import swirl, warp_polar
+from .lattice._convert import convert_lattice
+from .lattice._lattice import Lattice
 from .video._chroma import subsample_chroma, upsample_chroma
+from .video._deinterlace import deinterlace, interlace
 from .video._scan_phase import correct_scan_phase, estimate_scan_phase
+from .video._standards import convert_standard
 
 __all__ = [
+    "Lattice",
     "affine",
+    "convert_lattice",
+    "convert_standard",
     "correct_scan_phase",
     "decimate",
+    "deinterlace",
     "deskew",
     "downscale_local_mean",
     "estimate_scan_phase",
     "find_peak",
+    "interlace",
     "isdft",
     "kernels",
     "regrid",

@@ -1,0 +1,1 @@
+"""Sampling lattices, and conversion between them."""

@@ -1,0 +1,128 @@
+"""The ideal filter on the band that two lattices share.
+
+Rows are straight, so the spectrum on a rectangular grid of frequencies is an FFT along
+each axis in turn, with a phase for each row's offset. What lies in the band goes back
+onto a finer rectangular grid, which the point sampler reads as in a sinc warp.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy import fft
+
+from .._engine import dtypes, threads
+from .._engine.borders import Border
+from .._engine.dtypes import BLOCK, Array, DType
+from .._engine.point_sampler import PointSampler
+from .._engine.sinc_zoom import _ZOOM, _KaiserBessel
+from ._cells import cell_share, neighbours
+from ._extension import Trend, extended
+from ._lattice import Lattice, pass_band
+
+# Samples of forecast beyond each border, by dimension: a volume pays for them thrice.
+_MARGIN = {2: 40, 3: 16}
+
+
+class IdealFilter:
+    """Evaluates arrays of one shape on `source`, cut to the band of `target` too."""
+
+    def __init__(
+        self, source: Lattice, target: Lattice, shape: tuple[int, ...], work: DType
+    ) -> None:
+        self.layout, self.work = source._layout, work
+        frame, least = self.layout.frame, _MARGIN[len(shape)]
+        highest = np.abs(pass_band(source, target) @ frame).max(axis=0)
+        # A narrower band has a wider impulse response.
+        self.margins = [
+            max(least, min(round(least / (2 * f)), n))
+            for f, n in zip(highest, shape, strict=True)
+        ]
+        # An even number of rows keeps a half-pitch stagger periodic.
+        self.periods = [
+            2 * fft.next_fast_len(math.ceil(n / 2) + margin, real=True)
+            for n, margin in zip(shape, self.margins, strict=True)
+        ]
+        tops = np.floor(highest * self.periods + 1e-6).astype(int).tolist()
+        self.harmonics = [np.arange(-top, top + 1) for top in tops[:-1]]
+        self.harmonics.append(np.arange(tops[-1] + 1))
+        self.bell = _KaiserBessel(8 if work == np.float32 else 12, _ZOOM)
+        self.sizes = [
+            fft.next_fast_len(max(math.ceil(_ZOOM * (2 * top + 1)), 16), real=True)
+            for top in tops
+        ]
+        dtypes.check_fits(
+            2 * (math.prod(self.sizes) + math.prod(self.periods)) * work.itemsize,
+            f"a sinc conversion of shape {shape} (kernel='linear' needs less)",
+        )
+        self.gain = self._gain(source, target)
+
+    def _gain(self, source: Lattice, target: Lattice) -> Array:
+        """Return the share of each harmonic that lies in both bands."""
+        to_space = np.linalg.inv(self.layout.frame).T / self.periods
+        cells = [neighbours(lattice.reciprocal.matrix) for lattice in (source, target)]
+        gain = np.empty([len(m) for m in self.harmonics], np.float32)
+        for part in dtypes.blocks(gain.shape[:1], BLOCK // 8, gain[0].size):
+            grid = np.ix_(self.harmonics[0][part], *self.harmonics[1:])
+            frequencies = [
+                np.asarray(sum(c * m for c, m in zip(row, grid, strict=True) if c))
+                for row in to_space
+            ]
+            gain[part] = np.minimum(*(cell_share(c, frequencies) for c in cells))
+        return gain
+
+    def __call__(self, values: Array, workers: int | None) -> Callable[[Array], Array]:
+        """Return the filtered `values` as a function of places (axes, points)."""
+        trend, count = Trend.of(values, self.layout), threads.thread_count(workers)
+        data = self._detrended(values, trend)
+        offsets = self.layout.offsets(np.indices(values.shape, sparse=True))
+        for axis in reversed(range(values.ndim)):
+            data = extended(data, axis, self.margins[axis], self.periods[axis])
+            data = fft.fft(data, None, axis, "forward", True, count)
+            data = data.take(self.harmonics[axis], axis, mode="wrap")
+            self._remove_offsets(data, axis, offsets[axis])
+        data *= self.gain
+        for axis, size in enumerate(self.sizes):
+            harmonics = self.harmonics[axis]
+            response = self.bell.frequency_response(harmonics / size).astype(self.work)
+            data /= response.reshape(-1, *[1] * (data.ndim - 1 - axis))
+            if axis < data.ndim - 1:
+                data = _spread(data, axis, harmonics, size)
+                data = fft.ifft(data, None, axis, "forward", True, count)
+        fine = np.empty(self.sizes, self.work)
+        for part in dtypes.blocks(fine.shape[:-1], BLOCK // 4, self.sizes[-1]):
+            fine[part] = fft.irfft(
+                data[part], self.sizes[-1], -1, "forward", True, count
+            )
+        sampler = PointSampler(fine[None], self.bell, Border("wrap"))
+        zoom = np.divide(self.sizes, self.periods)[:, None]
+
+        def evaluate(places: Array) -> Array:
+            out = np.empty((1, places.shape[1]), self.work)
+            sampler.at(np.ascontiguousarray(places * zoom), out)
+            return np.asarray(out[0] + trend.at(places))
+
+        return evaluate
+
+    def _detrended(self, values: Array, trend: Trend) -> Array:
+        """Take the plane out, since it passes any filter but has no period."""
+        places = self.layout.places(np.indices(values.shape, sparse=True))
+        return np.asarray(values - trend.at(places), self.work)
+
+    def _remove_offsets(self, spectrum: Array, axis: int, offsets: Array) -> None:
+        """Refer the phases along `axis` to place 0 instead of each line's start."""
+        if not offsets.any():
+            return
+        distinct, which = np.unique(offsets.round(12), return_inverse=True)
+        turns = np.outer(distinct, self.harmonics[axis] / self.periods[axis])
+        ramps = np.exp(-2j * np.pi * turns).astype(spectrum.dtype)
+        phases = ramps[which.reshape(offsets.shape[:axis])]
+        spectrum *= phases.reshape(phases.shape + (1,) * (spectrum.ndim - 1 - axis))
+
+
+def _spread(spectrum: Array, axis: int, harmonics: Array, size: int) -> Array:
+    """Put the harmonics along `axis` where an FFT of `size` has them."""
+    shape = (*spectrum.shape[:axis], size, *spectrum.shape[axis + 1 :])
+    out = np.zeros(shape, spectrum.dtype)
+    out[(*[slice(None)] * axis, harmonics)] = spectrum
+    return out
