@@ -21,7 +21,7 @@ def scan(offset, scene=None, blur=1.2):
 @pytest.mark.parametrize("offset", [0, 0.31, -0.5, 1.77, -12.4])
 @pytest.mark.parametrize("photons", [500, 10])
 def test_offset_of_a_noisy_stack(rng, offset, photons):
-    stack = rng.poisson(photons * scan(offset, blur=0.5), (8, 128, 256)).astype(
+    stack = rng.poisson(photons * scan(offset, blur=0.5), (32, 128, 256)).astype(
         np.uint16
     )
     assert resample.estimate_scan_phase(stack) == pytest.approx(offset, abs=0.03)
