@@ -59,14 +59,22 @@ def clips():
     turn = np.array(turn)[:, 100:340, 100:420]
     for name, truth in (("Pan", pan), ("Half still", half), ("Slow turn", turn)):
         yield name, resample.interlace(truth), "top", truth
+    for picture in (data.brick, data.coins, data.text):
+        moved = [resample.shift(picture(), (0.4 * t, 0.9 * t)) for t in range(16)]
+        truth = np.array(moved)[:, 20:170, 20:340]
+        yield f"Drift, {picture.__name__}", resample.interlace(truth), "top", truth
+    if folder.is_dir():
+        truth = luma(folder / "small_input.y4m")[:4]
+        yield "small_input", resample.interlace(truth), "top", truth
 
 
 def tables():
     table = Table(
         "De-interlacing",
-        "PSNR of the luma against the progressive clip, in dB, over all frames. The last "
-        "three scenes are made from scikit-image's camera picture. yadif and bwdif are "
-        "ffmpeg's, through PyAV.",
+        "PSNR of the luma against the progressive clip, in dB, over all frames. The moving "
+        "scenes are made from scikit-image's pictures. yadif and bwdif are "
+        "ffmpeg's, through PyAV. The constants of `adaptive` were chosen on the first five "
+        "rows; the others had no part in that.",
         ["Clip", *METHODS, "yadif", "bwdif"],
     )
     for name, frames, order, truth in clips():

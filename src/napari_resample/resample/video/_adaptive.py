@@ -17,7 +17,7 @@ from ._fields import mirrored
 # What detail counts for against change; the share of the neighbouring fields' fine
 # detail that the vertical estimate borrows, in full motion and in addition without
 # any; and what change counts for at a clip's end, where one neighbour is missing.
-_DETAIL, _BORROWED_MOVING, _BORROWED_STILL, _AT_END = 0.5, 0.2, 0.6, 2.0
+_DETAIL, _BORROWED_MOVING, _BORROWED_STILL, _AT_END = 1.0, 0.3, 0.5, 2.0
 
 
 def adaptive_lines(fields: Sequence[Array], start: int, at_end: bool) -> Array:

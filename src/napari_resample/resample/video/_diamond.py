@@ -22,6 +22,8 @@ REACH = 32
 _KAISER_BETA = 9.0
 _FIELDS_AT_ONCE = 48
 _COLUMNS_AT_ONCE = 64
+# BLAS starts threads of its own for a larger product, and they fight with ours.
+_LARGEST_PRODUCT = 1 << 18
 
 
 def filter_fields(
@@ -50,7 +52,7 @@ def filter_fields(
         used, weights = _weights(
             np.array(numbers) * period, period, cutoff, len(source)
         )
-        weights = weights.astype(work)
+        weights = np.ascontiguousarray(weights, work)
 
         def fill_strip(index: int) -> None:
             columns = np.s_[:, strips[index] : strips[index] + _COLUMNS_AT_ONCE]
@@ -58,11 +60,11 @@ def filter_fields(
             spectra = np.empty((len(used), len(cutoff), width), work)
             for spectrum, number in zip(spectra, used, strict=True):
                 field = source[number][columns].astype(work).reshape(-1, width)
-                np.matmul(analysis[source.start(number)], field, out=spectrum)
-            mixed = weights @ spectra.swapaxes(0, 1)
+                spectrum[...] = _product(analysis[source.start(number)], field)
+            mixed = _product(weights, spectra.swapaxes(0, 1))
             for i, number in enumerate(numbers):
                 out = target[number][columns]
-                values = synthesis[target.start(number)] @ mixed[:, i]
+                values = _product(synthesis[target.start(number)], mixed[:, i])
                 dtypes.store(values.reshape(out.shape), out)
 
         threads.run(fill_strip, len(strips), workers)
@@ -72,6 +74,22 @@ def filter_fields(
         last = min(first + count, total)
         with _progress.stage(first / total, last / total):
             fill(range(first, last))
+
+
+def _product(left: Array, right: Array) -> Array:
+    """Return ``left @ right``, a few rows at a time."""
+    *lead, rows, inner = left.shape
+    width = right.shape[-1]
+    step = min(max(_LARGEST_PRODUCT // (inner * width) // 4 * 4, 2), rows)
+    whole = rows - rows % step
+    out = np.empty((*lead, rows, width), left.dtype)
+    np.matmul(
+        left[..., :whole, :].reshape(*lead, -1, step, inner),
+        right[..., None, :, :],
+        out=out[..., :whole, :].reshape(*lead, -1, step, width),
+    )
+    np.matmul(left[..., whole:, :], right, out=out[..., whole:, :])
+    return out
 
 
 def _weights(
@@ -93,6 +111,8 @@ def _weights(
     fields = mirrored(taps, length)
     used = np.unique(fields)
     if not np.array_equal(used, fields):
-        folded = weights.reshape(-1, len(taps)) @ (fields[:, None] == used)
-        weights = folded.reshape(len(cutoff), len(times), -1)
+        folded = np.zeros((*weights.shape[:2], len(used)))
+        for tap, place in enumerate(np.searchsorted(used, fields)):
+            folded[..., place] += weights[..., tap]
+        weights = folded
     return used.tolist(), weights
