@@ -13,7 +13,7 @@ def zone_plate(positions: ArrayLike) -> NDArray[np.float64]:
     Examples
     --------
     >>> zone_plate([[0, 0], [0, 1]]).round(1)
-    array([255. ,  23.9])
+    array([255.,  24.])
     """
     radius = np.sqrt(8 * np.square(np.asarray(positions, np.float64)).sum(axis=0))
     return np.asarray(127.5 + 127.5 * np.cos(1440 / np.pi * radius / (radius + 512)))

@@ -191,3 +191,16 @@ def test_errors_name_the_cause():
         convert_lattice(np.ones((4, 4)), SQUARE, np.eye(2))
     with pytest.raises(ValueError, match="area"):
         convert_lattice(np.ones((4, 4)), SQUARE, QUINCUNX, kernel="area")
+
+
+@pytest.mark.parametrize("kernel", ["sinc", "linear", "nearest", "spline3"])
+def test_a_plane_between_random_lattices(rng, kernel):
+    for ndim in (2, 2, 2, 3):
+        source, target = map(
+            Lattice, np.eye(ndim) + rng.normal(0, 0.15, (2, ndim, ndim))
+        )
+        image = source.positions((8, 7, 6)[:ndim]).sum(axis=0)
+        out = convert_lattice(image, source, target, kernel=kernel, cval=np.nan)
+        error = (out - target.positions(out.shape).sum(axis=0))[~np.isnan(out)]
+        assert error.size > out.size / 4
+        assert np.abs(error).max() < (3 if kernel == "nearest" else 1e-8)

@@ -225,8 +225,8 @@ class _Conversion(Operation):
 
         def sample_block(number: int) -> None:
             part, block = parts[number], out[parts[number]]
-            sides = itertools.zip_longest(out.shape, part, fillvalue=slice(None))
-            index = np.ix_(*(np.arange(n)[side] for n, side in sides))
+            sides = [*part, *[slice(None)] * (out.ndim - len(part))]
+            index = np.ix_(*(np.arange(n)[sides[a]] for a, n in enumerate(out.shape)))
             sites = np.reshape(
                 np.broadcast_arrays(*self.new.places(index)), (out.ndim, -1)
             )

@@ -33,12 +33,11 @@ def inverse(matrix: Array) -> Array:
 def ratio(first: Array, second: Array) -> Array | None:
     """Return ``inv(first) @ second`` for float matrices, or None if it is irrational."""
     exact: Array = inverse(fractions(first)) @ fractions(second)
-    slack = 1e-13 * np.abs(np.linalg.inv(first)) @ np.abs(second)
-    slack += 1e-14 * slack.max() / 1e-13
+    slack = 1e-13 * (np.abs(np.linalg.inv(first)) @ np.abs(second)).max()
     for index, value in np.ndenumerate(exact):
         if value.denominator > _LARGEST_EXACT_DENOMINATOR:
             exact[index] = value.limit_denominator(_LARGEST_GUESSED_DENOMINATOR)
-            if abs(exact[index] - value) > slack[index]:
+            if abs(exact[index] - value) > slack:
                 return None
     return exact
 

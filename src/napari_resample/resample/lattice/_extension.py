@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+from scipy import fft, special
 
-from .._engine.dtypes import Array
+from .._engine.dtypes import Array, DType
+from .._engine.mappings import Box
 from ._layout import Layout
 
 _ORDER = 24
@@ -46,35 +47,90 @@ class Trend:
         return self.level + self.rise(places)
 
 
-def extended(values: Array, axis: int, margin: int, length: int) -> Array:
-    """Return one period of `length`: the values, and a fading forecast at either end.
+class Extension:
+    """An array's lattice carried on over `margins`, within one period on each axis.
 
     A mirror would leave a crease, whose ringing under an ideal filter dies down only
-    as 1 / distance. Linear prediction carries waves on instead.
+    as 1 / distance. Linear prediction carries waves on instead, and is faded out. The
+    margin before the first element lies at the end of the period.
     """
-    size = values.shape[axis]
-    out = np.zeros(
-        (*values.shape[:axis], length, *values.shape[axis + 1 :]), values.dtype
-    )
-    lines, period = np.moveaxis(values, axis, 0), np.moveaxis(out, axis, 0)
-    period[:size] = lines
-    period[size : size + margin] = _forecast(lines, margin)
-    period[length - margin :] = _forecast(lines[::-1], margin)[::-1]
-    return out
+
+    def __init__(self, layout: Layout, margins: list[int], periods: list[int]) -> None:
+        self.margins, self.periods = margins, periods
+        index = [
+            (np.arange(n) + m) % n - m for n, m in zip(periods, margins, strict=True)
+        ]
+        self.offsets = [
+            offset.reshape(offset.shape or (1,) * len(periods))
+            for offset in layout.offsets(np.ix_(*index))
+        ]
+
+    def fill(self, period: Array, shape: tuple[int, ...]) -> None:
+        """Write the margins of a `period` that starts with an array of `shape`."""
+        for axis in reversed(range(len(shape))):
+            size, margin = shape[axis], self.margins[axis]
+            earlier = tuple(slice(n) for n in shape[:axis])
+            # What lies at the far border has no say in this one's forecast.
+            depth = min(size, max(size // 2, _ORDER), _FITTED_DEPTH)
+            for way, recent, ahead in (
+                (1, slice(size - depth, size), slice(size, size + margin)),
+                (-1, slice(depth - 1, None, -1), slice(-1, -1 - margin, -1)),
+            ):
+                self._carry_on(period, (*earlier, recent), (*earlier, ahead), way)
+
+    def _carry_on(self, period: Array, recent: Box, ahead: Box, way: int) -> None:
+        axis = len(recent) - 1
+        # Staggered rows line up once they are spectra with their offsets taken out.
+        staggered = [a for a in range(axis + 1, period.ndim) if self.offsets[a].any()]
+        data = period[recent]
+        for later in reversed(staggered):
+            data = fft.fft(data, axis=later)
+            data *= self.phases(later, self._harmonics(later), recent, data.dtype)
+        lines = np.moveaxis(data, axis, 0)
+        data = np.moveaxis(_forecast(lines, self.margins[axis]), 0, axis)
+        for later in staggered:
+            data = data * self.phases(later, -self._harmonics(later), ahead, data.dtype)
+            data = fft.ifft(data, axis=later)
+        # The fade goes by place: by index it would be as jagged as the rows' ends.
+        slid, margin = self._offsets(axis, recent[:-1]), self.margins[axis]
+        beyond = self._along(np.arange(margin) + 0.5, axis) + way * (slid - slid.mean())
+        period[ahead] = data.real * _fade(beyond / margin)
+
+    def phases(self, axis: int, harmonics: Array, box: Box, dtype: DType) -> Array:
+        """Return the factors that refer spectra to place 0, not to each line's start."""
+        offsets = self._offsets(axis, box)
+        distinct, which = np.unique(offsets.round(12), return_inverse=True)
+        turns = np.outer(distinct, harmonics / self.periods[axis])
+        ramps = np.exp(-2j * np.pi * turns).astype(dtype)
+        later = (1,) * (offsets.ndim - 1 - axis)
+        return np.asarray(
+            ramps[which.ravel()].reshape(*offsets.shape[:axis], -1, *later)
+        )
+
+    def _offsets(self, axis: int, box: Box) -> Array:
+        return self.offsets[axis][box[:axis]]
+
+    def _harmonics(self, axis: int) -> Array:
+        return np.asarray(fft.fftfreq(self.periods[axis]) * self.periods[axis])
+
+    def _along(self, values: Array, axis: int) -> Array:
+        return values.reshape(-1, *[1] * (len(self.periods) - 1 - axis))
+
+
+def _fade(way: Array) -> Array:
+    """Fall from 1 to 0 as `way` goes from 0 to 1, with little spread in frequency."""
+    return np.asarray(special.betainc(4, 4, 1 - way.clip(0, 1)))
 
 
 def _forecast(lines: Array, count: int) -> Array:
-    """Return the next `count` samples down the first axis, fading to zero."""
-    recent = lines[-_FITTED_DEPTH:].reshape(min(len(lines), _FITTED_DEPTH), -1)
+    """Return the next `count` samples down the first axis."""
+    recent = lines.reshape(len(lines), -1)
     taps = _predictor(recent)
     order = len(taps)
     weights = np.eye(order + count, order, dtype=taps.dtype)
     for i in range(count):
         weights[order + i] = taps @ weights[i : order + i]
-    fade = special.erfc(np.linspace(-3, 3, count)) / 2
-    ahead = np.einsum(
-        "ao,ol->al", weights[order:] * fade[:, None], recent[len(recent) - order :]
-    )
+    ahead = np.einsum("ao,ol->al", weights[order:], recent[len(recent) - order :])
     # A line unlike those that were fitted must not be amplified without bound.
     limit, peak = 2 * np.abs(recent).max(), np.abs(ahead).max(axis=0)
     wild = peak > limit

@@ -17,11 +17,11 @@ from .._engine.dtypes import BLOCK, Array, DType
 from .._engine.point_sampler import PointSampler
 from .._engine.sinc_zoom import _ZOOM, _KaiserBessel
 from ._cells import cell_share, neighbours
-from ._extension import Trend, extended
+from ._extension import Extension, Trend
 from ._lattice import Lattice, pass_band
 
 # Samples of forecast beyond each border, by dimension: a volume pays for them thrice.
-_MARGIN = {2: 40, 3: 16}
+_MARGIN = {2: 64, 3: 24}
 
 
 class IdealFilter:
@@ -55,6 +55,7 @@ class IdealFilter:
             2 * (math.prod(self.sizes) + math.prod(self.periods)) * work.itemsize,
             f"a sinc conversion of shape {shape} (kernel='linear' needs less)",
         )
+        self.extension = Extension(self.layout, self.margins, self.periods)
         self.gain = self._gain(source, target)
 
     def _gain(self, source: Lattice, target: Lattice) -> Array:
@@ -74,13 +75,7 @@ class IdealFilter:
     def __call__(self, values: Array, workers: int | None) -> Callable[[Array], Array]:
         """Return the filtered `values` as a function of places (axes, points)."""
         trend, count = Trend.of(values, self.layout), threads.thread_count(workers)
-        data = self._detrended(values, trend)
-        offsets = self.layout.offsets(np.indices(values.shape, sparse=True))
-        for axis in reversed(range(values.ndim)):
-            data = extended(data, axis, self.margins[axis], self.periods[axis])
-            data = fft.fft(data, None, axis, "forward", True, count)
-            data = data.take(self.harmonics[axis], axis, mode="wrap")
-            self._remove_offsets(data, axis, offsets[axis])
+        data = self._spectrum(self._period(values, trend), count)
         data *= self.gain
         for axis, size in enumerate(self.sizes):
             harmonics = self.harmonics[axis]
@@ -104,25 +99,35 @@ class IdealFilter:
 
         return evaluate
 
-    def _detrended(self, values: Array, trend: Trend) -> Array:
-        """Take the plane out, since it passes any filter but has no period."""
+    def _period(self, values: Array, trend: Trend) -> Array:
+        """Extend the values, less their plane: it passes any filter but has no period."""
+        period = np.zeros(self.periods, self.work)
         places = self.layout.places(np.indices(values.shape, sparse=True))
-        return np.asarray(values - trend.at(places), self.work)
+        period[tuple(map(slice, values.shape))] = values - trend.at(places)
+        self.extension.fill(period, values.shape)
+        return period
 
-    def _remove_offsets(self, spectrum: Array, axis: int, offsets: Array) -> None:
-        """Refer the phases along `axis` to place 0 instead of each line's start."""
-        if not offsets.any():
-            return
-        distinct, which = np.unique(offsets.round(12), return_inverse=True)
-        turns = np.outer(distinct, self.harmonics[axis] / self.periods[axis])
-        ramps = np.exp(-2j * np.pi * turns).astype(spectrum.dtype)
-        phases = ramps[which.reshape(offsets.shape[:axis])]
-        spectrum *= phases.reshape(phases.shape + (1,) * (spectrum.ndim - 1 - axis))
+    def _spectrum(self, period: Array, count: int) -> Array:
+        """Return the amplitude of each of the `harmonics`."""
+        shape = (len(period), *self.gain.shape[1:])
+        spectrum = np.empty(shape, np.result_type(self.work, np.complex64))
+        for part in dtypes.blocks(shape[:1], BLOCK // 4, period[0].size):
+            data = period[part]
+            for axis in range(period.ndim - 1, 0, -1):
+                data = fft.fft(data, None, axis, "forward", True, count)
+                data = data.take(self.harmonics[axis], axis, mode="wrap")
+                data *= self.extension.phases(
+                    axis, self.harmonics[axis], part, data.dtype
+                )
+            spectrum[part] = data
+        del period, data
+        spectrum = fft.fft(spectrum, None, 0, "forward", True, count)
+        return spectrum.take(self.harmonics[0], 0, mode="wrap")
 
 
 def _spread(spectrum: Array, axis: int, harmonics: Array, size: int) -> Array:
     """Put the harmonics along `axis` where an FFT of `size` has them."""
     shape = (*spectrum.shape[:axis], size, *spectrum.shape[axis + 1 :])
     out = np.zeros(shape, spectrum.dtype)
-    out[(*[slice(None)] * axis, harmonics)] = spectrum
+    np.moveaxis(out, axis, 0)[harmonics] = np.moveaxis(spectrum, axis, 0)
     return out

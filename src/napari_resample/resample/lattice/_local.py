@@ -42,7 +42,8 @@ class Mesh:
                 yield transformed(self.basis, first + ahead), weight
             return
         # The simplex is walked by stepping along the axes, largest remainder first.
-        levels = [np.ones(rest.shape[1]), *np.sort(rest, axis=0)[::-1], 0]
+        ones = np.ones_like(rest[:1])
+        levels = np.vstack([ones, np.sort(rest, axis=0)[::-1], 0 * ones])
         for level, below in itertools.pairwise(levels):
             yield transformed(self.basis, first + (rest >= level)), level - below
 
