@@ -1,6 +1,7 @@
 """Conversion between sampling lattices."""
 
 from functools import partial
+from time import perf_counter
 
 import numpy as np
 from scipy.interpolate import griddata
@@ -35,7 +36,9 @@ def tables():
         griddata, positions.reshape(2, -1).T, image.ravel(), tuple(grid), "cubic"
     )
     seconds, results = race(*jobs.values())
-    (peer_seconds,), (peer_result,) = race(peer, rounds=1)
+    start = perf_counter()
+    peer_result = peer()
+    peer_seconds = perf_counter() - start
     inner, truth = (slice(REACH - 256, REACH + 256),) * 2, zone_plate(grid)
 
     def psnr(result):

@@ -48,7 +48,7 @@ class IdealFilter:
         self.harmonics.append(np.arange(tops[-1] + 1))
         self.bell = _KaiserBessel(8 if work == np.float32 else 12, _ZOOM)
         self.sizes = [
-            fft.next_fast_len(max(math.ceil(_ZOOM * (2 * top + 1)), 16), real=True)
+            2 * fft.next_fast_len(max(math.ceil(_ZOOM * (top + 0.5)), 8), real=True)
             for top in tops
         ]
         dtypes.check_fits(
@@ -75,20 +75,7 @@ class IdealFilter:
     def __call__(self, values: Array, workers: int | None) -> Callable[[Array], Array]:
         """Return the filtered `values` as a function of places (axes, points)."""
         trend, count = Trend.of(values, self.layout), threads.thread_count(workers)
-        data = self._spectrum(self._period(values, trend), count)
-        data *= self.gain
-        for axis, size in enumerate(self.sizes):
-            harmonics = self.harmonics[axis]
-            response = self.bell.frequency_response(harmonics / size).astype(self.work)
-            data /= response.reshape(-1, *[1] * (data.ndim - 1 - axis))
-            if axis < data.ndim - 1:
-                data = _spread(data, axis, harmonics, size)
-                data = fft.ifft(data, None, axis, "forward", True, count)
-        fine = np.empty(self.sizes, self.work)
-        for part in dtypes.blocks(fine.shape[:-1], BLOCK // 4, self.sizes[-1]):
-            fine[part] = fft.irfft(
-                data[part], self.sizes[-1], -1, "forward", True, count
-            )
+        fine = self._enlarged(self._spectrum(self._period(values, trend), count), count)
         sampler = PointSampler(fine[None], self.bell, Border("wrap"))
         zoom = np.divide(self.sizes, self.periods)[:, None]
 
@@ -122,12 +109,23 @@ class IdealFilter:
             spectrum[part] = data
         del period, data
         spectrum = fft.fft(spectrum, None, 0, "forward", True, count)
-        return spectrum.take(self.harmonics[0], 0, mode="wrap")
+        return np.asarray(spectrum.take(self.harmonics[0], 0, mode="wrap"))
 
-
-def _spread(spectrum: Array, axis: int, harmonics: Array, size: int) -> Array:
-    """Put the harmonics along `axis` where an FFT of `size` has them."""
-    shape = (*spectrum.shape[:axis], size, *spectrum.shape[axis + 1 :])
-    out = np.zeros(shape, spectrum.dtype)
-    np.moveaxis(out, axis, 0)[harmonics] = np.moveaxis(spectrum, axis, 0)
-    return out
+    def _enlarged(self, spectrum: Array, count: int) -> Array:
+        """Return the pass band on the fine grid, as coefficients of the bell."""
+        spectrum *= self.gain
+        for axis, size in enumerate(self.sizes):
+            response = self.bell.frequency_response(self.harmonics[axis] / size)
+            lines = np.moveaxis(spectrum, axis, -1)
+            lines /= response.astype(self.work)
+        # The result is long enough to hold each row's spectrum until its turn comes.
+        fine = np.zeros(self.sizes, self.work)
+        data = fine.view(spectrum.dtype)[..., : spectrum.shape[-1]]
+        data[np.ix_(*self.harmonics[:-1])] = spectrum
+        del spectrum, lines
+        data = fft.ifftn(data, None, range(data.ndim - 1), "forward", True, count)
+        for part in dtypes.blocks(fine.shape[:-1], BLOCK // 4, self.sizes[-1]):
+            fine[part] = fft.irfft(
+                data[part], self.sizes[-1], -1, "forward", False, count
+            )
+        return fine
