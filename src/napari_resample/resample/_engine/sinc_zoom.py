@@ -21,11 +21,11 @@ from .point_sampler import PointSampler
 from .separable import sinc_passes
 from .sinc_lines import EDGE_MARGIN
 
-_ZOOM = 1.5
+ZOOM = 1.5
 
 
 @dataclass(frozen=True)
-class _KaiserBessel(FiniteKernel):
+class KaiserBessel(FiniteKernel):
     """The bell whose spectrum leaks least into the images of an enlarged band."""
 
     taps: int
@@ -51,7 +51,7 @@ def sinc_sampler(
     workers: int | None,
 ) -> PointSampler:
     """Return a sampler of (planes, ...), low-passed along each axis that is stretched."""
-    zoom, mode, margin = kernel.oversample or _ZOOM, border.extension, 0
+    zoom, mode, margin = kernel.oversample or ZOOM, border.extension, 0
     if mode == "edge":
         mode, margin = "symmetric", EDGE_MARGIN
     grids = {
@@ -74,7 +74,7 @@ def sinc_sampler(
 
     sampling: kernels.Kernel
     if kernel.sampler is None:
-        sampling = divisor = _KaiserBessel(
+        sampling = divisor = KaiserBessel(
             8 if work == np.float32 else 12, min(zoom, 2)
         )
     else:

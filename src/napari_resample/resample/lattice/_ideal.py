@@ -15,7 +15,7 @@ from .._engine import dtypes, threads
 from .._engine.borders import Border
 from .._engine.dtypes import BLOCK, Array, DType
 from .._engine.point_sampler import PointSampler
-from .._engine.sinc_zoom import _ZOOM, _KaiserBessel
+from .._engine.sinc_zoom import ZOOM, KaiserBessel
 from ._cells import cell_share, neighbours
 from ._extension import Extension, Trend
 from ._lattice import Lattice, pass_band
@@ -46,9 +46,9 @@ class IdealFilter:
         tops = np.floor(highest * self.periods + 1e-6).astype(int).tolist()
         self.harmonics = [np.arange(-top, top + 1) for top in tops[:-1]]
         self.harmonics.append(np.arange(tops[-1] + 1))
-        self.bell = _KaiserBessel(8 if work == np.float32 else 12, _ZOOM)
+        self.bell = KaiserBessel(8 if work == np.float32 else 12, ZOOM)
         self.sizes = [
-            2 * fft.next_fast_len(max(math.ceil(_ZOOM * (top + 0.5)), 8), real=True)
+            2 * fft.next_fast_len(max(math.ceil(ZOOM * (top + 0.5)), 8), real=True)
             for top in tops
         ]
         dtypes.check_fits(
