@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from ._arguments import Axes, as_axes, as_image, as_output_shape, as_reals
+from ._arguments import Axes, as_axes, as_output_shape, as_reals, as_stack
 from ._engine import planning
 from ._engine.dtypes import Array
 from ._recipe import KernelLike, Recipe
@@ -56,7 +56,7 @@ def affine(
     array([[1, 2, 0],
            [0, 3, 4]])
     """
-    array = as_image(image)
+    array = as_stack(image)
     forward = _as_matrix(matrix, array.ndim)
     moved = as_axes(axes, array.ndim, len(forward) - 1)
     sizes = as_output_shape(output_shape, array.shape, moved)

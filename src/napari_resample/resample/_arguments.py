@@ -3,13 +3,14 @@
 import cmath
 import operator
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from ._engine.borders import MODES, Border
 from ._engine.dtypes import Array, DType
+from ._engine.lazy import is_lazy
 
 Axes = int | Sequence[int]
 
@@ -24,7 +25,24 @@ _NDIMAGE_MODES = {
 
 def as_image(image: ArrayLike, name: str = "image") -> Array:
     """Return `image` as an array of numbers with at least one axis."""
-    array = image if isinstance(image, np.ma.MaskedArray) else np.asarray(image)
+    return _checked(
+        image if isinstance(image, np.ma.MaskedArray) else np.asarray(image), name
+    )
+
+
+def as_stack(image: ArrayLike, name: str = "image") -> Array:
+    """Do as `as_image`, but let a dask array stay lazy."""
+    if not is_lazy(image):
+        return as_image(image, name)
+    array = cast(Array, image)
+    if any(length != length for length in array.shape):
+        raise ValueError(
+            f"{name} has unknown chunk sizes; call its compute_chunk_sizes()"
+        )
+    return _checked(array, name)
+
+
+def _checked(array: Array, name: str) -> Array:
     if array.dtype.kind not in "biufc":
         raise TypeError(f"{name} must hold numbers, not dtype {array.dtype}")
     if array.ndim == 0:

@@ -2,19 +2,21 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from ._affine import affine
-from ._arguments import as_axis, as_image, as_number, as_reals
-from ._engine import planning, threads
+from ._arguments import as_axis, as_number, as_reals, as_stack
+from ._engine import lazy, planning, threads
 from ._engine.borders import Border
 from ._engine.dtypes import Array, DType
 from ._engine.grid import Grid
-from ._engine.operation import Operation
+from ._engine.mappings import Box
+from ._engine.operation import Operation, apply
 from ._recipe import KernelLike, Recipe
 from .kernels import Kernel
 
@@ -74,7 +76,7 @@ def deskew(
            [0, 1, 1, 0],
            [0, 0, 1, 1]])
     """
-    array = as_image(volume, "volume")
+    array = as_stack(volume, "volume")
     if array.ndim < 3:
         raise ValueError(
             f"volume must have planes, rows and columns, not shape {array.shape}"
@@ -139,6 +141,27 @@ class _SlidPlanes(Operation):
     sizes: tuple[int, ...]
     shifts: Array
     kernel: Kernel
+
+    def lazily(
+        self, image: Array, border: Border, dtype: DType, workers: int | None
+    ) -> Array:
+        """Keep the chunks of planes, since no plane needs another."""
+
+        def localise(box: Box) -> tuple[Box, lazy.Function]:
+            shifts = self.shifts[box[0]]
+            part = replace(self, sizes=(len(shifts), self.sizes[1]), shifts=shifts)
+            region = box[0], slice(0, image.shape[self.axes[1]])
+            return region, partial(
+                apply, part, border=border, dtype=dtype, workers=workers
+            )
+
+        plane = self.sizes[1] * image.shape[2 * image.ndim - 3 - self.axes[1]]
+        tiles = [
+            lazy.pieces_of(self.sizes[0], max(lazy.TILE // max(plane, 1), 1)),
+            self.sizes[1:],
+        ]
+        result: Array = lazy.tiled(image, self.axes, tiles, dtype, localise)
+        return result
 
     def _of_plane(self, plane: int) -> Operation:
         grid = Grid(self.sizes[1], -float(self.shifts[plane]))

@@ -1,5 +1,8 @@
 """The discrete sinc, the shifted DFT, and close looks at one place of an image."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 from scipy import fft
@@ -13,9 +16,10 @@ from ._arguments import (
     as_number,
     as_reals,
     as_sizes,
+    as_stack,
     check_not_empty,
 )
-from ._engine import missing, planning
+from ._engine import lazy, missing, planning
 from ._engine.dtypes import Array
 from ._engine.grid import Grid
 from ._recipe import KernelLike, Recipe
@@ -82,9 +86,7 @@ def sdft(signal: ArrayLike, u: float = 0, v: float = 0, *, axis: int = -1) -> Ar
     array([4., 1., 2., 3.])
     """
     lines, before, after = _phases(signal, "signal", u, v, axis)
-    return np.asarray(
-        np.moveaxis(fft.ifft(lines * before, norm="ortho") * after, -1, axis)
-    )
+    return np.moveaxis(_along_lines(fft.ifft, lines * before) * after, -1, axis)
 
 
 def isdft(spectrum: ArrayLike, u: float = 0, v: float = 0, *, axis: int = -1) -> Array:
@@ -111,14 +113,24 @@ def isdft(spectrum: ArrayLike, u: float = 0, v: float = 0, *, axis: int = -1) ->
     array([1., 2., 3.])
     """
     lines, before, after = _phases(spectrum, "spectrum", u, v, axis)
-    signal = fft.fft(lines * after.conj(), norm="ortho") * before.conj()
-    return np.asarray(np.moveaxis(signal, -1, axis))
+    signal = _along_lines(fft.fft, lines * after.conj()) * before.conj()
+    return np.moveaxis(signal, -1, axis)
+
+
+def _along_lines(transform: Callable[..., Array], lines: Array) -> Array:
+    unitary = partial(transform, norm="ortho")
+    if not lazy.is_lazy(lines):
+        return unitary(lines)
+    result: Array = lazy.blockwise(
+        unitary, lines, [lines.ndim - 1], lines.shape[-1:], lines.dtype
+    )
+    return result
 
 
 def _phases(
     values: ArrayLike, name: str, u: float, v: float, axis: int
 ) -> tuple[Array, Array, Array]:
-    array = as_image(values, name)
+    array = as_stack(values, name)
     along = as_axis(axis, array.ndim)
     check_not_empty(array, [along])
     angles = 2j * np.pi * np.arange(array.shape[along]) / array.shape[along]
@@ -174,7 +186,7 @@ def zoom_local(
     >>> resample.zoom_local(np.arange(100.0), [50], 1, 4).round(3)
     array([49.625, 49.875, 50.125, 50.375])
     """
-    array, middle = as_image(image), np.atleast_1d(as_reals(center, "center"))
+    array, middle = as_stack(image), np.atleast_1d(as_reals(center, "center"))
     if middle.ndim > 1 or len(middle) > array.ndim:
         raise ValueError(f"center {center!r} has more entries than the image has axes")
     chosen = as_axes(axes, array.ndim, len(middle))

@@ -6,14 +6,14 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from ._arguments import as_channel_axis, as_dtype, as_image, as_sizes, check_not_empty
+from ._arguments import as_channel_axis, as_dtype, as_sizes, as_stack, check_not_empty
 from ._engine import dtypes, planning, threads
 from ._engine.borders import Border
 from ._engine.dtypes import Array
 from ._engine.grid import Grid
 from ._engine.operation import apply
 from ._engine.tabulated import Tabulated, Taps
-from ._recipe import KernelLike, Recipe, as_float, converted
+from ._recipe import KernelLike, Recipe, as_float, converted, unmasked
 from ._resize import matched_shapes
 from .kernels._polynomial import LINEAR
 from .kernels._regions import overlaps
@@ -59,7 +59,7 @@ def downscale_local_mean(
     >>> resample.downscale_local_mean([2, 4, 8], 2, kernel="area")
     array([3, 8])
     """
-    array = as_image(image)
+    array = as_stack(image)
     if np.asarray(factors).dtype.kind == "f" and np.min(np.asarray(factors)) >= 1:
         raise TypeError(
             f"factors must be whole numbers, not {factors!r}; rescale takes any factor"
@@ -75,7 +75,7 @@ def downscale_local_mean(
 
     threads.thread_count(workers)
     check_not_empty(array, list(counts))
-    array = np.asarray(array)
+    array = unmasked(array)
     natural = (
         array.dtype.newbyteorder("=") if array.dtype.kind in "fc" else np.dtype(float)
     )
@@ -148,7 +148,7 @@ def resize_local_mean(
     >>> resample.resize_local_mean([0.0, 1, 2, 3, 4], (2,))
     array([0.8, 3.2])
     """
-    array = as_image(image)
+    array = as_stack(image)
     channels = as_channel_axis(channel_axis, array.ndim)
     if channels is not None:
         sizes = list(output_shape)
@@ -176,7 +176,7 @@ def resize_local_mean(
 
     threads.thread_count(workers)
     check_not_empty(array, list(pairs))
-    values = as_float(np.asarray(array), preserve_range, workers)
+    values = as_float(unmasked(array), preserve_range, workers)
     taps = {}
     for axis, (n, m) in pairs.items():
         grid = _grid(n, m, grid_mode)

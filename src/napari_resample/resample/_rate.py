@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from numpy.typing import ArrayLike, DTypeLike
 
-from ._arguments import Axes, as_axes, as_axis, as_image, as_sizes
+from ._arguments import Axes, as_axes, as_axis, as_sizes, as_stack
 from ._engine import planning
 from ._engine.dtypes import Array
 from ._engine.grid import Grid
@@ -56,7 +56,7 @@ def resample_poly(
     >>> resample.resample_poly([0, 30, 60], 3, 2, kernel="linear")
     array([ 0, 20, 40, 60, 60])
     """
-    array = as_image(image)
+    array = as_stack(image)
     ratio = (*as_sizes(up, 1, "up"), *as_sizes(down, 1, "down"))
     ratios = {as_axis(axis, array.ndim): ratio}
     return _at_rates(array, ratios, kernel, mode, cval, anti_aliasing, dtype, workers)
@@ -97,7 +97,7 @@ def decimate(
     >>> resample.decimate([0, 8, 0, 8, 0], 2, kernel="linear", mode="reflect")
     array([4, 4, 4])
     """
-    array = as_image(image)
+    array = as_stack(image)
     chosen = as_axes(axes, array.ndim)
     factors = as_sizes(factor, len(chosen), "factor")
     ratios = {axis: (1, down) for axis, down in zip(chosen, factors, strict=True)}
@@ -138,7 +138,7 @@ def upsample(
     >>> resample.upsample([0, 0, 16, 0, 0], 2, kernel="cubic")
     array([ 0, -1,  0,  9, 16,  9,  0, -1,  0,  0])
     """
-    array = as_image(image)
+    array = as_stack(image)
     chosen = as_axes(axes, array.ndim)
     factors = as_sizes(factor, len(chosen), "factor")
     ratios = {axis: (up, 1) for axis, up in zip(chosen, factors, strict=True)}

@@ -4,14 +4,16 @@ import math
 import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from . import kernels
 from ._arguments import as_border, as_dtype, as_mode, check_not_empty
-from ._engine import dtypes, threads
+from ._clipping import clipped
+from ._engine import dtypes, lazy, threads
 from ._engine.borders import Border
 from ._engine.dtypes import BLOCK, Array, DType
 from ._engine.operation import Operation, apply
@@ -81,7 +83,7 @@ class Recipe:
         order = spline_order(order, image.dtype)
         mode = as_mode(mode)
         threads.thread_count(workers)
-        image = np.asarray(image)
+        image = unmasked(image)
         if order > 0 or image.dtype.char == "e":
             image = as_float(image, preserve_range, workers)
         result = image.dtype.newbyteorder("=")
@@ -118,36 +120,26 @@ class Recipe:
             )
         out = apply(operation, source, self.border, self.dtype, self.workers)
         if self.clip and out.size and out.dtype.kind in "iuf":
-            self._clip(out)
+            out = clipped(out, self.image, self.border, self.workers)
         if self.final_dtype is None or self.final_dtype == out.dtype:
             return out
         return converted(out, self.final_dtype, self.workers)
 
-    def _clip(self, out: Array) -> None:
-        low, high = _extremes(self.image, self.workers)
-        cval = self.border.cval.real
-        if self.border.mode == "constant" and not low <= cval <= high:
-            # The range takes `cval` in only if the result reaches it.
-            least, most = _extremes(out, self.workers)
-            slack = (
-                8 * float(np.finfo(out.dtype).eps) * abs(cval)
-                if out.dtype.kind == "f"
-                else 0
-            )
-            if least - slack <= cval <= most + slack or not self.border.blend:
-                low, high = min(low, cval), max(high, cval)
-        if low <= high:
-            bounds = dtypes.scalar(low, out.dtype), dtypes.scalar(high, out.dtype)
-            values, parts = np.asarray(out), dtypes.blocks(out.shape, 2 * BLOCK)
-            threads.run(
-                lambda i: values[parts[i]].clip(*bounds, out=values[parts[i]]),
-                len(parts),
-                self.workers,
-            )
+
+def unmasked(image: Array) -> Array:
+    """Return the values under any mask, which scikit-image ignores."""
+    return image if lazy.is_lazy(image) else np.asarray(image)
 
 
 def converted(values: Array, dtype: DType, workers: int | None) -> Array:
     """Return `values` in another dtype, rounded and saturated."""
+    if lazy.is_lazy(values):
+        return cast(
+            Array,
+            lazy.elementwise(
+                partial(converted, dtype=dtype, workers=workers), values, dtype
+            ),
+        )
     if dtype.kind in "biu" and values.dtype.kind == "f" and np.isnan(values).any():
         raise ValueError(
             f"the result has NaN values, which dtype {dtype} cannot hold; ask for a "
@@ -192,9 +184,11 @@ def as_float(image: Array, preserve_range: bool, workers: int | None) -> Array:
                 "a kernel, such as kernel='linear'"
             )
         return image.astype(np.float64)
-    out = dtypes.allocate(
-        image.shape, np.float32 if image.dtype.char == "e" else np.float64
-    )
+    dtype = np.dtype(np.float32 if image.dtype.char == "e" else np.float64)
+    if lazy.is_lazy(image):
+        convert = partial(as_float, preserve_range=preserve_range, workers=workers)
+        return cast(Array, lazy.elementwise(convert, image, dtype))
+    out = dtypes.allocate(image.shape, dtype)
     if preserve_range or kind in "bf":
         dtypes.convert(image, out, workers)
         return out
@@ -207,25 +201,3 @@ def as_float(image: Array, preserve_range: bool, workers: int | None) -> Array:
 
     threads.run_apart(rescale, len(parts), workers)
     return out
-
-
-def _extremes(values: Array, workers: int | None) -> tuple[Any, Any]:
-    """Return the least and greatest value, ignoring NaN; both are NaN if all are."""
-    if isinstance(values, np.ma.MaskedArray):
-        values = values.compressed()
-    parts, found = dtypes.blocks(values.shape, 2 * BLOCK), []
-
-    def measure(number: int) -> None:
-        block = values[parts[number]]
-        if not block.size:
-            return
-        low, high = block.min(), block.max()
-        if low != low:
-            low, high = np.fmin.reduce(block, None), np.fmax.reduce(block, None)
-        if low == low:
-            found.append((low.item(), high.item()))
-
-    threads.run(measure, len(parts), workers)
-    if not found:
-        return math.nan, math.nan
-    return min(low for low, _ in found), max(high for _, high in found)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from ._arguments import as_axis, as_choice, as_image, as_reals
+from ._arguments import as_axis, as_choice, as_reals, as_stack
 from ._engine import borders, dtypes
 from ._engine.dtypes import Array
 from ._engine.tabulated import Tabulated, Taps
@@ -69,7 +69,7 @@ def regrid(
     >>> resample.regrid([0.0, 1, 9, 49], [0, 1, 3, 7], [2, 4, 5])
     array([ 4., 16., 25.])
     """
-    array = as_image(image)
+    array = as_stack(image)
     along = as_axis(axis, array.ndim)
     old, new = _as_positions(positions, new_positions, array.shape[along])
     mode = as_choice(mode, ("edge", "constant"), "mode")

@@ -3,14 +3,16 @@
 import math
 import warnings
 from collections.abc import Iterable
+from functools import partial
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from . import kernels
-from ._arguments import as_channel_axis, as_image, as_reals, check_not_empty
-from ._engine import dtypes, planning
-from ._engine.dtypes import Array
+from ._arguments import as_channel_axis, as_reals, as_stack, check_not_empty
+from ._engine import dtypes, lazy, planning
+from ._engine.dtypes import Array, DType
 from ._engine.grid import Grid
 from ._engine.operation import apply
 from ._engine.tabulated import Tabulated, Taps
@@ -85,7 +87,7 @@ def resize(
     >>> resample.resize([0, 1, 2, 3, 4], (2,), kernel="area", preserve_sum=True)
     array([2, 8])
     """
-    array, wanted = matched_shapes(as_image(image), output_shape)
+    array, wanted = matched_shapes(as_stack(image), output_shape)
     check_not_empty(array, range(array.ndim))
     shape = tuple(round(n) for n in wanted)
     axes = [axis for axis, n in enumerate(shape) if n != array.shape[axis]]
@@ -145,17 +147,16 @@ def resize(
     if recipe.dtype.kind != "c":
         recipe.dtype = np.result_type(dtypes.working_dtype(recipe.image.dtype, final))
     out = recipe.run(operation, source)
-    _restore_sum(out, recipe.image, tuple(axes))
-    if (
-        final.kind in "iu"
-        and not np.iinfo(final).min - 0.5 < np.nanmax(out) < np.iinfo(final).max + 0.5
-    ):
-        warnings.warn(
-            f"preserve_sum gives values up to {np.nanmax(out):g}, which saturate "
-            f"{final}; pass a wider dtype",
-            stacklevel=2,
-        )
-    return out if final == out.dtype else converted(out, final, workers)
+    totals = (
+        _sums(recipe.image, tuple(axes)),
+        _sums(out, tuple(axes)),
+        _sums(abs(out), tuple(axes)),
+    )
+    area = math.prod(array.shape[axis] / shape[axis] for axis in axes)
+    restore = partial(_with_sum_restored, area=area, dtype=final, workers=workers)
+    if lazy.is_lazy(out):
+        return cast(Array, lazy.elementwise(restore, out, final, *totals))
+    return restore(out, *totals)
 
 
 def rescale(
@@ -201,7 +202,7 @@ def rescale(
     >>> resample.rescale([10, 20, 30], 2, kernel="nearest")
     array([10, 10, 20, 20, 30, 30])
     """
-    array, factors = as_image(image), np.atleast_1d(as_reals(scale, "scale"))
+    array, factors = as_stack(image), np.atleast_1d(as_reals(scale, "scale"))
     channels = as_channel_axis(channel_axis, array.ndim)
     if channels is not None:
         array = np.moveaxis(array, channels, -1)
@@ -286,17 +287,33 @@ def _blurred(recipe: Recipe, factors: Array, sigma: ArrayLike | None) -> Array:
     return image
 
 
-def _restore_sum(out: Array, image: Array, axes: tuple[int, ...]) -> None:
+def _sums(values: Array, axes: tuple[int, ...]) -> Array:
+    return cast(
+        Array,
+        values.sum(axis=axes, dtype=np.result_type(values.dtype, float), keepdims=True),
+    )
+
+
+def _with_sum_restored(
+    values: Array,
+    wanted: Array,
+    found: Array,
+    size: Array,
+    area: float,
+    dtype: DType,
+    workers: int | None,
+) -> Array:
     """Scale by the change of pixel area, and share out what the kernel's ripple left."""
-    out *= math.prod(image.shape[axis] / out.shape[axis] for axis in axes)
-    wide = np.result_type(out.dtype, np.float64)
-    with np.errstate(invalid="ignore"):
-        left = np.ma.filled(image, 0).sum(axes, wide, keepdims=True) - out.sum(
-            axes, wide, keepdims=True
+    with np.errstate(all="ignore"):
+        share = np.asarray((wanted - area * found) / size)
+        # With missing samples the total is unknown, and the area is all there is.
+        share = np.where(np.isfinite(share), share, 0).astype(values.dtype)
+        out = np.where(np.isfinite(values), share * np.abs(values), 0)
+        out += area * values
+    if dtype.kind in "iu" and (most := np.nanmax(out)) > np.iinfo(dtype).max + 0.5:
+        warnings.warn(
+            f"preserve_sum gives values up to {most:g}, which saturate {dtype}; pass a "
+            "wider dtype",
+            stacklevel=3,
         )
-        size = np.abs(out)
-        total = size.sum(axes, np.float64, keepdims=True)
-        # With missing samples the total is unknown, and the area's factor is all there is.
-        known = np.isfinite(left) & (total > 0)
-        share = np.divide(left, total, out=np.zeros_like(left), where=known)
-        np.add(out, size * share.astype(out.dtype), out=out, where=known)
+    return out if dtype == out.dtype else converted(out, dtype, workers)

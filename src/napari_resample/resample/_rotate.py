@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike, DTypeLike
 from ._arguments import (
     as_axes,
     as_choice,
-    as_image,
     as_number,
     as_reals,
+    as_stack,
     check_not_empty,
 )
 from ._engine.dtypes import Array
@@ -78,7 +78,7 @@ def rotate(
            [2, 5],
            [1, 4]])
     """
-    array = as_image(image)
+    array = as_stack(image)
     if kernel is None and array.ndim > 3 and axes is _ROWS_AND_COLUMNS:
         raise ValueError(
             f"an image of shape {array.shape} has more than one axis of channels; say "

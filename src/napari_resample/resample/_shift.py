@@ -2,7 +2,7 @@
 
 from numpy.typing import ArrayLike, DTypeLike
 
-from ._arguments import Axes, as_axes, as_image, as_reals
+from ._arguments import Axes, as_axes, as_reals, as_stack
 from ._engine import planning
 from ._engine.dtypes import Array
 from ._engine.grid import Grid
@@ -56,7 +56,7 @@ def shift(
     >>> resample.shift(np.array([0, 100, 200], np.uint8), 0.25, kernel="linear")
     array([  0,  75, 175], dtype=uint8)
     """
-    array = as_image(image)
+    array = as_stack(image)
     distances = as_reals(shift, "shift")
     if distances.ndim > 1 or distances.size > array.ndim:
         raise ValueError(

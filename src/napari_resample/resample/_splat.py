@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from napari_resample import _progress
 
-from ._arguments import Axes, as_axes, as_image, as_output_shape
+from ._arguments import Axes, as_axes, as_image, as_output_shape, as_stack
 from ._engine import dtypes
 from ._engine.dtypes import BLOCK, Array
 from ._engine.jit import compiled_lean, inlined
@@ -65,7 +65,7 @@ def splat(
     >>> resample.splat([10, 30, 60], [[0, 2, 5]], (8,), kernel="linear")
     array([10, 20, 30, 40, 50, 60, 60,  0])
     """
-    array, targets = as_image(image), as_image(coordinates, "coordinates")
+    array, targets = as_stack(image), as_image(coordinates, "coordinates")
     if targets.dtype.kind == "c":
         raise TypeError("coordinates must be real numbers")
     count, lengths = len(targets), targets.shape[1:]

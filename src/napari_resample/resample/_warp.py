@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from . import kernels
-from ._arguments import Axes, as_axes, as_image, as_sizes
+from ._arguments import Axes, as_axes, as_sizes, as_stack
 from ._engine import borders, dtypes, planning
 from ._engine.dtypes import Array
 from ._engine.grid import Grid
@@ -102,7 +102,7 @@ def warp(
     array([[ 5, 15, 20],
            [35, 45, 50]])
     """
-    array = as_image(image)
+    array = as_stack(image)
     matrix = None if map_args else _matrix_of(inverse_map, array.ndim)
     listed = (
         matrix is None

@@ -11,10 +11,10 @@ from ._arguments import (
     as_axes,
     as_channel_axis,
     as_choice,
-    as_image,
     as_number,
     as_reals,
     as_sizes,
+    as_stack,
 )
 from ._engine.dtypes import Array
 from ._recipe import KernelLike
@@ -70,7 +70,7 @@ def swirl(
     >>> resample.swirl(data.checkerboard(), strength=4, kernel="spline3").dtype
     dtype('uint8')
     """
-    array = as_image(image)
+    array = as_stack(image)
     if array.ndim < 2:
         raise ValueError(
             f"swirl needs an image of at least two axes, not shape {array.shape}"
@@ -133,7 +133,7 @@ def warp_polar(
     >>> resample.warp_polar(cone, radius=16, kernel="spline5")[45, 10:13].round(3)
     array([10., 11., 12.])
     """
-    array = as_image(image)
+    array = as_stack(image)
     channels = as_channel_axis(channel_axis, array.ndim)
     if kwargs.get("axes") is not None:
         plane = as_axes(kwargs["axes"], array.ndim, 2)

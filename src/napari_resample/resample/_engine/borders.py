@@ -1,5 +1,6 @@
 """How an image goes on beyond its edges."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -61,6 +62,25 @@ def bring_near(
     if repeat:
         return np.fmod(positions, repeat)
     return np.minimum(np.maximum(positions, -reach - 1), length + reach)
+
+
+def needed(low: float, high: float, reach: float, length: int, border: Border) -> slice:
+    """Return the part of a line that gives positions `low` to `high` their values.
+
+    It shares with the line every edge that the kernel's `reach` crosses, so the same
+    border applies to it.
+    """
+    mode = border.extension
+    if border.mode in ("constant", "edge"):
+        low, high = (min(max(x, 0), length - 1) for x in (low, high))
+    low, high = low - reach - 1, high + reach + 1
+    if not (low >= -2 * length and high <= 3 * length) or (
+        mode == "wrap" and (low < 0 or high > length - 1)
+    ):
+        return slice(0, length)
+    if mode in ("symmetric", "reflect"):
+        low, high = min(low, 2 * length - 2 - high), max(high, -low)
+    return slice(max(math.floor(low), 0), min(math.ceil(high) + 1, length))
 
 
 # Rounding in a matrix must not decide whether a position on the very edge is inside.

@@ -43,6 +43,19 @@ def probe_kernel(kernel: Kernel) -> FiniteKernel:
     return Keys() if short or not kernel.interpolating else Lanczos(3)
 
 
+def with_halo(box: Box, shape: tuple[int, ...]) -> tuple[Box, Box]:
+    """Return a box with the neighbours that its ellipses need, and itself within that."""
+    wide = tuple(
+        slice(max(side.start - _HALO, 0), min(side.stop + _HALO, size))
+        for side, size in zip(box, shape, strict=True)
+    )
+    inner = tuple(
+        slice(a.start - b.start, a.stop - b.start)
+        for a, b in zip(box, wide, strict=True)
+    )
+    return wide, inner
+
+
 def sample_smoothly(
     sampler: PointSampler,
     weighting: FiniteKernel,
@@ -52,14 +65,7 @@ def sample_smoothly(
     out: Array,
 ) -> None:
     """Fill (planes, *box), a working array, for an input of `shape`."""
-    wide = tuple(
-        slice(max(side.start - _HALO, 0), min(side.stop + _HALO, size))
-        for side, size in zip(box, mapping.shape, strict=True)
-    )
-    inner = tuple(
-        slice(a.start - b.start, a.stop - b.start)
-        for a, b in zip(box, wide, strict=True)
-    )
+    wide, inner = with_halo(box, mapping.shape)
     around = np.ascontiguousarray(mapping.positions(wide))
     centres = np.ascontiguousarray(around[(slice(None), *inner)])
     sampler.at(centres, out)

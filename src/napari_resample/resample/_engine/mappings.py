@@ -1,5 +1,6 @@
 """Where in the input each sample of the output comes from."""
 
+import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -21,10 +22,45 @@ class Mapping(ABC):
     def positions(self, box: Box) -> Array:
         """Return float64 positions of shape (input axes, *box)."""
 
+    def extent(self, box: Box) -> tuple[Array, Array]:
+        """Return the least and the greatest position in a box, along each axis."""
+        positions = self.positions(box)
+        positions = positions.reshape(len(positions), -1)
+        finite = np.isfinite(positions)
+        low = positions.min(axis=1, initial=np.inf, where=finite)
+        high = positions.max(axis=1, initial=-np.inf, where=finite)
+        return (low, high) if finite.any(axis=1).all() else (np.zeros(len(low)),) * 2
+
+    def cropped(self, box: Box, origin: Array) -> "Mapping":
+        """Return the mapping of a box, into an input that begins at `origin`."""
+        return _Cropped(self, box, origin)
+
+
+@dataclass
+class _Cropped(Mapping):
+    whole: Mapping
+    box: Box
+    origin: Array
+
+    def __post_init__(self) -> None:
+        self.shape = box_shape(self.box)
+
+    def positions(self, box: Box) -> Array:
+        moved = moved_by(box, self.box)
+        return np.asarray(
+            self.whole.positions(moved) - self.origin.reshape(-1, *[1] * len(box))
+        )
+
 
 def box_shape(box: Box) -> tuple[int, ...]:
     """Return how many samples a box has along each axis."""
     return tuple(side.stop - side.start for side in box)
+
+
+def moved_by(box: Box, outer: Box) -> Box:
+    """Return a box that was counted from the corner of `outer`, counted as that is."""
+    pairs = zip(box, outer, strict=True)
+    return tuple(slice(a.start + b.start, a.stop + b.start) for a, b in pairs)
 
 
 def open_grid(box: Box) -> list[Array]:
@@ -62,6 +98,21 @@ class MatrixMapping(Mapping):
             total = self.homogeneous(box)
             return total[:-1] / total[-1] if self.projective else total[:-1]
 
+    def extent(self, box: Box) -> tuple[Array, Array]:
+        """Look only at the corners, unless a horizon runs between them."""
+        corners = itertools.product(*((side.start, side.stop - 1) for side in box), [1])
+        *points, depth = self.matrix @ np.transpose(list(corners))
+        if not np.isfinite(points).all() or depth.min() <= 0 <= depth.max():
+            return super().extent(box)
+        return (points / depth).min(axis=1), (points / depth).max(axis=1)
+
+    def cropped(self, box: Box, origin: Array) -> Mapping:
+        """Stay a matrix, which is sampled faster."""
+        matrix = self.matrix.copy()
+        matrix[:, -1] += matrix[:, :-1] @ [side.start for side in box]
+        matrix[:-1] -= origin[:, None] * matrix[-1]
+        return type(self)(matrix, box_shape(box))
+
 
 @dataclass
 class FunctionMapping(Mapping):
@@ -89,3 +140,8 @@ class ArrayMapping(Mapping):
     def positions(self, box: Box) -> Array:
         """Cut the box out."""
         return np.ascontiguousarray(self.coordinates[(slice(None), *box)], np.float64)
+
+    def cropped(self, box: Box, origin: Array) -> Mapping:
+        """Keep only a view of the box, so that a task carries no more than its own."""
+        part = ArrayMapping(self.coordinates[(slice(None), *box)])
+        return _Cropped(part, tuple(slice(0, n) for n in part.shape), origin)

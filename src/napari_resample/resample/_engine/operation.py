@@ -2,13 +2,15 @@
 
 import math
 from abc import ABC, abstractmethod
+from functools import partial
 
 import numpy as np
 
 from ..kernels._base import Kernel
-from . import dtypes, missing, prefilter, threads
+from . import dtypes, lazy, missing, prefilter, threads
 from .borders import Border
 from .dtypes import BLOCK, Array, DType
+from .mappings import Box
 
 
 class Operation(ABC):
@@ -19,6 +21,8 @@ class Operation(ABC):
     kernel: Kernel
     # Whether a NaN is left to spoil every sum that it is part of.
     spreads_gaps = False
+    # Whether a part of the output can be made from a part of the input.
+    local = False
 
     @abstractmethod
     def copies(self, shape: tuple[int, ...], border: Border) -> bool:
@@ -41,6 +45,40 @@ class Operation(ABC):
     ) -> None:
         """Fill `out` from a real, finite `source`. Both have any dtype and strides."""
 
+    def cropped(
+        self, box: Box, lengths: tuple[int, ...], border: Border
+    ) -> tuple[Box, "Operation"]:
+        """Return the part of `axes` that a box of the output needs, and its operation.
+
+        Only operations that are `local` have this.
+        """
+        raise NotImplementedError
+
+    def lazily(
+        self, image: Array, border: Border, dtype: DType, workers: int | None
+    ) -> Array:
+        """Do as `apply` for a dask array."""
+        lengths = tuple(image.shape[axis] for axis in self.axes)
+
+        def bound(operation: Operation) -> lazy.Function:
+            return partial(
+                apply, operation, border=border, dtype=dtype, workers=workers
+            )
+
+        def localise(box: Box) -> tuple[Box, lazy.Function]:
+            region, operation = self.cropped(box, lengths, border)
+            return region, bound(operation)
+
+        result: Array = lazy.blockwise(
+            bound(self),
+            image,
+            self.axes,
+            self.sizes,
+            dtype,
+            localise if self.local else None,
+        )
+        return result
+
     def shape_of(self, shape: tuple[int, ...]) -> tuple[int, ...]:
         """Return the shape of the result for an input of `shape`."""
         sizes = dict(zip(self.axes, self.sizes, strict=True))
@@ -55,6 +93,8 @@ def apply(
     workers: int | None,
 ) -> Array:
     """Return `image` resampled into a new array of `dtype`."""
+    if lazy.is_lazy(image):
+        return operation.lazily(image, border, dtype, workers)
     out = dtypes.allocate(operation.shape_of(image.shape), dtype)
     mask = None
     if isinstance(image, np.ma.MaskedArray):

@@ -146,6 +146,12 @@ class Reoriented(Operation):
     def _view(self, source: Array) -> Array:
         return np.flip(source.transpose(self._order(source.ndim)), self.flipped)
 
+    def lazily(
+        self, image: Array, border: Border, dtype: DType, workers: int | None
+    ) -> Array:
+        """Let dask make the view."""
+        return self.inner.lazily(self._view(image), border, dtype, workers)
+
     def copies(self, shape: tuple[int, ...], border: Border) -> bool:
         """Ask the inner operation."""
         return self.inner.copies(

@@ -1,5 +1,6 @@
 """Resampling in which each axis has its own grid: shifts, resizes and changes of rate."""
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -11,11 +12,12 @@ from ..kernels._base import FiniteKernel, Kernel
 from ..kernels._polynomial import NEAREST
 from ..kernels._regions import Area
 from ..kernels._sinc import Sinc
-from . import borders, dtypes, prefilter, threads
+from . import borders, dtypes, lazy, prefilter, threads
 from .borders import Border
 from .dtypes import BLOCK, Array, DType
 from .grid import Grid
 from .line_pass import Table, line_pass
+from .mappings import Box
 from .operation import Operation
 from .spectral_pass import spectral_pass
 
@@ -30,6 +32,7 @@ class Separable(Operation):
     def __post_init__(self) -> None:
         self.axes = tuple(self.grids)
         self.sizes = tuple(grid.size for grid in self.grids.values())
+        self.local = not isinstance(self.kernel, Sinc)
 
     def _keeps_samples(self, grid: Grid, length: int, border: Border) -> bool:
         if self.kernel == NEAREST:
@@ -102,6 +105,48 @@ class Separable(Operation):
             _finite_pass(source, grids, moved, self.kernel, out, border, work, workers)
         if border.masks:
             self._fill_outside(source.shape, out, border)
+
+    def cropped(
+        self, box: Box, lengths: tuple[int, ...], border: Border
+    ) -> tuple[Box, Operation]:
+        """Cut each grid."""
+        region, grids = [], {}
+        for (axis, grid), side, length in zip(
+            self.grids.items(), box, lengths, strict=True
+        ):
+            low, high = (
+                grid.first + j * grid.step for j in (side.start, side.stop - 1)
+            )
+            reach = self.kernel._reach * grid.stretch
+            region.append(borders.needed(low, high, reach, length, border))
+            grids[axis] = grid._replace(
+                size=side.stop - side.start,
+                lead=grid.lead + side.start,
+                start=grid.start - region[-1].start,
+            )
+        return tuple(region), Separable(grids, self.kernel)
+
+    def lazily(
+        self, image: Array, border: Border, dtype: DType, workers: int | None
+    ) -> Array:
+        """Take a sinc of a large image an axis at a time, which keeps it exact."""
+        largest = max(
+            math.prod(self.sizes), math.prod(image.shape[a] for a in self.axes)
+        )
+        if self.local or len(self.axes) < 2 or largest <= lazy.WHOLE:
+            return super().lazily(image, border, dtype, workers)
+        if self.copies(image.shape, border):
+            return Separable(self.grids, NEAREST).lazily(image, border, dtype, workers)
+        between = np.result_type(
+            dtypes.working_dtype(image.dtype, dtype),
+            "c8" if dtype.kind == "c" else "f4",
+        )
+        for axis, grid in self.grids.items():
+            result = dtype if axis == self.axes[-1] else between
+            image = Separable({axis: grid}, self.kernel).lazily(
+                image, border, result, workers
+            )
+        return image
 
     def _fill_outside(self, shape: tuple[int, ...], out: Array, border: Border) -> None:
         for axis, grid in self.grids.items():

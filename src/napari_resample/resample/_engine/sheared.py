@@ -22,6 +22,8 @@ from .warped import Warped
 class Sheared(Warped):
     """A rotation of two axes, whose `mapping` is its matrix."""
 
+    local = False
+
     def _interpolate(
         self,
         planes: Array,
@@ -43,6 +45,7 @@ class ReversiblySheared(Warped):
 
     degrees: float = 0.0
     pivot: tuple[float, ...] = (0.0, 0.0)
+    local = False
 
     def _interpolate(
         self,

@@ -1,6 +1,6 @@
 """Resampling with weights that the caller has worked out for each axis."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from . import borders, dtypes
 from .borders import Border
 from .dtypes import Array, DType
 from .line_pass import Table, line_pass
+from .mappings import Box
 from .operation import Operation
 
 
@@ -28,11 +29,26 @@ class Tabulated(Operation):
     spreads_gaps: bool = False
     # The sample nearest to each output, where that may not be the one with most weight.
     nearest: dict[int, Array] = field(default_factory=dict)
+    local = True
 
     def __post_init__(self) -> None:
         self.axes = tuple(self.taps)
         self.sizes = tuple(len(taps.first) for taps in self.taps.values())
         self.kernel = LINEAR
+
+    def cropped(
+        self, box: Box, lengths: tuple[int, ...], border: Border
+    ) -> tuple[Box, Operation]:
+        """Cut each table."""
+        region, part = [], replace(self, taps=dict(self.taps), nearest={})
+        for axis, side, length in zip(self.axes, box, lengths, strict=True):
+            first, weights = (column[side] for column in self.taps[axis])
+            last = first.max() + weights.shape[1]
+            region.append(borders.needed(first.min(), last, 0, length, border))
+            part.taps[axis] = Taps(first - region[-1].start, weights)
+            if axis in self.nearest:
+                part.nearest[axis] = self.nearest[axis][side] - region[-1].start
+        return tuple(region), replace(part)
 
     def copies(self, shape: tuple[int, ...], border: Border) -> bool:
         """Tell whether each output has a single tap."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,12 +12,12 @@ from ..kernels._base import FiniteKernel, Kernel
 from ..kernels._polynomial import NEAREST
 from ..kernels._regions import Label
 from ..kernels._sinc import Sinc
-from . import dtypes, prefilter, threads
+from . import borders, dtypes, prefilter, threads
 from .borders import Border
 from .dtypes import BLOCK, Array, DType
-from .footprints import probe_kernel, sample_smoothly
+from .footprints import probe_kernel, sample_smoothly, with_halo
 from .grid import Grid
-from .mappings import Box, Mapping, MatrixMapping, box_shape
+from .mappings import Box, Mapping, MatrixMapping, box_shape, moved_by
 from .operation import Operation
 from .point_sampler import PointSampler, nearest_offsets
 from .separable import Separable
@@ -40,9 +40,12 @@ class Warped(Operation):
     kernel: Kernel
     stretches: tuple[float, ...] = ()
     probing: bool = False
+    # The part of the mapping to sample, if not all of it.
+    window: Box | None = None
+    local = True
 
     def __post_init__(self) -> None:
-        self.sizes = self.mapping.shape
+        self.sizes = box_shape(self.window) if self.window else self.mapping.shape
         self.stretches = self.stretches or (1.0,) * len(self.axes)
 
     def shape_of(self, shape: tuple[int, ...]) -> tuple[int, ...]:
@@ -51,6 +54,33 @@ class Warped(Operation):
             return super().shape_of(shape)
         others = [n for axis, n in enumerate(shape) if axis not in self.axes]
         return (*others[: min(self.axes)], *self.sizes, *others[min(self.axes) :])
+
+    def cropped(
+        self, box: Box, lengths: tuple[int, ...], border: Border
+    ) -> tuple[Box, Operation]:
+        """Find the box's extent in the input, with room for the kernel and any probes."""
+        low, high = self.mapping.extent(box)
+        wide, inner = with_halo(box, self.sizes) if self.probing else (box, None)
+        probes = 0.0
+        if self.probing:
+            # Twice the mean size of a pixel in the input stands for the largest.
+            shortest = min((n - 1 for n in box_shape(box) if n > 1), default=1)
+            probes = (
+                2
+                * probe_kernel(self.kernel).support
+                * float((high - low).max())
+                / shortest
+            )
+        region = tuple(
+            borders.needed(
+                a, b, self.kernel._reach * (stretch + (stretch > 1)) + probes, n, border
+            )
+            for a, b, stretch, n in zip(low, high, self.stretches, lengths, strict=True)
+        )
+        origin = np.array([side.start for side in region], np.float64)
+        return region, replace(
+            self, mapping=self.mapping.cropped(wide, origin), window=inner
+        )
 
     def copies(self, shape: tuple[int, ...], border: Border) -> bool:
         """Tell whether the kernel only ever picks a sample."""
@@ -177,7 +207,7 @@ class Warped(Operation):
             block = target = out[(slice(None), *box)]
             if work is not None and not dtypes.is_working(target, work):
                 block = np.empty((len(out), *box_shape(box)), work)
-            block = evaluate(box, block)
+            block = evaluate(moved_by(box, self.window) if self.window else box, block)
             if block is not target:
                 for plane, values in zip(target, block, strict=True):
                     dtypes.store(values, plane)

@@ -13,6 +13,8 @@ from numpy.typing import ArrayLike, NDArray
 Floats = NDArray[np.float64]
 
 _HIGHEST_FITTED_DEGREE = 24
+# No margin is enough for a sinc; the manual gives the error that this one leaves.
+_SINC_MARGIN = 48.0
 
 
 class Kernel(ABC):
@@ -50,6 +52,11 @@ class Kernel(ABC):
         """Return the impulse response at `x`."""
         return self.impulse_response(x)
 
+    @property
+    def _reach(self) -> float:
+        """How many samples around a position a tile must have for its value."""
+        return _SINC_MARGIN
+
     def _adapted(self, image: NDArray[Any], axes: Sequence[int]) -> "Kernel":
         """Return the kernel to use on this image."""
         return self
@@ -70,6 +77,10 @@ class FiniteKernel(Kernel):
     @property
     def _taps(self) -> int:
         return math.ceil(2 * self.support)
+
+    @property
+    def _reach(self) -> float:
+        return self.support + self._horizon(1e-14)
 
     @property
     def _poles(self) -> tuple[float, ...]:

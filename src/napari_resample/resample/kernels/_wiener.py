@@ -79,6 +79,18 @@ class Wiener(FiniteKernel):
     def _adapted(self, image: NDArray[Any], axes: Sequence[int]) -> Kernel:
         if self._spectrum:
             return self
+        if not isinstance(image, np.ndarray):
+            # A lazy array is judged by its middle, which is read at once.
+            side = round(_MOST_SAMPLES ** (1 / max(len(axes), 1)))
+            halves = [side // 2 if axis in axes else 1 for axis in range(image.ndim)]
+            image = np.asarray(
+                image[
+                    tuple(
+                        slice(max(n // 2 - h, 0), n // 2 + h)
+                        for n, h in zip(image.shape, halves, strict=True)
+                    )
+                ]
+            )
         return Wiener(self.taps, _spectrum(image, axes, self.taps))
 
     @property

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from .._arguments import as_channel_axis, as_image, as_output_shape
+from .._arguments import as_channel_axis, as_output_shape, as_stack
 from .._engine import dtypes, threads
 from .._engine.borders import Border
 from .._engine.dtypes import BLOCK, Array, DType
@@ -78,7 +78,7 @@ def convert_lattice(
            [21., 22., 23., 24.]])
     """
     check_pair(source, target, ("source", "target"))
-    array = as_image(image)
+    array = as_stack(image)
     channels = as_channel_axis(channel_axis, array.ndim)
     axes = tuple(a for a in range(array.ndim) if a != channels)[-source.ndim :]
     if len(axes) < source.ndim:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arguments import as_choice, as_image
+from .._arguments import as_choice, as_stack
 from .._engine import planning
 from .._engine.dtypes import Array
 from .._engine.grid import Grid
@@ -54,7 +54,7 @@ def subsample_chroma(
     >>> [plane.shape for plane in resample.subsample_chroma(np.ones((6, 8, 3)))]
     [(6, 8), (3, 4), (3, 4)]
     """
-    array = as_image(image)
+    array = as_stack(image)
     if array.ndim < 3 or array.shape[-1] != 3:
         raise ValueError(
             f"image must have shape (..., rows, columns, 3), not {array.shape}"
@@ -103,7 +103,7 @@ def upsample_chroma(
         raise ValueError(
             f"planes must be luma and two of chroma, not {len(planes)} arrays"
         )
-    luma, blue, red = (as_image(plane, "planes") for plane in planes)
+    luma, blue, red = (as_stack(plane, "planes") for plane in planes)
     if not (
         luma.ndim == blue.ndim >= 2
         and blue.shape == red.shape

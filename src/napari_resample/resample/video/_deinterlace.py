@@ -1,13 +1,13 @@
 """From fields to whole frames, and back."""
 
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from .._arguments import as_choice
-from .._engine import dtypes, planning, threads
+from .._engine import dtypes, lazy, planning, threads
 from .._engine.borders import Border
 from .._engine.dtypes import Array, DType
 from .._engine.grid import Grid
@@ -16,7 +16,7 @@ from .._recipe import KernelLike, Recipe
 from ..kernels._base import Kernel
 from . import _diamond
 from ._adaptive import adaptive_lines
-from ._fields import Fields, as_frames, first_line, mirrored
+from ._fields import Fields, as_frames, first_line, in_stretches, mirrored
 
 # Each method, and the frames on either side that its result depends on.
 REACH = {
@@ -122,6 +122,13 @@ def interlace(frames: ArrayLike, *, field_order: str = "top") -> Array:
             f"frames must have an even number of frames, one for each field, not "
             f"{len(array)}; drop or repeat the last frame"
         )
+    if lazy.is_lazy(array):
+        weave = partial(interlace, field_order=field_order)
+        shape, dtype = (
+            (len(array) // 2, *array.shape[1:]),
+            array.dtype.newbyteorder("="),
+        )
+        return in_stretches(array, shape, dtype, lambda a, b: (2 * a, 2 * b, weave))
     if isinstance(array, np.ma.MaskedArray):
         parts = (array.data, np.ma.getmaskarray(array))
         values, mask = (interlace(part, field_order=field_order) for part in parts)
@@ -149,6 +156,22 @@ class _Deinterlace(Operation):
     first: int
     kernel: Kernel
     axes = (0, 1)
+
+    def lazily(
+        self, image: Array, border: Border, dtype: DType, workers: int | None
+    ) -> Array:
+        def localise(first: int, last: int) -> tuple[int, int, lazy.Function]:
+            start = max(first // 2 - REACH[self.method], 0)
+            stop = min(last // 2 + REACH[self.method], len(image))
+            part = replace(self, sizes=(2 * (stop - start), self.sizes[1]))
+            kept = slice(first - 2 * start, last - 2 * start)
+            return (
+                start,
+                stop,
+                lambda clip: apply(part, clip, border, dtype, workers)[kept],
+            )
+
+        return in_stretches(image, self.shape_of(image.shape), dtype, localise)
 
     def copies(self, shape: tuple[int, ...], border: Border) -> bool:
         return self.method == "merge"

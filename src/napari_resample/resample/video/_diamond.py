@@ -33,6 +33,7 @@ def filter_fields(
     lines: Grid,
     work: DType,
     workers: int | None,
+    delay: float = 0.0,
 ) -> None:
     """Fill `target`, whose fields are `period` apart and whose frames lie on `lines`."""
     height = source.frames.shape[1]
@@ -50,7 +51,7 @@ def filter_fields(
 
     def fill(numbers: range) -> None:
         used, weights = _weights(
-            np.array(numbers) * period, period, cutoff, len(source)
+            delay + np.array(numbers) * period, period, cutoff, len(source)
         )
         weights = np.ascontiguousarray(weights, work)
 

@@ -1,18 +1,22 @@
 """Interlaced frames seen as a sequence of fields."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arguments import as_choice, as_image
-from .._engine import borders
-from .._engine.dtypes import Array
+from .._arguments import as_choice, as_stack
+from .._engine import borders, lazy
+from .._engine.dtypes import Array, DType
+from .._engine.mappings import Box
 
 
 def as_frames(frames: ArrayLike) -> Array:
     """Return a clip that has at least one frame, and a line in each field."""
-    array = as_image(frames, "frames")
+    array = as_stack(frames, "frames")
     if array.ndim not in (3, 4):
         raise ValueError(
             f"frames must have shape (T, H, W) or (T, H, W, C), not {array.shape}; "
@@ -25,6 +29,28 @@ def as_frames(frames: ArrayLike) -> Array:
             f"frames must have at least 2 lines, one for each field, not {array.shape[1]}"
         )
     return array
+
+
+def in_stretches(
+    frames: Array,
+    shape: tuple[int, ...],
+    dtype: DType,
+    localise: Callable[[int, int], tuple[int, int, lazy.Function]],
+) -> Array:
+    """Return a lazy clip of `shape`, made a stretch of whole frames at a time.
+
+    For the new frames from a start to a stop, `localise` gives the range of old frames
+    that they need and the function that makes them from those.
+    """
+    whole = tuple(slice(0, n) for n in frames.shape[1:])
+
+    def region_of(box: Box) -> tuple[Box, lazy.Function]:
+        start, stop, function = localise(box[0].start, box[0].stop)
+        return (slice(start, stop), *whole), function
+
+    count = max(lazy.WHOLE // max(math.prod(shape[1:]), 1) // 2, 1) * 2
+    tiles = [lazy.pieces_of(shape[0], count), *((n,) for n in shape[1:])]
+    return cast(Array, lazy.tiled(frames, range(frames.ndim), tiles, dtype, region_of))
 
 
 def first_line(field_order: str) -> int:

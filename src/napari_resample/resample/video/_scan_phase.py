@@ -2,13 +2,14 @@
 
 import math
 import warnings
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 from scipy import fft
 
-from .._arguments import as_dtype, as_image, as_number, as_reals, as_sizes
-from .._engine import dtypes, missing, threads
+from .._arguments import as_dtype, as_number, as_reals, as_sizes, as_stack
+from .._engine import dtypes, lazy, missing, threads
 from .._engine.dtypes import Array
 from .._recipe import KernelLike
 from .._regrid import regrid
@@ -88,7 +89,10 @@ def estimate_scan_phase(
 
     def measure(number: int) -> None:
         stack = np.stack(
-            [np.ma.filled(array[i].astype(np.float32), np.nan) for i in groups[number]]
+            [
+                np.ma.filled(np.asanyarray(array[i], np.float32), np.nan)
+                for i in groups[number]
+            ]
         )
         offsets[number] = _offsets(stack, order, limit, workers)
 
@@ -157,6 +161,15 @@ def correct_scan_phase(
             f"one number, {tuple(leading)}, {(width,)} or {(*leading, width)}"
         )
 
+    if lazy.is_lazy(array):
+        options = {
+            "per_frame": True,
+            "kernel": kernel,
+            "dtype": dtype,
+            "workers": workers,
+        }
+        return _lazily(array, offsets, options)
+
     # A shift of nothing checks the options, and converts the even rows as the odd will be.
     out = shift(array, [], kernel=kernel, dtype=as_dtype(dtype, array), workers=workers)
     frames = list(np.ndindex(offsets.shape[:-1]))
@@ -190,8 +203,25 @@ def correct_scan_phase(
     return out
 
 
+def _lazily(image: Any, offsets: Array, options: dict[str, Any]) -> Array:
+    # One frame of zeros checks the options and gives the dtype.
+    sample = correct_scan_phase(np.zeros((2, 1), image.dtype), 0, **options)
+    spread = np.broadcast_to(
+        offsets, (*image.shape[:-2], *(offsets.shape[-1:] or (1,)))
+    )
+
+    def correct(block: Array, block_info: Any) -> Array:
+        frames = tuple(slice(*ends) for ends in block_info[0]["array-location"][:-2])
+        return correct_scan_phase(block, spread[frames], **options)
+
+    whole = image.rechunk({-2: -1, -1: -1})
+    return cast(
+        Array, whole.map_blocks(correct, meta=np.empty((0,) * image.ndim, sample.dtype))
+    )
+
+
 def _as_scan(image: ArrayLike) -> Array:
-    array = as_image(image)
+    array = as_stack(image)
     if array.ndim < 2:
         raise ValueError(f"image must have rows and columns, not shape {array.shape}")
     return array

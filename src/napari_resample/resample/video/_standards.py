@@ -1,7 +1,8 @@
 """Interlaced video from one number of lines and field rate to another."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -9,16 +10,16 @@ from numpy.typing import ArrayLike, DTypeLike
 from napari_resample import _progress
 
 from .._arguments import as_choice, as_number, as_sizes
-from .._engine import dtypes, planning, threads
+from .._engine import dtypes, lazy, planning, threads
 from .._engine.borders import Border
 from .._engine.dtypes import Array, DType
 from .._engine.grid import Grid
 from .._engine.operation import Operation, apply
 from .._recipe import KernelLike, Recipe
 from ..kernels._base import FiniteKernel, Kernel
+from . import _diamond
 from ._deinterlace import REACH, check_method, deinterlace
-from ._diamond import filter_fields
-from ._fields import Fields, as_frames, first_line
+from ._fields import Fields, as_frames, first_line, in_stretches
 
 Standard = str | tuple[int, float]
 
@@ -143,7 +144,31 @@ class _Direct(Operation):
     lines: Grid
     first: int
     kernel: Kernel
+    # The time of the first new field, in old fields.
+    delay: float = field(default=0.0, kw_only=True)
     axes = (0, 1)
+
+    def _reach(self, work: DType) -> int:
+        """Return the old frames on either side that a new field depends on."""
+        return math.ceil(_diamond.REACH * max(self.period, 1) / 2)
+
+    def lazily(
+        self, image: Array, border: Border, dtype: DType, workers: int | None
+    ) -> Array:
+        reach = self._reach(np.dtype(float)) + 1
+
+        def localise(first: int, last: int) -> tuple[int, int, lazy.Function]:
+            start = max(min(math.floor(first * self.period), len(image) - 1) - reach, 0)
+            stop = min(math.ceil(last * self.period) + reach, len(image))
+            delay = 2 * (first * self.period - start)
+            part = replace(self, sizes=(last - first, self.sizes[1]), delay=delay)
+            return (
+                start,
+                stop,
+                partial(apply, part, border=border, dtype=dtype, workers=workers),
+            )
+
+        return in_stretches(image, self.shape_of(image.shape), dtype, localise)
 
     def copies(self, shape: tuple[int, ...], border: Border) -> bool:
         return self.period == 1 and self.lines.step == 1
@@ -155,7 +180,7 @@ class _Direct(Operation):
         positions = self.lines.positions()
 
         def fill(number: int) -> None:
-            nearest = min(round(number * self.period), len(old) - 1)
+            nearest = min(round(self.delay + number * self.period), len(old) - 1)
             rows = (positions[new.start(number) :: 2] - old.start(nearest)) / 2
             picks = np.rint(rows).astype(np.intp).clip(0, len(old[nearest]) - 1)
             new[number][...] = old[nearest][picks]
@@ -171,7 +196,9 @@ class _Direct(Operation):
         workers: int | None,
     ) -> None:
         old, new = Fields(source, self.first), Fields(out, self.first)
-        filter_fields(old, new, self.period, self.lines, work, workers)
+        _diamond.filter_fields(
+            old, new, self.period, self.lines, work, workers, self.delay
+        )
 
 
 @dataclass
@@ -179,6 +206,11 @@ class _Sequential(_Direct):
     kernel: FiniteKernel
     deinterlacer: str
     deblur: bool
+
+    def _reach(self, work: DType) -> int:
+        taps = self.kernel.support + self.kernel._horizon(dtypes.tolerance(work))
+        fields = taps * _stretch(self.period) + _DEBLUR_REACH * self.deblur
+        return math.ceil(fields / 2) + REACH[self.deinterlacer]
 
     def interpolate(
         self,
@@ -190,15 +222,13 @@ class _Sequential(_Direct):
     ) -> None:
         new, order = Fields(out, self.first), ("top", "bottom")[self.first]
         lines = self.lines._replace(stretch=_stretch(self.lines.step))
-        stretch = _stretch(self.period)
-        taps = self.kernel.support + self.kernel._horizon(dtypes.tolerance(work))
-        reach = taps * stretch + _DEBLUR_REACH * self.deblur
-        margin = math.ceil(reach / 2) + REACH[self.deinterlacer]
+        stretch, margin = _stretch(self.period), self._reach(work)
 
         def fill(first: int, last: int) -> None:
-            start = min(math.floor(first * self.period / 2), len(source) - 1)
+            begin, end = (self.delay + n * self.period for n in (first, last - 1))
+            start = min(math.floor(begin / 2), len(source) - 1)
             start = max(start - margin, 0)
-            stop = math.ceil((last - 1) * self.period / 2) + margin + 1
+            stop = math.ceil(end / 2) + margin + 1
             with _progress.stage(0, 0.5):
                 whole = deinterlace(
                     source[start:stop],
@@ -207,7 +237,7 @@ class _Sequential(_Direct):
                     dtype=work,
                     workers=workers,
                 )
-            times = Grid(last - first, first * self.period - 2 * start, self.period)
+            times = Grid(last - first, begin - 2 * start, self.period)
             grids = {0: times._replace(stretch=stretch), 1: lines}
             for axis, grid in grids.items():
                 if self.deblur and grid.step != 1:

@@ -1,0 +1,98 @@
+"""Limiting a result to the range of its input, by scikit-image's rule."""
+
+import math
+from functools import partial
+from typing import Any, cast
+
+import numpy as np
+
+from ._engine import dtypes, lazy, threads
+from ._engine.borders import Border
+from ._engine.dtypes import BLOCK, Array
+
+
+def clipped(out: Array, image: Array, border: Border, workers: int | None) -> Array:
+    """Return `out`, which this may overwrite, within the range of all of `image`."""
+    # scikit-image takes `cval` into the range only if the result reaches it.
+    conditional = border.mode == "constant" and border.blend
+    if lazy.is_lazy(out):
+        ranges = [_lazy_extremes(array) for array in (image, out)[: 1 + conditional]]
+        clip = partial(_clipped_copy, border=border, workers=workers)
+        return cast(
+            Array,
+            lazy.elementwise(clip, out, out.dtype, *(x for r in ranges for x in r)),
+        )
+    low, high = _extremes(image, workers)
+    looks = conditional and not low <= border.cval.real <= high
+    _clip(out, border, workers, low, high, *(_extremes(out, workers) if looks else ()))
+    return out
+
+
+def _clipped_copy(
+    block: Array, *ranges: Any, border: Border, workers: int | None
+) -> Array:
+    block = block.copy()
+    _clip(block, border, workers, *(np.asarray(value).item() for value in ranges))
+    return block
+
+
+def _clip(
+    out: Array,
+    border: Border,
+    workers: int | None,
+    low: float,
+    high: float,
+    least: float = -math.inf,
+    most: float = math.inf,
+) -> None:
+    cval = border.cval.real
+    slack = (
+        8 * float(np.finfo(out.dtype).eps) * abs(cval) if out.dtype.kind == "f" else 0
+    )
+    if border.mode == "constant" and least - slack <= cval <= most + slack:
+        low, high = min(low, cval), max(high, cval)
+    if low <= high:
+        bounds = dtypes.scalar(low, out.dtype), dtypes.scalar(high, out.dtype)
+        values, parts = np.asarray(out), dtypes.blocks(out.shape, 2 * BLOCK)
+        threads.run(
+            lambda i: values[parts[i]].clip(*bounds, out=values[parts[i]]),
+            len(parts),
+            workers,
+        )
+
+
+def _lazy_extremes(array: Any) -> list[Any]:
+    import dask.array
+
+    return [
+        dask.array.reduction(
+            array,
+            extreme.reduce,
+            extreme.reduce,
+            dtype=array.dtype,
+            meta=array.dtype.type(0),
+        )
+        for extreme in (np.fmin, np.fmax)
+    ]
+
+
+def _extremes(values: Array, workers: int | None) -> tuple[Any, Any]:
+    """Return the least and greatest value, ignoring NaN; both are NaN if all are."""
+    if isinstance(values, np.ma.MaskedArray):
+        values = values.compressed()
+    parts, found = dtypes.blocks(values.shape, 2 * BLOCK), []
+
+    def measure(number: int) -> None:
+        block = values[parts[number]]
+        if not block.size:
+            return
+        low, high = block.min(), block.max()
+        if low != low:
+            low, high = np.fmin.reduce(block, None), np.fmax.reduce(block, None)
+        if low == low:
+            found.append((low.item(), high.item()))
+
+    threads.run(measure, len(parts), workers)
+    if not found:
+        return math.nan, math.nan
+    return min(low for low, _ in found), max(high for _, high in found)
