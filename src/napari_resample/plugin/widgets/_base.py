@@ -40,7 +40,10 @@ class ActionWidget(Container[Widget], Generic[T]):
     verb: ClassVar[str]
     #: Shown while no layer suits.
     hint: ClassVar[str] = "Open an image to begin."
-    default_kernel: ClassVar[str] = "sinc"
+    #: The kernel for images, or None for no kernel picker.
+    default_kernel: ClassVar[str | None] = "sinc"
+    #: The kernels to choose from, or None for all.
+    kernels: ClassVar[Sequence[str] | None] = None
     #: Slow modules that `report` needs, to import in the background.
     preload: ClassVar[tuple[str, ...]] = ()
 
@@ -55,11 +58,12 @@ class ActionWidget(Container[Widget], Generic[T]):
         self.layer = LayerPicker(self.viewer.layers, self.suits)
         self.layer.tooltip = "The layer to edit. It is changed in place."
         self.companions = CompanionPicker(self.viewer.layers, self.layer)
-        kernel = kernel_picker(self.default_kernel)
+        if self.default_kernel is not None:
+            options = [*options, kernel_picker(self.default_kernel, self.kernels)]
         self.fields: dict[str, Any] = {
-            field.name: field for field in (kernel, *options, *rare_options)
+            field.name: field for field in (*options, *rare_options)
         }
-        self.form = Form([self.layer, self.companions, kernel, *options], rare_options)
+        self.form = Form([self.layer, self.companions, *options], rare_options)
 
         self.run_button = PushButton(text=self.verb)
         self.cancel_button = PushButton(text="Cancel", tooltip="Stop; nothing changes")
@@ -96,6 +100,10 @@ class ActionWidget(Container[Widget], Generic[T]):
     def report(self, layer: Layer, result: T) -> str:
         """Show the result of an edit, and return a line about it."""
         return f"Changed {layer.name}."
+
+    def show_field(self, name: str, visible: bool) -> None:
+        """Show or hide a field with its label. `plan` gets its value either way."""
+        self.form.show_row(self.fields[name], visible)
 
     @property
     def busy(self) -> bool:

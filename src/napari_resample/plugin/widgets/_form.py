@@ -14,7 +14,7 @@ class Form(QWidget):
         # magicgui sizes its labels before napari's style applies, so they end uneven.
         self._rows = _rows_of(self, fields)
         self._rare = QWidget()
-        _rows_of(self._rare, rare)
+        self._rare_rows = _rows_of(self._rare, rare)
         self.more = QPushButton()
         self.more.setCheckable(True)
         self.more.setStyleSheet("background: none; border: none; text-align: left")
@@ -23,6 +23,13 @@ class Form(QWidget):
         self._rows.addRow(self._rare)
         self.more.setVisible(bool(rare))
         self._unfold(False)
+
+    def show_row(self, field: Widget, visible: bool) -> None:
+        """Show or hide a field and its label."""
+        field.native.setVisible(visible)
+        for rows in (self._rows, self._rare_rows):
+            if (label := rows.labelForField(field.native)) is not None:
+                label.setVisible(visible)
 
     def _unfold(self, unfolded: bool) -> None:
         self.more.setText(f"{'▾' if unfolded else '▸'} More options")

@@ -1,6 +1,6 @@
 """The choices that every action offers: which layers, and which kernel."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, Container, Label, Widget
@@ -97,12 +97,12 @@ class CompanionPicker(Container[Widget]):
         self.visible = bool(self._boxes)
 
 
-def kernel_picker(default: str) -> ComboBox:
+def kernel_picker(default: str, names: Sequence[str] | None = None) -> ComboBox:
     """Make the list of interpolation kernels."""
     return ComboBox(
         name="kernel",
         label="Kernel",
-        choices=list(resample.kernels.names()),
+        choices=list(names or resample.kernels.names()),
         value=default,
         tooltip="How values between pixels are found. sinc keeps all detail; cubic "
         "rings less at hard edges. Labels always keep their IDs.",
