@@ -1,5 +1,41 @@
+from ._affine import affine
 from ._align import align
+from ._bake_transform import bake_transform
+from ._deskew import deskew
 from ._history import redo, undo
+from ._lattice import convert_lattice
+from ._make_isotropic import make_isotropic
+from ._match_grid import match_grid
+from ._rescale import rescale
+from ._resize import resize
+from ._rotate import rotate
+from ._scan_phase import correct_scan_phase
 from ._shift import shift
+from ._video import convert_standard, deinterlace
+from ._warp import bulge, ripple, swirl, warp_polar
+from ._warp_fields import displace, warp_landmarks
 
-__all__ = ["align", "redo", "shift", "undo"]
+__all__ = [
+    "affine",
+    "align",
+    "bake_transform",
+    "bulge",
+    "convert_lattice",
+    "convert_standard",
+    "correct_scan_phase",
+    "deinterlace",
+    "deskew",
+    "displace",
+    "make_isotropic",
+    "match_grid",
+    "redo",
+    "rescale",
+    "resize",
+    "ripple",
+    "rotate",
+    "shift",
+    "swirl",
+    "undo",
+    "warp_landmarks",
+    "warp_polar",
+]

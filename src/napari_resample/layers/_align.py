@@ -13,7 +13,8 @@ from napari_resample import align as estimation
 from ._edit import Edit, Outcome, Snapshot
 from ._motion import Motion
 from ._move import move
-from ._sampling import Sampling, loaded
+from ._pixels import workable
+from ._sampling import Sampling
 from ._state import PIXEL_LAYERS, as_layers
 
 if TYPE_CHECKING:
@@ -93,7 +94,7 @@ def plan_align(
         resample.kernels.get(kernel)  # A wrong name should not cost an estimation.
         with _progress.stage(0, 0.7, "Measuring drift"):
             alignment = estimation.estimate(
-                loaded(lead.arrays[0]), axes=letters, **options
+                workable(lead.arrays[0]), axes=letters, **options
             )
         motion = Motion.along(space, alignment.matrices, ndim, frame_axis)
         window = None

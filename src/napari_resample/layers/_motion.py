@@ -47,6 +47,12 @@ class Motion:
         """The number of axes."""
         return int(self.matrices.shape[-1]) - 1
 
+    @property
+    def only_shifts(self) -> bool:
+        """Whether nothing is turned or stretched."""
+        change = self.matrices[:, :-1, :-1] - np.eye(self.ndim)
+        return bool(abs(change).max() < TOLERANCE)
+
     def then(self, later: Motion) -> Motion | None:
         """Compose two motions, or give None if frames would no longer stay apart."""
         frame_axes = {self.frame_axis, later.frame_axis} - {None}
@@ -98,6 +104,38 @@ class Motion:
         return bool(
             max(abs(change[:, axis]).max(), abs(change[:, :, axis]).max()) < TOLERANCE
         )
+
+
+@dataclass(frozen=True)
+class Canvas:
+    """A box of pixels: where its first one lies, in indices, and how many it has."""
+
+    start: NDArray[np.float64]
+    shape: tuple[int, ...]
+
+    @classmethod
+    def of(cls, window: Window) -> Canvas:
+        """Make the canvas that slices cut out."""
+        start = np.array([part.start for part in window], np.float64)
+        return cls(start, tuple(part.stop - part.start for part in window))
+
+    @classmethod
+    def around(cls, shape: Sequence[int], matrix: Matrix) -> Canvas:
+        """Centre a canvas on where `matrix` takes the pixels of an array of `shape`."""
+        linear, last = matrix[:-1, :-1], np.subtract(shape, 1)
+        # The span of the pixels' centres and one pixel more, as `resample.rotate` has.
+        span = abs(linear) @ last + np.linalg.norm(linear, axis=1)
+        sizes = np.floor(span + 0.5 + TOLERANCE).clip(1)
+        start = linear @ last / 2 + matrix[:-1, -1] - (sizes - 1) / 2
+        start[abs(start) < TOLERANCE] = 0
+        return cls(start, tuple(int(size) for size in sizes))
+
+    def holds(self, other: Canvas) -> bool:
+        """Tell whether `other` is smaller and inside, but for the rounding of sizes."""
+        before = other.start - self.start
+        after = np.subtract(self.shape, other.shape) - before
+        smaller = np.subtract(self.shape, other.shape).sum() > 0
+        return bool(smaller and min(before.min(), after.min()) > -1)
 
 
 def translation(offset: ArrayLike) -> Matrix:

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Layer
-from numpy.lib.array_utils import normalize_axis_tuple
 from numpy.typing import ArrayLike
 
 from napari_resample import _record
 
+from ._arguments import as_numbers, axes_for
 from ._edit import Edit, Outcome, Snapshot
 from ._motion import Motion, translation
 from ._move import move
@@ -71,23 +71,13 @@ def plan_shift(
     cval: float = 0,
 ) -> Edit[None]:
     """Prepare `shift`, to be computed on any thread."""
-    try:
-        offset = np.array(shift, np.float64, ndmin=1)
-    except (TypeError, ValueError):
-        raise TypeError(f"shift must be numbers, not {shift!r}") from None
-    if offset.ndim != 1 or not offset.size or not np.isfinite(offset).all():
-        raise ValueError(f"shift must be a finite number for each axis, not {shift!r}")
+    offset = np.atleast_1d(as_numbers(shift, "shift"))
+    if offset.ndim != 1:
+        raise ValueError(f"shift must be a number for each axis, not {shift!r}")
 
     def work(layers: list[Snapshot]) -> Outcome[None]:
-        ndim = layers[0].ndim
-        last = range(max(ndim - len(offset), 0), ndim)
-        along = normalize_axis_tuple(last if axes is None else axes, ndim, "axes")
-        if len(along) != len(offset):
-            raise ValueError(
-                f"shift has {len(offset)} values for {len(along)} axes of "
-                f"{layers[0].name!r}"
-            )
-        motion = Motion.along(along, translation(offset), ndim)
+        along = axes_for(len(offset), "shift", axes, layers[0])
+        motion = Motion.along(along, translation(offset), layers[0].ndim)
         entry = _record.entry(
             "shift", shift=offset, axes=along, kernel=kernel, mode=mode, cval=cval
         )

@@ -84,6 +84,11 @@ def arrays_of(layer: Layer) -> list[Any]:
 def geometry_of(layer: Layer) -> dict[str, Any]:
     """Copy the attributes that place the layer in the world."""
     geometry = {name: copy.copy(getattr(layer, name)) for name in _GEOMETRY}
+    # These are measured in pixels, so they change with the scale.
+    if isinstance(layer, Points):
+        geometry["size"] = np.array(layer.size)
+    elif isinstance(layer, Shapes):
+        geometry["edge_width"] = np.array(layer.edge_width)
     return geometry | {"affine": layer.affine.affine_matrix.copy()}
 
 
@@ -115,7 +120,9 @@ def restore(layer: Layer, state: State) -> None:
     for name, value in state.geometry.items():
         if not np.array_equal(present[name], value):
             with _links_paused(getattr(layer.events, name)):
-                setattr(layer, name, copy.copy(value))
+                # Shapes take a width for each only from a list.
+                fresh = value.tolist() if name == "edge_width" else copy.copy(value)
+                setattr(layer, name, fresh)
 
     if state.record is None:
         layer.metadata.pop(_record.KEY, None)
