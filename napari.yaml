@@ -7,14 +7,50 @@ contributions:
     - id: napari-resample.align
       title: Align stack
       python_name: napari_resample.plugin.widgets._align:AlignWidget
+    - id: napari-resample.warp
+      title: Warp
+      python_name: napari_resample.plugin.widgets._warp:WarpWidget
+    - id: napari-resample.convert_lattice
+      title: Convert lattice
+      python_name: napari_resample.plugin.widgets._lattice:LatticeWidget
+    - id: napari-resample.video
+      title: Video
+      python_name: napari_resample.plugin.widgets._video:VideoWidget
+    - id: napari-resample.scan_phase
+      title: Scan phase
+      python_name: napari_resample.plugin.widgets._scan_phase:ScanPhaseWidget
+    - id: napari-resample.shift
+      title: Shift
+      python_name: napari_resample.plugin.widgets._move:ShiftWidget
+    - id: napari-resample.rotate
+      title: Rotate
+      python_name: napari_resample.plugin.widgets._move:RotateWidget
+    - id: napari-resample.resize
+      title: Resize
+      python_name: napari_resample.plugin.widgets._resize:ResizeWidget
+    - id: napari-resample.deskew
+      title: Deskew
+      python_name: napari_resample.plugin.widgets._deskew:DeskewWidget
+    - id: napari-resample.make_isotropic
+      title: Make isotropic
+      python_name: napari_resample.plugin._commands:make_isotropic
+      enablement: num_selected_image_layers + num_selected_labels_layers > 0
+    - id: napari-resample.bake_transform
+      title: Bake transform
+      python_name: napari_resample.plugin._commands:bake_transform
+      enablement: num_selected_image_layers + num_selected_labels_layers + num_selected_points_layers + num_selected_shapes_layers > 0
+    - id: napari-resample.match_grid
+      title: Match grid
+      python_name: napari_resample.plugin._commands:match_grid
+      enablement: num_selected_image_layers + num_selected_labels_layers > 1
     - id: napari-resample.undo
       title: Undo
       python_name: napari_resample.plugin._commands:undo
-      enablement: num_selected_layers > 0
+      enablement: num_selected_image_layers + num_selected_labels_layers + num_selected_points_layers + num_selected_shapes_layers > 0
     - id: napari-resample.redo
       title: Redo
       python_name: napari_resample.plugin._commands:redo
-      enablement: num_selected_layers > 0
+      enablement: num_selected_image_layers + num_selected_labels_layers + num_selected_points_layers + num_selected_shapes_layers > 0
     - id: napari-resample.read
       title: Open TIFF with its calibration
       python_name: napari_resample.plugin._reader:get_reader
@@ -49,8 +85,24 @@ contributions:
   widgets:
     - command: napari-resample.align
       display_name: Align stack
+    - command: napari-resample.shift
+      display_name: Shift
+    - command: napari-resample.rotate
+      display_name: Rotate
+    - command: napari-resample.resize
+      display_name: Resize
+    - command: napari-resample.deskew
+      display_name: Deskew
     - command: napari-resample.kernel_explorer
       display_name: Kernel explorer
+    - command: napari-resample.warp
+      display_name: Warp
+    - command: napari-resample.convert_lattice
+      display_name: Convert lattice
+    - command: napari-resample.video
+      display_name: Video
+    - command: napari-resample.scan_phase
+      display_name: Scan phase
 
   submenus:
     - id: napari-resample/transform
@@ -65,8 +117,30 @@ contributions:
     napari/layers/transform:
       - submenu: napari-resample/transform
     napari-resample/transform:
+      - command: napari-resample.shift
+        group: 1_geometry@1
+      - command: napari-resample.rotate
+        group: 1_geometry@2
+      - command: napari-resample.resize
+        group: 1_geometry@3
+      - command: napari-resample.deskew
+        group: 1_geometry@5
+      - command: napari-resample.make_isotropic
+        group: 5_at_once@1
+      - command: napari-resample.bake_transform
+        group: 5_at_once@2
+      - command: napari-resample.match_grid
+        group: 5_at_once@3
       - command: napari-resample.kernel_explorer
         group: 8_explore@1
+      - command: napari-resample.warp
+        group: 3_special@1
+      - command: napari-resample.convert_lattice
+        group: 3_special@2
+      - command: napari-resample.video
+        group: 3_special@3
+      - command: napari-resample.scan_phase
+        group: 3_special@4
       - command: napari-resample.undo
         group: 9_history@1
       - command: napari-resample.redo

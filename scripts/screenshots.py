@@ -6,6 +6,7 @@ Run ``python scripts/screenshots.py``; without a display, under
 
 import argparse
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import napari
 from PIL import Image
@@ -14,28 +15,47 @@ from qtpy.QtTest import QTest
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
 
 
-def align_stack(viewer: napari.Viewer) -> None:
-    viewer.open_sample("napari-resample", "drifting_stack")
-    _, widget = viewer.window.add_plugin_dock_widget("napari-resample", "Align stack")
-    widget.run()
-    while widget.busy:
+class Scene(NamedTuple):
+    sample: str
+    widget: str
+    values: dict[str, Any]
+    run: bool = False
+
+
+SCENES = {
+    "align-stack": Scene("drifting_stack", "Align stack", {}, run=True),
+    "shift": Scene("drifting_stack", "Shift", {"physical": True, "axis-1": 12.25}),
+    "rotate": Scene("drifting_stack", "Rotate", {"angle": 24, "resize": True}),
+    "resize": Scene(
+        "anisotropic_volume", "Resize", {"by": "pixel size", "axis-1": 0.1}
+    ),
+    "deskew": Scene("light_sheet_stack", "Deskew", {}),
+}
+
+
+def stage(viewer: napari.Viewer, scene: Scene) -> None:
+    viewer.layers.selection = viewer.open_sample("napari-resample", scene.sample)
+    _, widget = viewer.window.add_plugin_dock_widget("napari-resample", scene.widget)
+    for name, value in scene.values.items():
+        widget.fields[name].value = value
+    if scene.run:
+        widget.run()
+    QTest.qWait(300)
+    while widget.busy or widget.preview.busy:
         QTest.qWait(50)
-
-
-SCENES = {"align-stack": align_stack}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("scenes", nargs="*", help=f"any of {', '.join(SCENES)}")
     parser.add_argument("--theme", default="dark", choices=["dark", "light"])
     parser.add_argument("--folder", type=Path, default=IMAGES)
     arguments = parser.parse_args()
-    for name, stage in SCENES.items():
+    for name in arguments.scenes or SCENES:
         viewer = napari.Viewer()
         viewer.theme = arguments.theme
         viewer.window.resize(1150, 700)
-        stage(viewer)
-        QTest.qWait(300)
+        stage(viewer, SCENES[name])
         viewer.reset_view()
         QTest.qWait(300)
         shot = Image.fromarray(viewer.window.screenshot(flash=False)).convert("RGB")

@@ -7,6 +7,7 @@ a layer, so it cannot leave one half changed.
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -19,7 +20,15 @@ from numpy.typing import NDArray
 from napari_resample import _progress
 
 from . import _history, _store
-from ._state import PIXEL_LAYERS, State, arrays_of, as_layers, geometry_of, with_linked
+from ._state import (
+    PIXEL_LAYERS,
+    State,
+    arrays_of,
+    as_layers,
+    geometry_of,
+    restore,
+    with_linked,
+)
 
 if TYPE_CHECKING:
     from ._move import Run
@@ -97,8 +106,8 @@ class Edit(Generic[T]):
         work: Callable[[list[Snapshot]], Outcome[T]],
     ) -> None:
         self.layers = with_linked(as_layers(layer))
-        self._work = work
-        self._snapshots = [Snapshot(each) for each in self.layers]
+        self.work = work
+        self.snapshots = [Snapshot(each) for each in self.layers]
         self._painted: set[int] = set()
         for each in self.layers:
             if isinstance(each, Labels):
@@ -113,9 +122,9 @@ class Edit(Generic[T]):
     def compute(self) -> Outcome[T]:
         """Do the work, on any thread, without touching the layers."""
         _progress.advance(0)
-        before = [snapshot.fingerprint for snapshot in self._snapshots]
-        outcome = self._work(self._snapshots)
-        for snapshot, fingerprint in zip(self._snapshots, before, strict=True):
+        before = [snapshot.fingerprint for snapshot in self.snapshots]
+        outcome = self.work(self.snapshots)
+        for snapshot, fingerprint in zip(self.snapshots, before, strict=True):
             if _store.fingerprint(snapshot.arrays) != fingerprint:
                 raise LayerChangedError(snapshot.name)
         _progress.advance(1)
@@ -125,26 +134,59 @@ class Edit(Generic[T]):
         """Put the outcome into the layers as one undo step, on the main thread."""
         states: dict[Layer, State] = {}
         for layer, snapshot, change in zip(
-            self.layers, self._snapshots, outcome.changes, strict=True
+            self.layers, self.snapshots, outcome.changes, strict=True
         ):
             if change is None:
                 continue
             if id(layer) in self._painted or not _still_matches(layer, snapshot):
                 raise LayerChangedError(layer.name)
-            state = _history.present_state(layer)
-            earlier = state.record if isinstance(state.record, list) else []
-            states[layer] = replace(
-                state,
-                data=_store.Stored(change.arrays),
-                geometry=state.geometry | change.geometry,
-                record=[*earlier, outcome.entry],
-                run=change.run,
-            )
+            states[layer] = _after(_history.present_state(layer), change, outcome.entry)
         _history.push(states)
         return outcome.value
 
+    def as_new_layers(self, outcome: Outcome[T]) -> list[Layer]:
+        """Put the outcome into copies of the layers instead, on the main thread."""
+        made = []
+        for layer, snapshot, change in zip(
+            self.layers, self.snapshots, outcome.changes, strict=True
+        ):
+            if change is None:
+                continue
+            data, options, kind = layer.as_layer_data_tuple()
+            options["name"] = f"{layer.name} {outcome.entry['name'].replace('_', ' ')}"
+            options["metadata"] = copy.copy(layer.metadata)
+            twin = Layer.create(data, options, kind)
+            own = replace(change, arrays=[_apart(a, snapshot) for a in change.arrays])
+            restore(twin, _after(snapshot.state, own, outcome.entry))
+            made.append(twin)
+        return made
+
     def _note_paint(self, event: Any) -> None:
         self._painted.add(id(event.source))
+
+
+def _after(state: State, change: Change, entry: dict[str, Any]) -> State:
+    earlier = state.record if isinstance(state.record, list) else []
+    return replace(
+        state,
+        data=_store.Stored(change.arrays),
+        geometry=state.geometry | change.geometry,
+        record=[*earlier, entry],
+        run=change.run,
+    )
+
+
+def _apart(array: Any, snapshot: Snapshot) -> Any:
+    """Copy an array that an edit passed through, or painting would change both."""
+    shared = (
+        snapshot.has_pixels
+        and isinstance(array, np.ndarray)
+        and any(
+            isinstance(old, np.ndarray) and np.may_share_memory(array, old)
+            for old in snapshot.arrays
+        )
+    )
+    return array.copy() if shared else array
 
 
 def _still_matches(layer: Layer, snapshot: Snapshot) -> bool:

@@ -29,7 +29,7 @@ class AlignWidget(ActionWidget["Alignment"]):
 
     verb = "Align"
     hint = "Open a time-lapse or a z-stack, or try the one in File > Open Sample."
-    preload = _plot.MODULES
+    previews = False
 
     def __init__(self, napari_viewer: Viewer) -> None:
         self._channels: list[tuple[str, int | None]] = [_AUTOMATIC]
@@ -85,6 +85,10 @@ class AlignWidget(ActionWidget["Alignment"]):
         values["axes"] = values["axes"].strip() or None
         values["max_shift"] = values["max_shift"] or None
         return plan_align(layers, **values)
+
+    def prepare(self) -> None:
+        """Get ready to plot."""
+        _plot.warm_up()
 
     def report(self, layer: Layer, result: Alignment) -> str:
         """Plot the drift, and say how large it was and which frames are doubtful."""

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from magicgui.widgets import CheckBox, Container, Widget
-from qtpy.QtWidgets import QFormLayout, QPushButton, QWidget
+from qtpy.QtWidgets import QFormLayout, QLabel, QPushButton, QWidget
 
 
 class Form(QWidget):
@@ -30,6 +30,16 @@ class Form(QWidget):
         for rows in (self._rows, self._rare_rows):
             if (label := rows.labelForField(field.native)) is not None:
                 label.setVisible(visible)
+            # Qt 5 lacks this, and keeps the spacing of a hidden row.
+            if hasattr(rows, "setRowVisible") and rows.indexOf(field.native) >= 0:
+                rows.setRowVisible(field.native, visible)
+
+    def relabel(self, field: Widget, text: str) -> None:
+        """Change the label of a field."""
+        field.label = text
+        for rows in (self._rows, self._rare_rows):
+            if isinstance(label := rows.labelForField(field.native), QLabel):
+                label.setText(text)
 
     def _unfold(self, unfolded: bool) -> None:
         self.more.setText(f"{'▾' if unfolded else '▸'} More options")
@@ -45,6 +55,6 @@ def _rows_of(parent: QWidget, fields: Sequence[Widget]) -> QFormLayout:
             rows.addRow(field.native)
         else:
             rows.addRow(field.label, field.native)
-            if (label := rows.labelForField(field.native)) is not None:
+            if isinstance(label := rows.labelForField(field.native), QLabel):
                 label.setToolTip(field.tooltip or "")
     return rows

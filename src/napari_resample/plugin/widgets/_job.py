@@ -9,6 +9,8 @@ from qtpy.QtCore import QCoreApplication, QEvent, QObject, QTimer
 
 from napari_resample import _progress
 
+from ._responsive import giving_way
+
 _POLL_MS = 30
 
 
@@ -46,6 +48,11 @@ class Job(QObject):
         """End the job at the next poll; the thread stops at its next report."""
         self._cancelled.set()
 
+    def abandon(self) -> None:
+        """Cancel, and call nobody back."""
+        self.cancel()
+        self._end()
+
     def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
         """Cancel when the owner is closed, or napari takes it out of its dock."""
         if watched is not None and event is not None:
@@ -56,7 +63,7 @@ class Job(QObject):
 
     def _run(self, compute: Callable[[], Any]) -> None:
         try:
-            with _progress.watch(self._report):
+            with giving_way(), _progress.watch(self._report):
                 self._future.set_result(compute())
         except BaseException as error:
             self._future.set_exception(error)
@@ -75,6 +82,9 @@ class Job(QObject):
         if not future.done():
             self._on_progress(*self._progress)
             return
+        self._end()
+        self._on_done(future)
+
+    def _end(self) -> None:
         self._timer.stop()
         self.deleteLater()
-        self._on_done(future)

@@ -5,10 +5,10 @@ from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, Container, Label, Widget
 from napari.components import LayerList
-from napari.layers import Layer
+from napari.layers import Image, Layer
 
 from napari_resample import resample
-from napari_resample.layers._state import EDITABLE_LAYERS
+from napari_resample.layers._state import EDITABLE_LAYERS, PIXEL_LAYERS
 
 _LONGEST_NAME = 28
 
@@ -50,7 +50,9 @@ class CompanionPicker(Container[Widget]):
     The selected layers and the other channels of the same file start ticked.
     """
 
-    def __init__(self, layers: LayerList, picker: LayerPicker) -> None:
+    def __init__(
+        self, layers: LayerList, picker: LayerPicker, on_change: Callable[[], None]
+    ) -> None:
         super().__init__(
             labels=False,
             tooltip="These layers get the same edit, and are undone with it. "
@@ -60,6 +62,7 @@ class CompanionPicker(Container[Widget]):
         self.append(Label(value="Apply also to"))
         self._layers = layers
         self._picker = picker
+        self._on_change = on_change
         self._boxes: dict[Layer, CheckBox] = {}
         self._chosen: dict[Layer, bool] = {}
         picker.changed.connect(self._start_afresh)
@@ -78,6 +81,7 @@ class CompanionPicker(Container[Widget]):
 
     def _note_choice(self) -> None:
         self._chosen = {layer: bool(box.value) for layer, box in self._boxes.items()}
+        self._on_change()
 
     def _rebuild(self) -> None:
         lead, selection = self._picker.value, self._layers.selection
@@ -95,18 +99,39 @@ class CompanionPicker(Container[Widget]):
             self._boxes[layer] = box
             self.append(box)
         self.visible = bool(self._boxes)
+        self._on_change()
 
 
-def kernel_picker(default: str, names: Sequence[str] | None = None) -> ComboBox:
-    """Make the list of interpolation kernels."""
-    return ComboBox(
-        name="kernel",
-        label="Kernel",
-        choices=list(names or resample.kernels.names()),
-        value=default,
-        tooltip="How values between pixels are found. sinc keeps all detail; cubic "
-        "rings less at hard edges. Labels always keep their IDs.",
-    )
+class KernelPicker(ComboBox):
+    """The interpolation kernels, starting from one that suits the layers."""
+
+    def __init__(self, default: str, names: Sequence[str] | None = None) -> None:
+        self._usual = self._suggested = default
+        self._for_images = self._offered = tuple(names or resample.kernels.names())
+        super().__init__(
+            name="kernel",
+            label="Kernel",
+            choices=lambda _: self._offered,
+            value=default,
+            tooltip="How values between pixels are found. sinc keeps all detail; cubic "
+            "rings less at hard edges. Labels always keep their IDs.",
+        )
+
+    def fit(self, layers: Sequence[Any]) -> None:
+        """Suggest a kernel. The user's choice stands until the kind of layer changes."""
+        pixels = [layer for layer in layers if isinstance(layer, PIXEL_LAYERS)]
+        images = [a for a in pixels if isinstance(a, Image) and a.data.dtype != bool]
+        self.enabled = bool(pixels)
+        offered, suggested = self._for_images, self._usual
+        if pixels and not images and "label" in offered:
+            offered, suggested = ("label", "nearest"), "label"
+        elif images and images[0].rgb and suggested == "sinc" and "lanczos3" in offered:
+            # Photographs have hard edges, from which sinc rings across the picture.
+            suggested = "lanczos3"
+        if suggested != self._suggested:
+            self._offered, self._suggested = offered, suggested
+            self.reset_choices()
+            self.value = suggested
 
 
 def _same_recording(first: Any, second: Any) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +18,19 @@ MODULES = ("matplotlib.figure", "matplotlib.backends.backend_qtagg")
 
 # From Okabe and Ito's colour-blind-safe set; all three read on dark and on light.
 _LINE_COLOURS = ("#3d9bd9", "#e69f00", "#009e73")
+
+
+def warm_up() -> None:
+    """Load matplotlib and its fonts, on any thread, so that a first plot is quick."""
+    for module in MODULES:
+        importlib.import_module(module)
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(2, 2), layout="constrained")
+    axes = figure.add_subplot()
+    axes.plot([0, 1], label="line")
+    axes.legend()
+    figure.draw_without_rendering()
 
 
 class Plot(QWidget):

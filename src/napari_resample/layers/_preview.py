@@ -1,0 +1,185 @@
+"""What an edit would give, found without doing it.
+
+The edit's work runs on lazy stand-ins for the pixels. That yields the shapes at once,
+and one plane for little more than the price of that plane.
+"""
+
+import copy
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from napari.layers import Layer
+from napari.utils.transforms import CompositeAffine
+from numpy.typing import NDArray
+
+from napari_resample import _progress
+
+from ._edit import Change, Edit, Snapshot
+from ._store import Stored, fingerprint
+
+# A graph takes time to build in proportion to its chunks.
+_MOST_CHUNKS = 512
+_LONGEST_SIDE = 4096
+
+
+@dataclass(frozen=True)
+class View:
+    """The plane of a layer that is on screen: its two axes, and an index on it."""
+
+    axes: tuple[int, ...]
+    point: tuple[float, ...]
+
+    @classmethod
+    def of(cls, layer: Layer) -> "View":
+        """Read the view on the main thread. In 3-D, it is the middle plane."""
+        point = np.array(layer._data_slice.point, np.float64)
+        return cls(tuple(layer._slice_input.displayed[-2:]), tuple(point))
+
+
+@dataclass(frozen=True)
+class Plane:
+    """Pixels, with any colours last, and the height and width of one in the world."""
+
+    pixels: NDArray[Any]
+    spacing: tuple[float, ...]
+    #: Whether this is only the middle of a plane too large to preview.
+    cropped: bool
+
+
+class Forecast:
+    """The result of an edit for its first layer. Make it on any thread."""
+
+    def __init__(self, edit: Edit[Any], view: View) -> None:
+        self._view = view
+        self._before = edit.snapshots[0]
+        stand_ins = [_stand_in(each, view) for each in edit.snapshots]
+        changes = edit.work(stand_ins).changes
+        self._change = changes[0] or Change(stand_ins[0].arrays)
+        self._geometry = self._before.state.geometry | self._change.geometry
+        #: The bytes of all the new arrays, of every layer.
+        self.nbytes = sum(
+            int(array.nbytes) for change in changes if change for array in change.arrays
+        )
+
+    @property
+    def shape(self) -> tuple[int, ...] | None:
+        """The new shape without an RGB axis, or None for points and shapes."""
+        if not self._before.has_pixels:
+            return None
+        shape = self._change.arrays[0].shape
+        return tuple(shape[: len(shape) - self._before.is_rgb])
+
+    @property
+    def scale(self) -> NDArray[np.float64]:
+        """The new size of a pixel, in `units`."""
+        return np.abs(np.asarray(self._geometry["scale"], np.float64))
+
+    @property
+    def units(self) -> tuple[Any, ...]:
+        """The new unit of each axis."""
+        return tuple(self._geometry["units"])
+
+    def plane(self) -> Plane | None:
+        """Compute the plane that would be on screen, if the layer has pixels."""
+        shape, axes = self.shape, self._view.axes
+        if shape is None or len(shape) != self._before.ndim or len(axes) != 2:
+            return None
+        levels = self._change.arrays
+        level = next(
+            (a for a in levels if max(a.shape[i] for i in axes) <= _LONGEST_SIDE),
+            levels[-1],
+        )
+        lengths = np.array(level.shape[: len(shape)])
+        zoom = lengths / shape
+        nearest = np.floor((self._new_point() + 0.5) * zoom).clip(0, lengths - 1)
+        index: list[Any] = nearest.astype(int).tolist()
+        for axis in axes:
+            start = max(int(lengths[axis]) - _LONGEST_SIDE, 0) // 2
+            index[axis] = slice(start, start + _LONGEST_SIDE)
+        pixels = level[tuple(index)]
+        if isinstance(pixels, da.Array):
+            # On this thread, where progress is watched and so Cancel acts.
+            pixels = pixels.compute(scheduler="synchronous")  # type: ignore[no-untyped-call]
+        pixels = np.asarray(pixels)
+        return Plane(
+            pixels if axes[0] < axes[1] else pixels.swapaxes(0, 1),
+            tuple((self.scale / zoom)[list(axes)]),
+            bool(lengths[list(axes)].max() > _LONGEST_SIDE),
+        )
+
+    def _new_point(self) -> NDArray[np.float64]:
+        """Find the new index of the place in the world that is being looked at."""
+        middle = (np.array(self._before.shape) - 1) / 2
+        point = np.where(np.isnan(self._view.point), middle, self._view.point)
+        if not self._change.geometry:
+            return point
+        parts = ("scale", "translate", "rotate", "shear")
+        physical = CompositeAffine(**{name: self._geometry[name] for name in parts})
+        to_world = self._geometry["affine"] @ physical.affine_matrix
+        world = self._before.to_world @ [*point, 1]
+        return np.asarray(np.linalg.solve(to_world, world)[:-1], np.float64)
+
+
+class _Unread:
+    """An array without a ``copy`` method, which dask would call on all of it."""
+
+    def __init__(self, array: Any) -> None:
+        self._array = array
+        self.shape, self.dtype = tuple(array.shape), array.dtype
+        self.ndim = len(self.shape)
+
+    def __getitem__(self, index: Any) -> NDArray[Any]:
+        _progress.advance(0)
+        return np.asanyarray(self._array[index])
+
+
+def _stand_in(snapshot: Snapshot, view: View) -> Snapshot:
+    if not snapshot.has_pixels:
+        return snapshot
+    # Layers are matched by their last axes.
+    shown = [axis + snapshot.ndim - len(view.point) for axis in view.axes]
+    across = [axis for axis in range(snapshot.ndim) if axis not in shown]
+
+    def lazily(stored: Stored) -> Stored:
+        return Stored(_lazy(array, across) for array in stored.arrays)
+
+    data, run = lazily(snapshot.state.data), snapshot.state.run
+    if (
+        run is not None
+        and run.result_fingerprint == snapshot.fingerprint
+        and run.source_fingerprint == fingerprint(run.source.arrays)
+    ):
+        # A move would join this run, and bring back what has left the image.
+        source = lazily(run.source)
+        run = replace(
+            run,
+            source=source,
+            source_fingerprint=fingerprint(source.arrays),
+            result_fingerprint=fingerprint(data.arrays),
+        )
+    else:
+        run = None
+    stand_in = copy.copy(snapshot)
+    stand_in.state = replace(snapshot.state, data=data, run=run)
+    stand_in.fingerprint = fingerprint(data.arrays)
+    return stand_in
+
+
+def _lazy(array: Any, across: list[int]) -> Any:
+    """Wrap an array in dask, cut as finely along the axes `across` as is cheap."""
+    if isinstance(array, da.Array):
+        return array
+    chunks, room = list(array.shape), _MOST_CHUNKS
+    for axis in across:
+        chunks[axis] = max(math.ceil(array.shape[axis] / room), 1)
+        room = max(room // max(array.shape[axis], 1), 1)
+    return da.from_array(  # type: ignore[no-untyped-call]
+        _Unread(array),
+        chunks=tuple(chunks),
+        name=False,
+        asarray=False,
+        meta=np.empty((0,) * len(chunks), array.dtype),
+    )
