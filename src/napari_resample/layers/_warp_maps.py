@@ -1,0 +1,229 @@
+"""Smooth maps of a layer's last axes, and moving any layer through one."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from napari_resample import _progress
+from napari_resample.resample._arguments import as_reals
+from napari_resample.resample._engine.mappings import FunctionMapping
+from napari_resample.resample._engine.warped import Warped
+from napari_resample.resample._recipe import Recipe
+
+from ._edit import Change, Snapshot
+from ._motion import TOLERANCE, Matrix, translation
+from ._pixels import holds_ids, kernel_for, replace_pixels
+from ._sampling import Sampling
+from ._space import between, in_one_unit
+
+#: Positions, of shape (axes, points).
+Positions = NDArray[np.float64]
+PointMap = Callable[[Positions], Positions]
+
+_NEWTON_STEPS, _HALVINGS = 60, 12
+# Pixels: the step of the finite differences, and the error allowed in an inverse.
+_PROBE, _CLOSE = 1e-4, 1e-7
+
+
+@dataclass(frozen=True)
+class Warp:
+    """A map of the indices along the first layer's last `ndim` axes."""
+
+    ndim: int
+    #: Where each new position takes its content from.
+    backward: PointMap
+    #: Its inverse, if there is a formula.
+    forward: PointMap | None = None
+    #: The first layer's new size, if it changes.
+    shape: tuple[int, ...] | None = None
+
+
+class Space:
+    """A layer's last axes, with true lengths and angles, measured from a centre."""
+
+    def __init__(
+        self, layer: Snapshot, center: ArrayLike | None = None, ndim: int = 2
+    ) -> None:
+        require_axes(layer, ndim)
+        self._layer = layer
+        steps = in_one_unit(layer)[:, -ndim:]
+        #: From steps of index to lengths, in the unit of the last axis.
+        self.metric = np.linalg.cholesky(steps.T @ steps).T
+        self.pixel = np.linalg.norm(steps, axis=0)
+        self.center = (
+            (self.shape - 1) / 2 if center is None else as_reals(center, "center")
+        )
+        if self.center.shape != (ndim,):
+            raise ValueError(f"center must be a row and a column, not {center!r}")
+
+    @property
+    def shape(self) -> NDArray[np.intp]:
+        """The number of pixels along each axis."""
+        if not self._layer.has_pixels:
+            raise ValueError(
+                f"{self._layer.name!r} has no pixels to take a default from; put an "
+                "image first, or give the centre and every length"
+            )
+        return np.array(self._layer.shape[-len(self.pixel) :])
+
+    @property
+    def sides(self) -> NDArray[np.float64]:
+        """The length of each side of the image."""
+        return np.asarray(self.shape * self.pixel)
+
+    def lengths(self, indices: Positions) -> Positions:
+        """Measure positions from the centre."""
+        return _times(self.metric, indices - self.center[:, None])
+
+    def indices(self, lengths: Positions) -> Positions:
+        """Undo `lengths`."""
+        return _times(np.linalg.inv(self.metric), lengths) + self.center[:, None]
+
+    def of_indices(self, function: PointMap) -> PointMap:
+        """Turn a map of lengths into one of indices."""
+        return lambda indices: self.indices(function(self.lengths(indices)))
+
+
+def require_axes(layer: Snapshot, ndim: int) -> None:
+    """Refuse a layer of fewer than `ndim` axes."""
+    if layer.ndim < ndim:
+        raise ValueError(
+            f"{layer.name!r} has {layer.ndim} axes, and this edit needs {ndim}"
+        )
+
+
+def last_axes_between(source: Snapshot, target: Snapshot, ndim: int) -> Matrix:
+    """Make the matrix from one layer's indices to another's, over their last axes."""
+    require_axes(target, ndim)
+    whole, first = between(source, target), -1 - ndim
+    mixing = np.r_[whole[first:-1, :first].flat, whole[:first, first:-1].flat]
+    if (abs(mixing) > TOLERANCE).any():
+        raise ValueError(
+            f"The planes of {target.name!r} are tilted against those of "
+            f"{source.name!r}; bring them onto one grid first"
+        )
+    return whole[first:, first:]
+
+
+def mapped(matrix: Matrix, positions: Positions) -> Positions:
+    """Apply a homogeneous matrix."""
+    return _times(matrix[:-1, :-1], positions) + matrix[:-1, -1:]
+
+
+def warp_layers(
+    layers: list[Snapshot], warp: Warp, sampling: Sampling
+) -> list[Change | None]:
+    """Take all the layers through the same map in the world."""
+    grids = [last_axes_between(layers[0], layer, warp.ndim) for layer in layers]
+    forward = warp.forward or partial(_inverted, warp.backward)
+    changes: list[Change | None] = []
+    for index, (layer, to_grid) in enumerate(zip(layers, grids, strict=True)):
+        with _progress.stage(index / len(layers), (index + 1) / len(layers)):
+            if layer.has_pixels:
+                changes.append(_warp_pixels(layer, warp, to_grid, sampling))
+            else:
+                changes.append(warp_coordinates(layers[0], layer, warp.ndim, forward))
+    return changes
+
+
+def _warp_pixels(
+    layer: Snapshot, warp: Warp, to_grid: Matrix, sampling: Sampling
+) -> Change:
+    axes = tuple(range(layer.ndim - warp.ndim, layer.ndim))
+    shape, old_to_new = layer.shape[-warp.ndim :], None
+    new_to_lead = np.linalg.inv(to_grid).astype(np.float64)
+    if warp.shape is not None:
+        edges = itertools.product(*((-0.5, n - 0.5) for n in warp.shape))
+        corners = mapped(to_grid, np.transpose(list(edges)))
+        low, high = corners.min(axis=1), corners.max(axis=1)
+        shape = tuple(np.ceil(high - low - TOLERANCE).astype(int).tolist())
+        old_to_new = translation(-low - 0.5)
+        new_to_lead = new_to_lead @ translation(low + 0.5)
+
+    def positions(*grid: NDArray[Any]) -> NDArray[Any]:
+        new = np.array(np.broadcast_arrays(*grid))
+        old = warp.backward(mapped(new_to_lead, new.reshape(warp.ndim, -1)))
+        return mapped(to_grid, old).reshape(new.shape)
+
+    def sample(image: Any) -> Any:
+        kernel = kernel_for(layer, sampling.kernel)
+        cval = 0 if holds_ids(layer) else sampling.cval
+        recipe = Recipe.ours(image, axes, kernel, sampling.mode, cval, None, None)
+        mapping = FunctionMapping(positions, shape)
+        return recipe.run(Warped(axes, mapping, recipe.kernel, probing=True))
+
+    return replace_pixels(layer, sample, old_to_new)
+
+
+def warp_coordinates(
+    lead: Snapshot, layer: Snapshot, ndim: int, forward: PointMap
+) -> Change | None:
+    """Move points or vertices by a map of the indices along `lead`'s last axes."""
+    to_grid = last_axes_between(lead, layer, ndim)
+    counts = [len(array) for array in layer.arrays]
+    if not sum(counts):
+        return None
+    points = np.concatenate(layer.arrays, dtype=np.float64)
+    known = np.isfinite(points).all(axis=1)
+    old = mapped(np.linalg.inv(to_grid).astype(float), points[known, -ndim:].T)
+    new = forward(old)
+    if lost := np.count_nonzero(~np.isfinite(new).all(axis=0)):
+        raise ValueError(
+            f"{lost} of the positions in {layer.name!r} have no place after this "
+            "warp, which folds or tears the image there; leave that layer out"
+        )
+    points[known, -ndim:] = mapped(to_grid, new).T
+    return Change(np.split(points, np.cumsum(counts)[:-1]))
+
+
+def _inverted(function: PointMap, wanted: Positions) -> Positions:
+    """Solve ``function(x) = wanted`` by damped Newton steps; NaN where that fails."""
+    found, missed = wanted.copy(), function(wanted) - wanted
+    probes = _PROBE * np.eye(len(wanted))[..., None]
+    for _ in range(_NEWTON_STEPS):
+        _progress.advance(0)
+        (left,) = np.nonzero(np.linalg.norm(missed, axis=0) > _CLOSE / 100)
+        if not left.size:
+            break
+        x = found[:, left]
+        slopes = np.array([function(x + h) - function(x - h) for h in probes])
+        inverses = np.linalg.pinv(slopes.T / (2 * _PROBE))
+        step = np.einsum("nij,jn->in", inverses, missed[:, left])
+        for _ in range(_HALVINGS):
+            trial = found[:, left] - step
+            error = function(trial) - wanted[:, left]
+            better = (error**2).sum(axis=0) < (missed[:, left] ** 2).sum(axis=0)
+            found[:, left[better]] = trial[:, better]
+            missed[:, left[better]] = error[:, better]
+            left, step = left[~better], step[:, ~better] / 2
+            if not left.size:
+                break
+    return np.where(np.linalg.norm(missed, axis=0) <= _CLOSE, found, np.nan)
+
+
+def _times(matrix: NDArray[Any], positions: Positions) -> Positions:
+    # Not `@`, which would start BLAS's threads inside each of the engine's.
+    return np.asarray(np.einsum("ij,jn->in", matrix, positions))
+
+
+def require_same_grid(layers: list[Snapshot], ndim: int) -> None:
+    """Refuse pixels that are not the first layer's, for edits of how it was scanned."""
+    lead = layers[0]
+    if not lead.has_pixels:
+        raise TypeError(f"{lead.name!r} has no pixels; put an image or labels first")
+    for layer in layers:
+        if layer.has_pixels and not (
+            np.allclose(last_axes_between(lead, layer, ndim), np.eye(ndim + 1))
+            and layer.shape[-ndim:] == lead.shape[-ndim:]
+        ):
+            raise ValueError(
+                f"{layer.name!r} is not on the grid of {lead.name!r}, so its lines are "
+                "not the same lines; edit it by itself"
+            )

@@ -1,0 +1,192 @@
+"""The Warp widget."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from magicgui.widgets import ComboBox, FloatSpinBox
+from napari.layers import Image, Labels, Layer, Points
+
+from napari_resample.layers import _warp, _warp_fields
+
+from ._axes import set_format, unit_symbol
+from ._base import ActionWidget
+
+if TYPE_CHECKING:
+    from napari.viewer import Viewer
+
+    from napari_resample.layers._edit import Edit
+
+# Each kind's planner, and its arguments with the fields that give them.
+_CENTRED = {"row": "row", "column": "column", "radius": "radius"}
+_KINDS: dict[str, tuple[Callable[..., Edit[None]], dict[str, str]]] = {
+    "Swirl": (_warp.plan_swirl, _CENTRED | {"strength": "twist"}),
+    "Polar": (_warp.plan_warp_polar, _CENTRED | {"scaling": "scaling"}),
+    "Ripple": (_warp.plan_ripple, {n: n for n in ("amplitude", "wavelength", "angle")}),
+    "Bulge": (_warp.plan_bulge, _CENTRED | {"strength": "swell"}),
+    "Displacement": (_warp_fields.plan_displace, {"field": "field"}),
+    "Landmarks": (
+        _warp_fields.plan_warp_landmarks,
+        {n: n for n in ("source", "target", "smoothing")},
+    ),
+}
+_MISSING = {
+    "field": "Open a displacement image first, of shape (2, Y, X) or (3, Z, Y, X).",
+    "target": "Mark features in one Points layer, and where they go in another.",
+}
+
+
+class WarpWidget(ActionWidget[None]):
+    """Bend layers by a formula, a displacement layer or landmarks."""
+
+    verb = "Warp"
+    default_kernel = "spline3"
+
+    def __init__(self, napari_viewer: Viewer) -> None:
+        def picker(
+            name: str, label: str, tip: str, suits: Callable[[Any], bool]
+        ) -> Any:
+            def choices(_: object) -> list[tuple[str, Layer | None]]:
+                layers = filter(suits, self.viewer.layers if ready else ())
+                return [("choose…", None), *((each.name, each) for each in layers)]
+
+            return ComboBox(name=name, label=label, tooltip=tip, choices=choices)
+
+        ready = False
+        options = [
+            ComboBox(
+                name="kind",
+                label="Kind",
+                choices=list(_KINDS),
+                tooltip="How to bend each plane.",
+            ),
+            _number("row", "Centre row", "The centre, in pixels from the top.", " px"),
+            _number(
+                "column", "Centre column", "The centre, in pixels from the left.", " px"
+            ),
+            _number("radius", "Radius", "How far the warp reaches.", min=0),
+            _number(
+                "twist", "Twist", "The turn at the centre.", " rad", value=3, step=0.5
+            ),
+            _number(
+                "swell",
+                "Strength",
+                "Positive swells; negative pinches.",
+                value=0.5,
+                min=-1,
+                max=0.95,
+                step=0.05,
+            ),
+            ComboBox(
+                name="scaling",
+                label="Distances",
+                choices=["linear", "log"],
+                tooltip="Rows become angles, and columns distances spaced like this.",
+            ),
+            _number("amplitude", "Amplitude", "How far content moves sideways."),
+            _number("wavelength", "Wavelength", "From crest to crest.", min=0),
+            _number(
+                "angle",
+                "Direction",
+                "Where the wave runs; 0° is to the right.",
+                "°",
+                step=15,
+            ),
+            picker(
+                "field",
+                "Field",
+                "Pixels to move along each axis: (2, Y, X) or (3, Z, Y, X).",
+                _is_field,
+            ),
+            picker("source", "From points", "Where features are now.", _is_points),
+            picker(
+                "target", "To points", "Where they go, in the same order.", _is_points
+            ),
+            _number(
+                "smoothing",
+                "Smoothing",
+                "0 meets every landmark; more forgives errors.",
+                min=0,
+                step=0.01,
+            ),
+        ]
+        mode = ComboBox(
+            name="mode",
+            label="Border",
+            choices=["constant", "edge", "symmetric", "reflect", "wrap"],
+            tooltip="What comes in from beyond the image; constant is 0.",
+        )
+        super().__init__(napari_viewer, options, [mode])
+        ready = True
+        for name in ("inserted", "removed", "renamed"):
+            getattr(self.viewer.layers.events, name).connect(self._list_layers)
+        self.fields["kind"].changed.connect(self._show_kind)
+        self._list_layers()
+        self._show_kind()
+
+    @staticmethod
+    def suits(layer: Layer) -> bool:
+        """Accept layers with pixels; others can go along."""
+        return isinstance(layer, Image | Labels)
+
+    def adapt(self, layer: Layer) -> None:
+        """Start from the middle, with lengths that suit the layer's size and unit."""
+        shape = layer.data.shape[: layer.ndim][-2:]
+        side = min(abs(layer.scale[-2:]) * shape)
+        self.fields["row"].value, self.fields["column"].value = (
+            (n - 1) / 2 for n in shape
+        )
+        for name, share in (("radius", 2), ("amplitude", 64), ("wavelength", 8)):
+            fit_to_length(self.fields[name], side / share, layer)
+
+    def plan(self, layers: list[Layer], **values: Any) -> Edit[None]:
+        """Pass on the fields of the chosen kind."""
+        planner, fields = _KINDS[values["kind"]]
+        given = {argument: values[name] for argument, name in fields.items()}
+        if None in given.values():
+            raise ValueError(_MISSING["field" if "field" in given else "target"])
+        if "row" in given:
+            given["center"] = given.pop("row"), given.pop("column")
+        fixed = given.get("field"), given.get("target")
+        moved = [layers[0], *(each for each in layers[1:] if each not in fixed)]
+        return planner(moved, kernel=values["kernel"], mode=values["mode"], **given)
+
+    def _list_layers(self) -> None:
+        for name in ("field", "source", "target"):
+            self.fields[name].reset_choices()
+
+    def _show_kind(self) -> None:
+        shown = _KINDS[self.fields["kind"].value][1].values()
+        for name in {name for _, fields in _KINDS.values() for name in fields.values()}:
+            self.show_field(name, name in shown)
+
+
+def fit_to_length(field: FloatSpinBox, length: float, layer: Layer) -> None:
+    """Put a length in the layer's unit into a field, with digits and steps to suit."""
+    digits = math.floor(math.log10(length))
+    symbol = unit_symbol(layer.units[-1]) or "px" * bool(layer.scale[-1] == 1)
+    set_format(field, max(3 - digits, 1), 10.0 ** (digits - 1), symbol)
+    field.value = length
+
+
+def _number(
+    name: str, label: str, tooltip: str, suffix: str = "", **options: Any
+) -> FloatSpinBox:
+    options = {"value": 0, "min": -1e9, "max": 1e9, "step": 1} | options
+    box = FloatSpinBox(name=name, label=label, tooltip=tooltip, **options)
+    box.native.setSuffix(suffix)
+    return box
+
+
+def _is_field(layer: Layer) -> bool:
+    return (
+        isinstance(layer, Image)
+        and not layer.rgb
+        and layer.data.shape[0] == layer.ndim - 1 in (2, 3)
+    )
+
+
+def _is_points(layer: Layer) -> bool:
+    return isinstance(layer, Points)
