@@ -59,9 +59,12 @@ def plan_bake_transform(
 def _upright(layer: Snapshot, layers: list[Snapshot]) -> Grid:
     owner, ndim = grid_owner(layer, layers), layer.ndim
     spacing = _upright_spacing(owner.to_world[:-1, :-1])
-    origin, shape = owner.to_world[:-1, -1], owner.shape
+    origin = owner.to_world[:-1, -1]
+    shape: tuple[int, ...] = ()
     if owner.has_pixels:
-        canvas = Canvas.around(shape, np.diag([*(1 / spacing), 1]) @ owner.to_world)
+        canvas = Canvas.around(
+            owner.shape, np.diag([*(1 / spacing), 1]) @ owner.to_world
+        )
         origin, shape = canvas.start * spacing, canvas.shape
     geometry = {
         "scale": spacing[-ndim:],

@@ -22,7 +22,7 @@ from ._motion import (
 )
 from ._pixels import holds_ids, kernel_for
 from ._sampling import Sampling, sample_pyramid
-from ._space import between as _between
+from ._space import between
 from ._store import Stored, fingerprint
 
 
@@ -59,7 +59,7 @@ def move(
     changes: list[Change | None] = []
     lead = snapshots[0]
     for index, layer in enumerate(snapshots):
-        to_grid = _between(lead, layer)
+        to_grid = between(lead, layer)
         own_sampling = replace(sampling, kernel=kernel_for(layer, sampling.kernel))
         if motion.frame_axis is not None and layer.ndim < lead.ndim - motion.frame_axis:
             changes.append(None)

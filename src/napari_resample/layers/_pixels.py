@@ -66,7 +66,7 @@ def workable(array: Any) -> Any:
 
 def holds_ids(snapshot: Snapshot) -> bool:
     """Tell whether the values are names, which must never be mixed."""
-    return snapshot.is_labels or bool(snapshot.arrays[0].dtype == bool)
+    return snapshot.is_labels or any(array.dtype == bool for array in snapshot.arrays)
 
 
 def kernel_for(snapshot: Snapshot, kernel: Any) -> Any:

@@ -11,6 +11,7 @@ from napari.utils.transforms import CompositeAffine
 from napari_resample import _progress
 
 from ._edit import Change, Snapshot
+from ._motion import TOLERANCE, Matrix
 from ._pixels import kernel_for, replace_pixels
 from ._sampling import Sampling, through_matrix
 from ._space import reindexed, unit_conversion
@@ -47,8 +48,14 @@ def _on_grid(layer: Snapshot, grid: Grid, kernel: Any) -> Change:
         ),
         np.float64,
     )
-    sampling = Sampling(kernel_for(layer, kernel))
+    sampling = Sampling(kernel_for(layer, kernel), anti_aliasing=not _slides(matrix))
     if not layer.has_pixels:
         return reindexed(layer, matrix, new)
     sample = partial(through_matrix, matrix=matrix, shape=grid.shape, sampling=sampling)
     return replace(replace_pixels(layer, sample), geometry=new)
+
+
+def _slides(matrix: Matrix) -> bool:
+    """Tell whether lines are only slid along themselves, which loses no detail."""
+    change = abs(matrix - np.eye(len(matrix)))[:-1, :-1]
+    return bool(min(np.tril(change).max(), np.triu(change).max()) < TOLERANCE)

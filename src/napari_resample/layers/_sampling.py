@@ -21,6 +21,7 @@ class Sampling:
     kernel: Any = "sinc"
     mode: Any = "constant"
     cval: float = 0
+    anti_aliasing: bool = True
 
 
 def sample_pyramid(
@@ -60,6 +61,7 @@ def through_matrix(
         matrix[np.ix_([*axes, ndim], [*axes, ndim])],
         [shape[axis] for axis in axes],
         axes=axes,
+        anti_aliasing=sampling.anti_aliasing,
         **options,
     )
 
