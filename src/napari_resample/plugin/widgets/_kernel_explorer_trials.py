@@ -49,8 +49,8 @@ TRIALS = {
     "Enlarge 4 times": Trial(
         SIDE // 4,
         _enlarge,
-        "Look for blocks, blur and ringing. In the spectrum, all but the middle "
-        "square was made up by the kernel.",
+        "Look for blocks, blur and ringing. Whatever a spectrum has beyond the "
+        "original's square was made up by the kernel.",
     ),
     "Shrink by half": Trial(
         SIDE,
@@ -124,9 +124,10 @@ def compare(source: Source, trial: Trial, kernels: Sequence[str]) -> list[Card]:
         results = {name: _never_outside(image) for name, image in results.items()}
 
     original, cards, peak = results["Original"], [], 0.0
+    band = np.max([values.shape[:2] for values in results.values()], axis=0)
     for name, values in results.items():
         colours = source.paint(np.nan_to_num(values))[..., :3]
-        amplitudes = _amplitudes(colours if source.is_labels else values)
+        amplitudes = _amplitudes(colours if source.is_labels else values, band)
         peak = peak or amplitudes.max()  # the original's, so that all share one scale
         scored = trial.round_trip and values is not original
         score = _score(values, original, source.is_labels) if scored else ""
@@ -153,13 +154,16 @@ def _score(result: Array, original: Array, is_labels: bool) -> str:
     return f"{20 * math.log10(span / error):.0f} dB" if error else "exact"
 
 
-def _amplitudes(image: Array) -> Array:
+def _amplitudes(image: Array, band: Array) -> Array:
+    """Return the spectrum, padded to `band` so that a frequency has one place."""
     grey = image.mean(axis=2) if image.ndim == 3 else image
     known = np.isfinite(grey)
     grey = np.where(known, grey - (grey[known].mean() if known.any() else 0), 0)
     # Without a taper the crop's own edges would draw a cross over the spectrum.
     taper = np.outer(*(np.hanning(n + 2)[1:-1] for n in grey.shape))
-    return np.fft.fftshift(np.abs(np.fft.fft2(grey * taper))) / taper.sum()
+    amplitudes = np.fft.fftshift(np.abs(np.fft.fft2(grey * taper))) / taper.sum()
+    before = band // 2 - np.array(grey.shape) // 2
+    return np.pad(amplitudes, np.transpose([before, band - grey.shape - before]))
 
 
 def _spectrum(amplitudes: Array, peak: float) -> Array:

@@ -7,7 +7,7 @@ from functools import partial
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
-from qtpy.QtCore import Qt
+from qtpy.QtCore import Qt, QTimer
 from qtpy.QtGui import QImage, QPixmap
 from qtpy.QtWidgets import QFrame, QLabel, QScrollArea, QVBoxLayout, QWidget
 from superqt import QFlowLayout
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 _COLOURS = ("#3d9bd9", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#8c8c8c")
 _STYLES = list(product(("-", "--", ":", "-.", (0, (6, 3))), _COLOURS))
 _GAP = 6
+_STAGGER_MS = 120
 
 
 class Gallery(QScrollArea):
@@ -66,9 +67,8 @@ def _card_view(card: Card) -> QWidget:
 
 def _tile(rgb: Array, tooltip: str) -> QLabel:
     rows, columns, _ = rgb.shape
-    image = QImage(
-        rgb.tobytes(), columns, rows, 3 * columns, QImage.Format.Format_RGB888
-    )
+    pixels = rgb.tobytes()  # QImage only borrows them
+    image = QImage(pixels, columns, rows, 3 * columns, QImage.Format.Format_RGB888)
     # Whole blocks of screen pixels, or Qt's own resampling would be what is compared.
     zoom = max(SIDE // max(rows, columns), 1)
     tile = QLabel()
@@ -86,19 +86,33 @@ class Curves(QWidget):
     def __init__(self, viewer: Any) -> None:
         super().__init__()
         self.impulse, self.frequency = Plot(viewer), Plot(viewer)
-        self._names: list[str] | None = None
+        self._responses: Responses | None = None
         column = QVBoxLayout(self)
         column.setContentsMargins(0, _GAP, 0, 0)
-        column.addWidget(self.impulse)
-        column.addWidget(self.frequency)
+        for plot in (self.impulse, self.frequency):
+            plot.setMinimumHeight(150)
+            plot.setMaximumHeight(320)
+            column.addWidget(plot, stretch=1)
         column.addStretch()
+        # One plot at a time: both together would hold up the window.
+        self._second = QTimer(self)
+        self._second.setSingleShot(True)
+        self._second.setInterval(_STAGGER_MS)
+        self._second.timeout.connect(self._display_frequency)
 
     def display(self, responses: Responses) -> None:
         """Plot the responses, unless they are those already shown."""
-        if self._names != list(responses.weights):
-            self._names = list(responses.weights)
+        if (
+            self._responses is None
+            or self._responses.gains.keys() != responses.gains.keys()
+        ):
+            self._responses = responses
             self.impulse.display(partial(_draw_impulse, responses))
-            self.frequency.display(partial(_draw_frequency, responses))
+            self._second.start()
+
+    def _display_frequency(self) -> None:
+        assert self._responses is not None
+        self.frequency.display(partial(_draw_frequency, self._responses))
 
 
 def _draw_impulse(responses: Responses, axes: Axes) -> None:
@@ -118,5 +132,9 @@ def _draw_lines(axes: Axes, x: Array, curves: dict[str, Array]) -> None:
     for index, (name, y) in enumerate(curves.items()):
         dashes, colour = _STYLES[index % len(_STYLES)]
         axes.plot(x, y, label=name, color=colour, linestyle=dashes)
+    # Fixed margins line the two plots up, and halve the time to draw them.
+    figure: Any = axes.figure
+    figure.set_layout_engine("none")
+    axes.set_position((0.14, 0.24, 0.82, 0.73))
     axes.set_xlim(x[0], x[-1])
     axes.set_yticks([0, 0.5, 1])
