@@ -20,6 +20,7 @@ class Scene(NamedTuple):
     widget: str
     values: dict[str, Any]
     run: bool = False
+    order: tuple[int, ...] = (0, 1, 2)
 
 
 SCENES = {
@@ -29,12 +30,13 @@ SCENES = {
     "resize": Scene(
         "anisotropic_volume", "Resize", {"by": "pixel size", "axis-1": 0.1}
     ),
-    "deskew": Scene("light_sheet_stack", "Deskew", {}),
+    "deskew": Scene("light_sheet_stack", "Deskew", {}, order=(1, 0, 2)),
 }
 
 
 def stage(viewer: napari.Viewer, scene: Scene) -> None:
     viewer.layers.selection = viewer.open_sample("napari-resample", scene.sample)
+    viewer.dims.order = scene.order
     _, widget = viewer.window.add_plugin_dock_widget("napari-resample", scene.widget)
     for name, value in scene.values.items():
         widget.fields[name].value = value

@@ -1,41 +1,19 @@
-import os
-import sys
-import threading
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-pytest.importorskip("pytestqt")
-if sys.platform == "linux" and not os.environ.get("DISPLAY"):
-    pytest.skip("no display; run under xvfb-run", allow_module_level=True)
+from .gui import click_menu, finish
 
+# isort: split
 from napari.components import ViewerModel
-from napari.utils.notifications import notification_manager
 from napari.utils.theme import get_theme
 from npe2 import PluginManager
-from qtpy.QtWidgets import QMenu
 from skimage.data import gravel
 
-from napari_resample import _progress, align, io, layers
+from napari_resample import io, layers
 from napari_resample.plugin.widgets._align import AlignWidget
 
 STACK = np.stack([gravel()[2 * t :, t:][:64, :64] for t in range(4)])
-
-
-def finish(qtbot, widget):
-    qtbot.waitUntil(lambda: not widget.busy, timeout=120_000)
-
-
-def click_menu(viewer, *titles):
-    menu = viewer.window.main_menu
-    for title in titles:
-        if isinstance(menu, QMenu):
-            menu.aboutToShow.emit()
-        (action,) = (a for a in menu.actions() if a.text().replace("&", "") == title)
-        menu = action.menu()
-    assert action.isEnabled()
-    action.trigger()
 
 
 @pytest.fixture
@@ -49,31 +27,6 @@ def widget(qtbot, viewer):
     qtbot.addWidget(widget.native)
     widget.native.show()
     return widget
-
-
-@pytest.fixture
-def notices():
-    with notification_manager:
-        notification_manager.records = []
-        yield notification_manager.records
-
-
-@pytest.fixture
-def held(monkeypatch):
-    """Keep the estimation running until it is cancelled; set once it has stopped."""
-    started, stopped = threading.Event(), threading.Event()
-
-    def estimate(*args, **options):
-        started.set()
-        try:
-            while not stopped.wait(0.005):
-                _progress.advance(0.5)
-        finally:
-            stopped.set()
-
-    monkeypatch.setattr(align, "estimate", estimate)
-    yield started, stopped
-    stopped.set()
 
 
 def test_from_the_menus_of_a_real_viewer(make_napari_viewer, qtbot):

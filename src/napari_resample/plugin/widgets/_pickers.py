@@ -124,7 +124,7 @@ class KernelPicker(ComboBox):
         self.enabled = bool(pixels)
         offered, suggested = self._for_images, self._usual
         if pixels and not images and "label" in offered:
-            offered, suggested = ("label", "nearest"), "label"
+            offered, suggested = ("nearest", "label"), "label"
         elif images and images[0].rgb and suggested == "sinc" and "lanczos3" in offered:
             # Photographs have hard edges, from which sinc rings across the picture.
             suggested = "lanczos3"

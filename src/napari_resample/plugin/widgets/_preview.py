@@ -72,6 +72,7 @@ class Preview(QWidget):
         self._pause.stop()
         if self._job is not None:
             self._job.abandon()
+            self.live.setText("Preview")
             self._job = None
 
     def showEvent(self, event: Any) -> None:
@@ -100,6 +101,7 @@ class Preview(QWidget):
     def _then(self, compute: Callable[[], Any], show: Callable[[Any], None]) -> None:
         def on_done(future: Future[Any]) -> None:
             self._job = None
+            self.live.setText("Preview")
             try:
                 show(future.result())
             except Cancelled:
@@ -108,7 +110,10 @@ class Preview(QWidget):
                 # Options are often wrong half-way through typing, so no notification.
                 self._show_only(str(error))
 
-        self._job = Job(self, compute, lambda *_: None, on_done)
+        self._job = Job(self, compute, self._show_working, on_done)
+
+    def _show_working(self, fraction: float, label: str) -> None:
+        self.live.setText("Preview (working…)")
 
     def _on_forecast(self, colouring: Colouring, forecast: Forecast) -> None:
         if forecast.shape is None or not self.live.isChecked():
