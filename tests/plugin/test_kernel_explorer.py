@@ -18,7 +18,7 @@ from qtpy.QtWidgets import QLabel
 
 from napari_resample.plugin.widgets._kernel_explorer import KernelExplorer
 
-from .test_align_widget import click_menu
+from .gui import click_menu
 
 SAMPLES = {
     "zone plate": ((513, 513), (1, 1)),

@@ -125,4 +125,4 @@ def _balls(
 def _glow(depth: Floats) -> NDArray[np.uint16]:
     """Count the photons of balls that are brightest just under their surface."""
     photons = 20 + expit(depth / 0.2) * (500 + 500 * expit((1 - depth) / 0.4))
-    return np.random.default_rng(5).poisson(photons).astype(np.uint16)
+    return np.asarray(np.random.default_rng(5).poisson(photons), np.uint16)

@@ -76,7 +76,7 @@ class KernelExplorer(QWidget):
         self.status.setWordWrap(True)
         self.status.setTextFormat(Qt.TextFormat.PlainText)
         self.status.setAlignment(Qt.AlignmentFlag.AlignTop)
-        self.status.setFixedHeight(3 * self.status.fontMetrics().lineSpacing() + 8)
+        self.status.setFixedHeight(3 * self.status.fontMetrics().lineSpacing() + 16)
         column = QVBoxLayout(self)
         column.addWidget(self.form)
         column.addWidget(self.pages, stretch=1)
