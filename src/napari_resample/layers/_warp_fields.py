@@ -1,7 +1,6 @@
 """Warps that data give: a field of displacements, or pairs of landmarks."""
 
 from collections.abc import Iterable
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from napari.layers import Image, Layer, Points
 from napari_resample import _record
 from napari_resample.resample._arguments import as_number, as_stack
 from napari_resample.resample._engine.borders import Border
+from napari_resample.resample._engine.dtypes import check_fits
 from napari_resample.resample._engine.point_sampler import PointSampler
 from napari_resample.resample.kernels._polynomial import LINEAR
 
@@ -90,15 +90,7 @@ def plan_displace(
         )
     if values.dtype.kind not in "iuf":
         raise TypeError(f"field must hold real numbers, not {values.dtype}")
-    # A copy, since a lazy result reads it later.
-    values = values.copy()
-
-    @cache
-    def sampler() -> PointSampler:
-        steps = np.ascontiguousarray(values, np.float64)
-        if not np.isfinite(steps).all():
-            raise ValueError("field has NaN or infinite values; fill them first")
-        return PointSampler(steps, LINEAR, Border("edge"))
+    check_fits(8 * values.size, f"a field of shape {values.shape}")
 
     def work(layers: list[Snapshot]) -> Outcome[None]:
         lead = layers[0]
@@ -109,10 +101,15 @@ def plan_displace(
                 f"field has shape {values.shape}, but {lead.name!r} needs "
                 f"{(ndim, *lead.shape[-ndim:])}; give another grid as an Image layer"
             )
+        # A copy, since a lazy result reads it later.
+        copied = np.array(values, np.float64, order="C")
+        if not np.isfinite(copied).all():
+            raise ValueError("field has NaN or infinite values; fill them first")
+        sampler = PointSampler(copied, LINEAR, Border("edge"))
 
         def backward(indices: Positions) -> Positions:
             steps = np.empty(indices.shape)
-            sampler().at(np.ascontiguousarray(mapped(to_field, indices)), steps)
+            sampler.at(np.ascontiguousarray(mapped(to_field, indices)), steps)
             return indices - steps
 
         sampling = Sampling(kernel, mode, cval)

@@ -52,7 +52,8 @@ class Space:
         self, layer: Snapshot, center: ArrayLike | None = None, ndim: int = 2
     ) -> None:
         require_axes(layer, ndim)
-        self._layer = layer
+        self._name = layer.name
+        self._shape = layer.shape[-ndim:] if layer.has_pixels else None
         steps = in_one_unit(layer)[:, -ndim:]
         #: From steps of index to lengths, in the unit of the last axis.
         self.metric = np.linalg.cholesky(steps.T @ steps).T
@@ -66,12 +67,12 @@ class Space:
     @property
     def shape(self) -> NDArray[np.intp]:
         """The number of pixels along each axis."""
-        if not self._layer.has_pixels:
+        if self._shape is None:
             raise ValueError(
-                f"{self._layer.name!r} has no pixels to take a default from; put an "
+                f"{self._name!r} has no pixels to take a default from; put an "
                 "image first, or give the centre and every length"
             )
-        return np.array(self._layer.shape[-len(self.pixel) :])
+        return np.array(self._shape)
 
     @property
     def sides(self) -> NDArray[np.float64]:

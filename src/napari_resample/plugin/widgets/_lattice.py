@@ -129,7 +129,8 @@ def _draw_pair(source: Lattice, target: Lattice, axes: Axes) -> None:
     for lattice, label, marker, colour in styles:
         count = min(math.ceil(2 * reach * math.sqrt(lattice.density)) + 2, 80)
         y, x = lattice.positions((count, count)).reshape(2, -1)
-        sites.plot(x, y, marker, markersize=4.5, color=colour, label=label)
+        near = np.maximum(y, x) < reach
+        sites.plot(x[near], y[near], marker, markersize=4.5, color=colour, label=label)
         bands.fill(
             *lattice.reciprocal.voronoi_cell.T[::-1], fill=False, color=colour, zorder=2
         )
@@ -137,10 +138,11 @@ def _draw_pair(source: Lattice, target: Lattice, axes: Axes) -> None:
     bands.fill(
         *band.T[::-1], color="#009e73", alpha=0.5, linewidth=0, label="Pass band"
     )
-    sites.set(xlim=np.multiply((-0.1, 1), reach), ylim=np.multiply((1, -0.1), reach))
+    sites.invert_yaxis()
+    bands.invert_yaxis()
     kept = _area(band) / source.density
     for panel, title in ((sites, "Sites"), (bands, f"Band: {kept:.0%} kept")):
-        panel.set(aspect="equal", title=title)
+        panel.set(aspect="equal", adjustable="datalim", title=title)
         panel.set_axis_off()
     figure.legend(
         loc="outside lower center", ncols=3, columnspacing=1, handletextpad=0.4

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 # Each kind's planner, and its arguments with the fields that give them.
 _CENTRED = {"row": "row", "column": "column", "radius": "radius"}
 _KINDS: dict[str, tuple[Callable[..., Edit[None]], dict[str, str]]] = {
-    "Swirl": (_warp.plan_swirl, _CENTRED | {"strength": "twist"}),
+    "Swirl": (_warp.plan_swirl, _CENTRED | {"radius": "reach", "strength": "twist"}),
     "Polar": (_warp.plan_warp_polar, _CENTRED | {"scaling": "scaling"}),
     "Ripple": (_warp.plan_ripple, {n: n for n in ("amplitude", "wavelength", "angle")}),
     "Bulge": (_warp.plan_bulge, _CENTRED | {"strength": "swell"}),
@@ -32,6 +32,8 @@ _KINDS: dict[str, tuple[Callable[..., Edit[None]], dict[str, str]]] = {
         {n: n for n in ("source", "target", "smoothing")},
     ),
 }
+# How many times each default length goes into the image's shorter side.
+_SHARES = {"radius": 2, "reach": 1, "amplitude": 64, "wavelength": 8}
 _MISSING = {
     "field": "Open a displacement image first, of shape (2, Y, X) or (3, Z, Y, X).",
     "target": "Mark features in one Points layer, and where they go in another.",
@@ -67,6 +69,7 @@ class WarpWidget(ActionWidget[None]):
                 "column", "Centre column", "The centre, in pixels from the left.", " px"
             ),
             _number("radius", "Radius", "How far the warp reaches.", min=0),
+            _number("reach", "Radius", "Where the twist has all but gone.", min=0),
             _number(
                 "twist", "Twist", "The turn at the centre.", " rad", value=3, step=0.5
             ),
@@ -138,7 +141,7 @@ class WarpWidget(ActionWidget[None]):
         self.fields["row"].value, self.fields["column"].value = (
             (n - 1) / 2 for n in shape
         )
-        for name, share in (("radius", 2), ("amplitude", 64), ("wavelength", 8)):
+        for name, share in _SHARES.items():
             fit_to_length(self.fields[name], side / share, layer)
 
     def plan(self, layers: list[Layer], **values: Any) -> Edit[None]:
@@ -147,6 +150,8 @@ class WarpWidget(ActionWidget[None]):
         given = {argument: values[name] for argument, name in fields.items()}
         if None in given.values():
             raise ValueError(_MISSING["field" if "field" in given else "target"])
+        if given.get("field") is layers[0]:
+            raise ValueError("That is the field itself; pick the layer to warp above.")
         if "row" in given:
             given["center"] = given.pop("row"), given.pop("column")
         fixed = given.get("field"), given.get("target")
@@ -156,6 +161,8 @@ class WarpWidget(ActionWidget[None]):
     def _list_layers(self) -> None:
         for name in ("field", "source", "target"):
             self.fields[name].reset_choices()
+        for points in filter(_is_points, self.viewer.layers):
+            points.events.data.connect(self.refresh_preview)  # held weakly, and once
 
     def _show_kind(self) -> None:
         shown = _KINDS[self.fields["kind"].value][1].values()
