@@ -1,24 +1,19 @@
 import gc
-import os
-import sys
 import threading
 import weakref
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
-
-pytest.importorskip("pytestqt")
-if sys.platform == "linux" and not os.environ.get("DISPLAY"):
-    pytest.skip("no display; run under xvfb-run", allow_module_level=True)
-
 from napari.components import ViewerModel
 from napari.utils.theme import get_theme
+from numpy.testing import assert_allclose, assert_array_equal
+
+from .gui import RESAMPLE, click_menu, finish
+
+# isort: split
 from qtpy.QtWidgets import QLabel
 
 from napari_resample.plugin.widgets._kernel_explorer import KernelExplorer
-
-from .gui import click_menu
 
 SAMPLES = {
     "zone plate": ((513, 513), (1, 1)),
@@ -32,7 +27,7 @@ SAMPLES = {
 
 
 def shown(qtbot, explorer):
-    qtbot.waitUntil(lambda: not explorer.busy, timeout=120_000)
+    finish(qtbot, explorer)
     return {card.name: card.values for card in explorer.gallery.cards}
 
 
@@ -51,7 +46,7 @@ def explorer(qtbot, model):
 
 def test_every_sample_opens_from_the_menu_and_is_explored(qtbot, make_napari_viewer):
     viewer = make_napari_viewer(show=True)
-    click_menu(viewer, "Layers", "Transform", "Resample", "Kernel explorer (Resample)")
+    click_menu(viewer, *RESAMPLE, "Kernel explorer (Resample)")
     (explorer,) = viewer.window.dock_widgets.values()
     qtbot.waitUntil(explorer.isVisible)
     for title, (shape, scale) in SAMPLES.items():
