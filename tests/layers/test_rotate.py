@@ -41,7 +41,7 @@ def test_the_turn_is_rigid_and_counter_clockwise_in_the_world(placement, resize)
     layers.rotate([spot, layer], 40, resize=resize)
     expected = turned(centre, middle, 40)
     assert_allclose(layer.data, blob(layer, expected, 3), atol=1e-3)
-    assert_allclose(spot.data[0], expected)
+    assert_allclose(in_world(spot, spot.data), [expected])
     assert_allclose(corners(layer).mean(0), middle, atol=1e-9)
 
 

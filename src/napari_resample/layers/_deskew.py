@@ -79,7 +79,7 @@ def plan_deskew(
         along = axis - layers[0].ndim if axis in range(layers[0].ndim) else axis
         lead = next((each for each in layers if each.has_pixels), layers[0])
         matrix, regrid = _matrices(lead, degrees, along, coverslip)
-        motion = np.linalg.solve(regrid, matrix)
+        motion = np.asarray(np.linalg.solve(regrid, matrix), np.float64)
 
         changes: list[Change | None] = []
         for index, each in enumerate(layers):
@@ -141,7 +141,7 @@ def _seen_from(motion: Matrix, lead: Snapshot, layer: Snapshot) -> Matrix:
 
 
 def _deskewed(layer: Snapshot, volume: Any, **options: Any) -> Any:
-    straighten = partial(resample.deskew, spacing=spacing_of(layer)[-3:], **options)
+    options["spacing"] = spacing_of(layer)[-3:]
     if not layer.is_rgb:
-        return straighten(volume)
-    return np.moveaxis(straighten(np.moveaxis(volume, -1, 0)), 0, -1)
+        return resample.deskew(volume, **options)
+    return np.moveaxis(resample.deskew(np.moveaxis(volume, -1, 0), **options), 0, -1)

@@ -22,7 +22,7 @@ from ._motion import (
 )
 from ._pixels import holds_ids, kernel_for
 from ._sampling import Sampling, sample_pyramid
-from ._space import between
+from ._space import between, grid_owner
 from ._store import Stored, fingerprint
 
 
@@ -56,29 +56,45 @@ def move(
     motion's frame axis, such as one outline for all frames, does not change. With
     `grow`, each layer gets the canvas that holds all of its moved pixels.
     """
-    changes: list[Change | None] = []
     lead = snapshots[0]
-    for index, layer in enumerate(snapshots):
-        to_grid = between(lead, layer)
-        own_sampling = replace(sampling, kernel=kernel_for(layer, sampling.kernel))
-        if motion.frame_axis is not None and layer.ndim < lead.ndim - motion.frame_axis:
-            changes.append(None)
-            continue
+    least_ndim = 0 if motion.frame_axis is None else lead.ndim - motion.frame_axis
+    to_grids = {
+        each: between(lead, each) for each in snapshots if each.ndim >= least_ndim
+    }
+    for layer, to_grid in to_grids.items():
         _check_can_follow(layer, motion, to_grid)
-        if not layer.has_pixels:
-            changes.append(
-                Change([motion.move_points(array, to_grid) for array in layer.arrays])
-            )
-            continue
-        own_motion = motion.seen_from(to_grid, layer.ndim, layer.shape)
+    samplings = {
+        layer: replace(sampling, kernel=kernel_for(layer, sampling.kernel))
+        for layer in to_grids
+    }
+
+    changes: dict[Snapshot, Change] = {}
+    starts: dict[Snapshot, Matrix] = {}
+    images = [layer for layer in to_grids if layer.has_pixels]
+    for index, layer in enumerate(images):
+        own_motion = motion.seen_from(to_grids[layer], layer.ndim, layer.shape)
         canvas = Canvas(np.zeros(layer.ndim), layer.shape)
         if grow:
             canvas = Canvas.around(layer.shape, own_motion.matrices[0])
         elif window is not None:
-            canvas = Canvas.of(window_on_grid(window, lead.shape, to_grid, layer.shape))
-        with _progress.stage(index / len(snapshots), (index + 1) / len(snapshots)):
-            changes.append(_move_pixels(layer, own_motion, own_sampling, canvas, grow))
-    return changes
+            part = window_on_grid(window, lead.shape, to_grids[layer], layer.shape)
+            canvas = Canvas.of(part)
+        with _progress.stage(index / len(images), (index + 1) / len(images)):
+            changes[layer], starts[layer] = _move_pixels(
+                layer, own_motion, samplings[layer], canvas, grow
+            )
+    for layer, to_grid in to_grids.items():
+        if not layer.has_pixels:
+            # Coordinates that are an image's indices remain so on its new canvas.
+            start = starts.get(grid_owner(layer, images), np.zeros(layer.ndim))
+            start = start[-layer.ndim :]
+            moved = [motion.move_points(each, to_grid) - start for each in layer.arrays]
+            changes[layer] = Change(moved, _starting_at(layer, start))
+    return [changes.get(layer) for layer in snapshots]
+
+
+def _starting_at(layer: Snapshot, start: Matrix) -> dict[str, Matrix]:
+    return {"translate": (layer.to_physical @ [*start, 1])[:-1]} if start.any() else {}
 
 
 def _check_can_follow(layer: Snapshot, motion: Motion, to_grid: Matrix) -> None:
@@ -95,7 +111,8 @@ def _check_can_follow(layer: Snapshot, motion: Motion, to_grid: Matrix) -> None:
 
 def _move_pixels(
     layer: Snapshot, motion: Motion, sampling: Sampling, canvas: Canvas, grow: bool
-) -> Change:
+) -> tuple[Change, Matrix]:
+    """Return the change, and the old index at which the new pixels start."""
     if 0 in canvas.shape:
         raise ValueError(f"Nothing of {layer.name!r} would be left")
     if holds_ids(layer):
@@ -116,11 +133,8 @@ def _move_pixels(
         sampling = replace(sampling, kernel="nearest")
 
     levels = sample_pyramid(source.arrays, motion, canvas.shape, sampling)
-    geometry = {}
-    if canvas.start.any():
-        geometry["translate"] = (layer.to_physical @ [*canvas.start, 1])[:-1]
     run = Run(source, source_fingerprint, motion, sampling, fingerprint(levels))
-    return Change(levels, geometry, run)
+    return Change(levels, _starting_at(layer, canvas.start), run), canvas.start
 
 
 def _open_run(layer: Snapshot, sampling: Sampling) -> Run | None:

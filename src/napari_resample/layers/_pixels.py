@@ -55,7 +55,7 @@ def workable(array: Any) -> Any:
     if isinstance(array, np.ndarray | da.Array):
         return array
     chunks = getattr(array, "chunks", None)
-    return da.from_array(  # type: ignore[no-untyped-call]
+    return da.from_array(
         array,
         chunks=tuple(chunks) if isinstance(chunks, Sequence) else "auto",
         name=False,

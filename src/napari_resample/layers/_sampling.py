@@ -147,5 +147,5 @@ def _sample_frames_lazily(
 def _sample_block(
     motion: Motion, sizes: dict[int, int], sampling: Sampling, block: NDArray[Any]
 ) -> NDArray[Any]:
-    shape = tuple(sizes.get(a, block.shape[a]) for a in range(motion.ndim))
+    shape = tuple(sizes.get(a, int(block.shape[a])) for a in range(motion.ndim))
     return _sample_frames(block, motion, shape, sampling)
