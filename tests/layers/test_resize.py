@@ -66,6 +66,12 @@ def test_the_pyramid_is_rebuilt(rng):
     assert_allclose(layer.data[1], data)
 
 
+def test_odd_sizes_do_not_skew_the_pyramid():
+    layer = Image([np.zeros((15, 15)), np.zeros((7, 8))])
+    layers.resize(layer, (100, 100))
+    assert layer.data.shapes == ((100, 100), (50, 50))
+
+
 def test_sums_are_kept_in_images_and_ids_in_labels(rng):
     image = Image(rng.random((9, 18)))
     labels = Labels(np.tile([10, 10, 50], (9, 6)))

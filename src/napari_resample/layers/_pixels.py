@@ -31,11 +31,18 @@ def replace_pixels(
         levels = [function(workable(old[0]))]
     with _progress.stage(share, 1):
         for level in old[1:]:
-            zoom = np.divide(level.shape, old[0].shape)
-            shape = np.rint(zoom * levels[0].shape).clip(1).astype(int).tolist()
+            factors = _factors(old[0].shape, level.shape)
+            shape = np.rint(levels[0].shape / factors).clip(1).astype(int).tolist()
             kernel = "nearest" if holds_ids(snapshot) else "area"
             levels.append(resample.resize(levels[-1], shape, kernel=kernel))
     return Change(levels, {} if old_to_new is None else placed(snapshot, old_to_new))
+
+
+def _factors(finest: Sequence[int], level: Sequence[int]) -> Matrix:
+    """Tell how many times coarser a level is, without the rounding of its sizes."""
+    factors = np.divide(finest, level)
+    whole = np.rint(factors).clip(1)
+    return np.where(abs(finest / whole - level) < 1, whole, factors)
 
 
 def placed(snapshot: Snapshot, old_to_new: Matrix) -> dict[str, Any]:
