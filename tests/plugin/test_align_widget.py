@@ -31,7 +31,7 @@ def widget(qtbot, viewer):
 
 def test_from_the_menus_of_a_real_viewer(make_napari_viewer, qtbot):
     viewer = make_napari_viewer()
-    click_menu(viewer, "File", "Open Sample", "Simulated drifting stack (Resample)")
+    click_menu(viewer, "File", "Open Sample", "Resample", "Simulated drifting stack")
     (layer,) = viewer.layers
     original = layer.data
     click_menu(viewer, "Layers", "Register", "Align stack (Resample)")

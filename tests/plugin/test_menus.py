@@ -166,15 +166,15 @@ def test_commands_are_greyed_out_stoppable_and_plain(user, notices, request):
     assert not hasattr(notice, "exception")
 
     started, stopped = request.getfixturevalue("held")
-    for stop in (lambda: command.bar.cancel(), viewer.layers.clear):
+    for how in ("cancel", "remove"):
         started.clear()
         stopped.clear()
         user.click("Bake transform")
         (command,) = _commands.running
-        user.qtbot.waitUntil(lambda: command.bar.n == 50)  # noqa: B023
+        user.qtbot.waitUntil(lambda bar=command.bar: bar.n == 50)
         user.click("Make isotropic")
         assert "still at work" in notices[-1].message
-        stop()
+        {"cancel": command.bar.cancel, "remove": viewer.layers.clear}[how]()
         user.qtbot.waitUntil(lambda: not _commands.running)
         assert stopped.wait(10)
         assert "Cancelled" in notices[-1].message

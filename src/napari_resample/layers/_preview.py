@@ -9,7 +9,6 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
-import dask.array as da
 import numpy as np
 from napari.layers import Layer
 from napari.utils.transforms import CompositeAffine
@@ -100,9 +99,9 @@ class Forecast:
             start = max(int(lengths[axis]) - _LONGEST_SIDE, 0) // 2
             index[axis] = slice(start, start + _LONGEST_SIDE)
         pixels = level[tuple(index)]
-        if isinstance(pixels, da.Array):
+        if hasattr(pixels, "compute"):
             # On this thread, where progress is watched and so Cancel acts.
-            pixels = pixels.compute(scheduler="synchronous")  # type: ignore[no-untyped-call]
+            pixels = pixels.compute(scheduler="synchronous")
         pixels = np.asarray(pixels)
         return Plane(
             pixels if axes[0] < axes[1] else pixels.swapaxes(0, 1),
@@ -131,7 +130,7 @@ class _Unread:
         self.shape, self.dtype = tuple(array.shape), array.dtype
         self.ndim = len(self.shape)
 
-    def __getitem__(self, index: Any) -> NDArray[Any]:
+    def __getitem__(self, index: Any) -> Any:
         _progress.advance(0)
         return np.asanyarray(self._array[index])
 
@@ -170,13 +169,15 @@ def _stand_in(snapshot: Snapshot, view: View) -> Snapshot:
 
 def _lazy(array: Any, across: list[int]) -> Any:
     """Wrap an array in dask, cut as finely along the axes `across` as is cheap."""
+    import dask.array as da  # too slow for the GUI thread, which imports this module
+
     if isinstance(array, da.Array):
         return array
     chunks, room = list(array.shape), _MOST_CHUNKS
     for axis in across:
         chunks[axis] = max(math.ceil(array.shape[axis] / room), 1)
         room = max(room // max(array.shape[axis], 1), 1)
-    return da.from_array(  # type: ignore[no-untyped-call]
+    return da.from_array(
         _Unread(array),
         chunks=tuple(chunks),
         name=False,

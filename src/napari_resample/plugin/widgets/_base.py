@@ -1,5 +1,6 @@
 """What the widgets of all actions share."""
 
+import importlib
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Generic, TypeVar
 
@@ -42,6 +43,8 @@ class ActionWidget(Container[Widget], Generic[T]):
     kernels: ClassVar[Sequence[str] | None] = None
     #: False for an action whose work must read all the pixels, even of a lazy array.
     previews: ClassVar[bool] = True
+    #: Slow modules that `report` needs, to import in the background.
+    preload: ClassVar[tuple[str, ...]] = ()
 
     def __init__(
         self, viewer: Viewer, options: Sequence[Any], rare_options: Sequence[Any] = ()
@@ -112,6 +115,8 @@ class ActionWidget(Container[Widget], Generic[T]):
 
     def prepare(self) -> None:
         """Do what would make the first `report` slow. This runs in the background."""
+        for module in self.preload:
+            importlib.import_module(module)
 
     def report(self, layer: Layer, result: T) -> str:
         """Show the result of an edit, and return a line about it."""

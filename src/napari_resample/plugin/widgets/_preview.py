@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from concurrent.futures import Future
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from napari.layers import Labels
@@ -190,7 +190,7 @@ def describe(forecast: Forecast) -> str:
 def _colouring(layer: Any) -> Colouring:
     """Copy how the layer turns values into RGBA from 0 to 1, for any thread."""
     if isinstance(layer, Labels):
-        return layer.colormap.map
+        return cast(Colouring, layer.colormap.map)
     if not hasattr(layer, "contrast_limits"):
         return np.asarray
     (low, high), gamma = layer.contrast_limits, layer.gamma
