@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from napari.components import ViewerModel
 from napari.utils.theme import get_theme
+from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
 if TYPE_CHECKING:
@@ -15,6 +16,9 @@ if TYPE_CHECKING:
 
 #: Import these in the background first: they take longer than a window may freeze.
 MODULES = ("matplotlib.figure", "matplotlib.backends.backend_qtagg")
+
+# napari repaints its canvas first, so that the two pauses do not add up.
+_REVEAL_MS = 80
 
 # From Okabe and Ito's colour-blind-safe set; all three read on dark and on light.
 _LINE_COLOURS = ("#3d9bd9", "#e69f00", "#009e73")
@@ -45,6 +49,9 @@ class Plot(QWidget):
         self._layout.setContentsMargins(0, 0, 0, 0)
         self.setFixedHeight(230)
         self.hide()
+        self._reveal = QTimer(self)
+        self._reveal.setSingleShot(True)
+        self._reveal.timeout.connect(self.show)
         viewer.events.theme.connect(self._redraw)
 
     def display(self, draw: Callable[[Axes], None]) -> None:
@@ -58,7 +65,8 @@ class Plot(QWidget):
             self._layout.addWidget(self.canvas)
         self._draw = draw
         self._redraw()
-        self.show()
+        if self.isHidden():
+            self._reveal.start(_REVEAL_MS)
 
     def _redraw(self) -> None:
         from matplotlib import rc_context
@@ -87,4 +95,5 @@ class Plot(QWidget):
             axes.tick_params(color=faint, labelcolor=text, labelsize=8)
             axes.grid(color=faint, alpha=0.4, linewidth=0.5)
             self._draw(axes)
-        self.canvas.draw_idle()
+        if not self.isHidden():  # showing it draws it
+            self.canvas.draw_idle()
