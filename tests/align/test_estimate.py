@@ -238,7 +238,7 @@ def test_progress_is_reported_to_the_end():
         ((0, 8, 8), {}, "empty"),
         ((2, 2, 2, 8, 8), {}, "axes is needed"),
         ((2, 8, 8), {"axes": "TCYX"}, "names 4 axes"),
-        ((2, 8, 8), {"axes": "CYX"}, "axis to align along"),
+        ((2, 8, 8), {"axes": "TCX"}, "axis to align along"),
         ((2, 8, 8), {"model": "elastic"}, "'elastic'"),
         ((2, 8, 8), {"reference": 2}, "from 0 to 1"),
         ((2, 2, 8, 8), {"channel": 0}, "needs a C"),

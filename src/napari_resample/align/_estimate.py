@@ -11,9 +11,11 @@ from napari_resample.align._alignment import Alignment
 from napari_resample.align._files import translations
 from napari_resample.align._frames import Frames, Vector
 from napari_resample.align._layout import Layout, as_stack
-from napari_resample.align._refinement import refine
-from napari_resample.align._tracking import track
+from napari_resample.align._translation import Reference, estimate_shifts
 from napari_resample.resample._engine import threads
+
+MODELS = ("translation", "rigid", "similarity", "affine", "nonrigid")
+_VOLUME_MODELS = MODELS[:2]
 
 
 def estimate(
@@ -22,9 +24,10 @@ def estimate(
     model: str = "translation",
     axes: str | None = None,
     channel: int | None = None,
-    reference: int = 0,
+    reference: int | str | ArrayLike = 0,
     max_shift: ArrayLike | None = None,
     mask: ArrayLike | None = None,
+    spacing: ArrayLike | None = None,
     workers: int | None = None,
 ) -> Alignment:
     """Measure how each frame of a stack has moved, to a fraction of a pixel.
@@ -34,28 +37,36 @@ def estimate(
     stack : array_like
         The frames. They are read a few at a time, so memory maps and dask arrays
         are never loaded whole. NaN and masked pixels are ignored.
-    model : {"translation"}, optional
-        The kind of motion.
+    model : {"translation", "rigid", "similarity", "affine", "nonrigid"}, optional
+        The kind of motion. Volumes take the first two. ``"nonrigid"`` adds smooth
+        local shifts to a translation.
     axes : str, optional
         A letter for each axis, such as ``"TCYX"``. The first that is not C is the
         axis aligned along. The default is ``"TYX"`` or ``"TZYX"``.
+        ``"CYX"`` aligns the channels with one another.
     channel : int, optional
         The channel to measure; by default the mean of all.
-    reference : int, optional
-        The frame that stays where it is.
+    reference : int, {"previous", "mean"} or array_like, optional
+        An index names the frame that stays where it is; frames are still measured
+        against the average of those around them. ``"previous"`` measures each frame
+        against the one before alone, and the first stays. ``"mean"`` moves the frames
+        to their mean position. An image of a frame's shape is what they move onto.
     max_shift : float or sequence of float, optional
         The largest shift from the reference along each spatial axis, in pixels.
         Frames that have moved further are flagged.
     mask : array_like of bool, optional
         True for the pixels to measure on, the same in every frame.
+    spacing : sequence of float, optional
+        The size of a pixel along each spatial axis, so that a rotation is one in
+        physical space. Results are in pixels all the same.
     workers : int, optional
         The most threads to use; all cores by default. The result is the same.
 
     Returns
     -------
     Alignment
-        The shift that takes each frame onto the reference. A frame that matches no
-        other is flagged, and its shift interpolated between its neighbours'.
+        The transform that takes each frame onto the reference. A frame that matches
+        no other is flagged, and its motion interpolated between its neighbours'.
 
     Examples
     --------
@@ -67,63 +78,87 @@ def estimate(
     >>> alignment.apply(stack, crop=True).shape
     (3, 59, 64)
     """
-    if model != "translation":
-        raise ValueError(f"model must be 'translation', not {model!r}")
     threads.thread_count(workers)
     stack = as_stack(stack)
     layout = Layout.of(tuple(stack.shape), axes)
     shape = layout.frame_shape(stack.shape)
-    reference = _checked_index("reference", reference, stack.shape[layout.series])
+    _check_model(model, len(shape))
+    target = _checked_reference(reference, stack.shape[layout.series], shape)
     channel = _checked_channel(channel, layout, stack.shape)
     limit = _checked_limit(max_shift, len(shape))
     used = None if mask is None else _checked_mask(mask, shape)
+    pixel_size = _checked_spacing(spacing, len(shape))
 
-    with _progress.stage(0, 0.2, "Following the specimen"):
-        frames = Frames(stack, layout, channel, used, workers)
-        # Tracking starts from the first frame, which may itself be at the limit.
-        tracking = track(frames, limit * (2 if reference else 1))
-    shifts = np.full((len(frames), len(shape)), np.nan)
-    total, done = sum(len(scene) for scene in tracking.scenes), 0
-    last = np.zeros(len(shape))
-    with _progress.stage(0.2, 1, "Refining the shifts"):
-        for scene in tracking.scenes:
-            with _progress.stage(done / total, (done + len(scene)) / total):
-                refined = refine(frames, scene, tracking.shifts, tracking.turnover)
-            # Nothing relates two scenes, so each begins where the one before ended.
-            shifts[scene] = refined - refined[0] + last
-            last, done = shifts[scene[-1]], done + len(scene)
-        _progress.advance(1.0)
+    with _progress.stage(0, 0.05, "Reading the frames"):
+        # Only a translation is the same wherever the origin lies.
+        trim = model == "translation"
+        frames = Frames(stack, layout, channel, used, workers, trim=trim)
+    if isinstance(target, np.ndarray):
+        target = frames.like_a_frame(target)
 
-    scores = np.clip(tracking.scores, 0, 1)
-    if not tracking.scenes and (len(frames) == 1 or _has_contrast(frames, reference)):
-        shifts[reference], scores[reference] = 0, 1
-    shifts -= _bridged(shifts)[reference]
-    shifts[(np.abs(shifts) > limit + 0.5).any(axis=1)] = np.nan
-    flagged = np.isnan(shifts[:, 0])
-    flagged[[scene[0] for scene in tracking.scenes[1:]]] = True
-    shifts[reference] = 0
-    return Alignment(
-        translations(np.clip(_bridged(shifts), -limit, limit) + 0.0),
-        scores=scores,
-        flagged=flagged,
-        axes=layout.letters,
-        frame_shape=shape,
+    with _progress.stage(0.05, 0.3 if model == "nonrigid" else 1):
+        if model in ("translation", "nonrigid"):
+            shifts, scores, flagged = estimate_shifts(frames, target, limit)
+            matrices = translations(shifts)
+        else:
+            from napari_resample.align._models import estimate_matrices
+
+            matrices, scores, flagged = estimate_matrices(
+                frames, model, reference=target, limit=limit, spacing=pixel_size
+            )
+    alignment = Alignment(
+        matrices, scores=scores, flagged=flagged, axes=layout.letters, frame_shape=shape
     )
+    if model == "nonrigid":
+        from napari_resample.align._nonrigid import add_local_motion
+
+        with _progress.stage(0.3, 1):
+            alignment = add_local_motion(frames, alignment, reference=target)
+    return alignment
 
 
-def _has_contrast(frames: Frames, index: int) -> bool:
-    frame = frames[index]
-    values = frame[~np.isnan(frame)]
-    return bool(values.size and values.min() < values.max())
+def _check_model(model: str, ndim: int) -> None:
+    if model not in MODELS:
+        raise ValueError(f"model must be one of {', '.join(MODELS)}, not {model!r}")
+    if ndim > 2 and model not in _VOLUME_MODELS:
+        raise ValueError(
+            f"model={model!r} is for 2-D frames; volumes take translation or rigid. "
+            "If one axis holds channels, say so with axes=, such as 'TCYX'"
+        )
 
 
-def _bridged(shifts: Vector) -> Vector:
-    """Replace rows of NaN by straight lines between their neighbours."""
-    known = np.flatnonzero(~np.isnan(shifts[:, 0]))
-    if not known.size:
-        return np.zeros_like(shifts)
-    every = np.arange(len(shifts))
-    return np.column_stack([np.interp(every, known, axis[known]) for axis in shifts.T])
+def _checked_reference(reference: Any, count: int, shape: tuple[int, ...]) -> Reference:
+    if isinstance(reference, str):
+        if reference not in ("previous", "mean"):
+            raise ValueError(
+                "reference must be a frame's index, 'previous', 'mean' or an image, "
+                f"not {reference!r}"
+            )
+        return reference
+    if np.ndim(reference) == 0:
+        return _checked_index("reference", reference, count)
+    image = np.asanyarray(reference)
+    if image.dtype.kind not in "biufc":
+        raise TypeError(f"reference must hold numbers, not {image.dtype}")
+    if image.shape != shape:
+        raise ValueError(
+            f"a reference image must have a frame's shape, {shape}, not {image.shape}; "
+            "align.register takes images of different sizes"
+        )
+    return image
+
+
+def _checked_spacing(spacing: ArrayLike | None, ndim: int) -> Vector:
+    problem = (
+        f"spacing must be a positive size for each of {ndim} axes, not {spacing!r}"
+    )
+    try:
+        sizes = np.full(ndim, 1 if spacing is None else spacing, np.float64)
+    except (TypeError, ValueError):
+        raise ValueError(problem) from None
+    if not (np.isfinite(sizes) & (sizes > 0)).all():
+        raise ValueError(problem)
+    return sizes
 
 
 def _checked_index(name: str, index: object, count: int) -> int:

@@ -22,7 +22,8 @@ class Frames:
     """The frames to be measured, with NaN wherever a pixel must be ignored.
 
     Nothing is kept: each frame is read again whenever it is needed, so that memory
-    does not grow with the length of the stack.
+    does not grow with the length of the stack. With `trim` they are cut to the box
+    around the mask.
     """
 
     def __init__(
@@ -32,14 +33,17 @@ class Frames:
         channel: int | None,
         mask: NDArray[np.bool_] | None,
         workers: int | None,
+        *,
+        trim: bool = False,
     ) -> None:
         self._stack, self._layout, self._channel = stack, layout, channel
         self.workers = workers
         self.shape = layout.frame_shape(stack.shape)
-        self._box = tuple(slice(None) for _ in self.shape)
+        self._box = tuple(slice(0, n) for n in self.shape)
         self._ignored = None
         if mask is not None:
-            self._box = tuple(slice(i.min(), i.max() + 1) for i in np.nonzero(mask))
+            if trim:
+                self._box = tuple(slice(i.min(), i.max() + 1) for i in np.nonzero(mask))
             self._ignored = ~mask[self._box]
             self.shape = self._ignored.shape
         self._level, self._spread = self._typical_values()
@@ -60,6 +64,19 @@ class Frames:
         if self._ignored is not None:
             image[self._ignored] = np.nan
         return image
+
+    def like_a_frame(self, image: NDArray[Any]) -> Image:
+        """Return a reference image trimmed, masked and scaled as the frames are."""
+        values = np.ma.filled(_real(image).astype(np.float64), np.nan)[self._box]
+        values[np.isinf(values)] = np.nan
+        if self._ignored is not None:
+            values[self._ignored] = np.nan
+        known = values[~np.isnan(values)]
+        if not known.size or known.min() == known.max():
+            raise ValueError("the reference image is blank where it is measured")
+        level = known.mean()
+        scaled = (values - level) / np.abs(known - level).mean()
+        return np.ascontiguousarray(scaled, np.float32)
 
     def map(self, function: Callable[[int], T], indices: Sequence[int]) -> Iterator[T]:
         """Yield ``function(index)`` in order, computing only a few ahead.
@@ -90,9 +107,7 @@ class Frames:
         where = list(layout.index(index))
         if self._channel is not None and layout.channels:
             where[layout.channels[0]] = slice(self._channel, self._channel + 1)
-        data = np.asanyarray(self._stack[tuple(where)])
-        if data.dtype.kind == "c":
-            data = np.abs(data)
+        data = _real(np.asanyarray(self._stack[tuple(where)]))
         if np.ma.isMaskedArray(data):
             data = np.ma.filled(data.astype(np.float64), np.nan)
         channels = tuple(axis - (axis > layout.series) for axis in layout.channels)
@@ -113,3 +128,7 @@ class Frames:
                 level = float(values.mean())
                 return level, float(np.abs(values - level).mean())
         return 0.0, 1.0
+
+
+def _real(data: NDArray[Any]) -> NDArray[Any]:
+    return np.abs(data) if data.dtype.kind == "c" else data

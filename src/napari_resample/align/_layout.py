@@ -36,13 +36,14 @@ class Layout:
             raise ValueError(
                 f"axes must be distinct letters such as 'TCYX', not {axes!r}"
             )
-        moving = [letter for letter in letters if letter not in CHANNEL_LETTERS]
+        layout = cls(letters)
+        moving = [letters[axis] for axis in layout._moving]
         if len(moving) < 3 or not set(moving[1:]) <= set("ZYX"):
             raise ValueError(
                 "axes must name the axis to align along and then two or three of Z, Y "
                 f"and X, with C for channels, such as 'TYX' or 'TCZYX', not {axes!r}"
             )
-        return cls(letters)
+        return layout
 
     @classmethod
     def of(cls, shape: tuple[int, ...], axes: str | None) -> "Layout":
@@ -69,7 +70,10 @@ class Layout:
     @property
     def channels(self) -> tuple[int, ...]:
         """The axes whose images all move together."""
-        return tuple(i for i, a in enumerate(self.letters) if a in CHANNEL_LETTERS)
+        # With no other series to align along, the channels are the frames.
+        first = 1 if len(self.letters) == 3 else 0
+        axes = range(first, len(self.letters))
+        return tuple(i for i in axes if self.letters[i] in CHANNEL_LETTERS)
 
     @property
     def series(self) -> int:
