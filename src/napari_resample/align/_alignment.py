@@ -1,28 +1,31 @@
 """The motion of each frame of a stack, and what can be done with it."""
 
 import os
-import sys
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from napari_resample import _progress, resample
-from napari_resample.align import _files
+from napari_resample.align import _areas, _checks, _files
+from napari_resample.align._applying import move_frames
 from napari_resample.align._layout import Layout, as_stack
+from napari_resample.align._motion import Box, FrameMotion, whole_box
 from napari_resample.resample._engine import threads
+
+# pystackreg counts (x, y) where arrays count (row, column).
+_SWAP = np.eye(3)[[1, 0, 2]]
 
 
 class Alignment:
     """One transform for each frame of a stack, taking it onto the reference.
 
-    `estimate` and `Alignment.load` make these. The arrays are read-only.
+    `estimate`, `register` and `Alignment.load` make these. The arrays are read-only.
 
     Parameters
     ----------
     matrices : (T, d + 1, d + 1) array_like
-        Homogeneous translations, in array order, from each frame to the reference.
+        Affine matrices, homogeneous and in array order, from frame to reference.
     scores : (T,) array_like, optional
         How well each frame matched, from 0 to 1. Ones by default.
     flagged : (T,) array_like of bool, optional
@@ -30,7 +33,14 @@ class Alignment:
     axes : str, optional
         The stack's axis letters; ``"TYX"`` or ``"TZYX"`` by default.
     frame_shape : tuple of int, optional
-        The stack's spatial sizes. Without them, frames of any size are accepted.
+        The stack's spatial sizes. Translations can do without, and then fit any size.
+    reference_shape : tuple of int, optional
+        The spatial sizes of the aligned frames, if they are not `frame_shape`.
+    local_shifts : (T, 2, rows, columns) array_like, optional
+        How much further than by its matrix each frame's content moves, at nodes spread
+        evenly from the reference's first pixel to its last. A cubic spline joins them.
+    model : str, optional
+        The kind of motion that was measured; by default the narrowest that fits.
 
     Examples
     --------
@@ -49,20 +59,37 @@ class Alignment:
         flagged: ArrayLike | None = None,
         axes: str | None = None,
         frame_shape: Sequence[int] | None = None,
+        reference_shape: Sequence[int] | None = None,
+        local_shifts: ArrayLike | None = None,
+        model: str | None = None,
     ) -> None:
-        self._matrices = _checked_matrices(matrices)
-        count, ndim = self.shifts.shape
-        self._scores = _per_frame("scores", scores, np.ones(count))
-        self._flagged = _per_frame("flagged", flagged, np.zeros(count, bool))
+        self._matrices = _checks.matrices(matrices)
+        count, ndim = len(self._matrices), self._matrices.shape[1] - 1
+        self._scores = _checks.per_frame("scores", scores, np.ones(count))
+        self._flagged = _checks.per_frame("flagged", flagged, np.zeros(count, bool))
+        self._local = _checks.local_shifts(local_shifts, count, ndim)
+        self._model = _checks.model(model, self._matrices, self._local)
         self._layout = Layout.parse("T" + "ZYX"[-ndim:] if axes is None else axes)
         if len(self._layout.space) != ndim:
             raise ValueError(f"axes={axes!r} does not fit transforms of {ndim} axes")
-        self._frame_shape = (
-            None if frame_shape is None else tuple(int(n) for n in frame_shape)
+        self._frame_shape = _checks.shape("frame_shape", frame_shape, ndim)
+        self._reference_shape = (
+            _checks.shape("reference_shape", reference_shape, ndim) or self._frame_shape
         )
-        sizes = self._frame_shape
-        if sizes is not None and (len(sizes) != ndim or min(sizes) < 1):
-            raise ValueError(f"frame_shape must be {ndim} positive sizes, not {sizes}")
+        if frame_shape is None and not _files.fits_a_table(self):
+            raise ValueError(
+                "frame_shape is needed for anything but translations between frames "
+                "of one size"
+            )
+        centre = (np.array(self._frame_shape or (1,) * ndim) - 1) / 2
+        turned = (self._matrices[:, :-1, :-1] - np.eye(ndim)) @ centre
+        self._shifts = _checks.read_only(self._matrices[:, :-1, -1] + turned)
+        self._boxes: dict[tuple[bool, tuple[int, ...]], Box] = {}
+
+    @property
+    def model(self) -> str:
+        """The kind of motion: translation, rigid, similarity, affine or nonrigid."""
+        return self._model
 
     @property
     def matrices(self) -> NDArray[np.float64]:
@@ -72,7 +99,12 @@ class Alignment:
     @property
     def shifts(self) -> NDArray[np.float64]:
         """What to add to each frame's centre, in pixels and array order, (T, d)."""
-        return self._matrices[:, :-1, -1]
+        return self._shifts
+
+    @property
+    def local_shifts(self) -> NDArray[np.float64] | None:
+        """Non-rigid motion on a coarse grid, (T, 2, rows, columns); see `displacement`."""
+        return self._local
 
     @property
     def scores(self) -> NDArray[np.float64]:
@@ -94,13 +126,19 @@ class Alignment:
         """The spatial sizes of the stack that was measured, if they are known."""
         return self._frame_shape
 
+    @property
+    def reference_shape(self) -> tuple[int, ...] | None:
+        """The spatial sizes of the aligned frames, if they are known."""
+        return self._reference_shape
+
     def __len__(self) -> int:
         return len(self._matrices)
 
     def __repr__(self) -> str:
         largest = np.linalg.norm(self.shifts, axis=1).max()
+        kind = "" if self.model == "translation" else f", {self.model}"
         return (
-            f"<Alignment of {len(self)} frames ({self.axes}): shifts of up to "
+            f"<Alignment of {len(self)} frames ({self.axes}{kind}): shifts of up to "
             f"{largest:.2f} px, {self.flagged.sum()} flagged>"
         )
 
@@ -119,7 +157,64 @@ class Alignment:
         >>> Alignment([np.eye(3), moved], frame_shape=(8, 8)).common_area()
         (slice(2, 8, None), slice(0, 7, None))
         """
-        return self._common_area(self._frame_shape)
+        return self.output_area(crop=True)
+
+    def output_area(self, *, crop: bool = False, grow: bool = False) -> Box:
+        """Return the box that `apply` fills, in the reference's indices.
+
+        Parameters
+        ----------
+        crop, grow : bool, optional
+            As in `apply`.
+
+        Returns
+        -------
+        tuple of slice
+            One for each spatial axis. A grown box may start below zero. If
+            `frame_shape` is unknown, the stops count from the far end.
+
+        Examples
+        --------
+        >>> moved = [[1, 0, 2.2], [0, 1, -1], [0, 0, 1]]
+        >>> Alignment([np.eye(3), moved], frame_shape=(8, 8)).output_area(grow=True)
+        (slice(0, 10, None), slice(-1, 8, None))
+        """
+        if self._frame_shape is not None:
+            return self._box(self._frame_shape, crop, grow)
+        sizes = self._ample_shape()
+        box = self._box(sizes, crop, grow)
+        if grow:
+            raise ValueError("the grown area depends on frame_shape, which is unknown")
+        return tuple(slice(side.start, side.stop - sizes[0] or None) for side in box)
+
+    def displacement(self, frame: int) -> NDArray[np.float64]:
+        """Return how far one frame's content moves, at every pixel of the reference.
+
+        Parameters
+        ----------
+        frame : int
+            The frame's index.
+
+        Returns
+        -------
+        (d, ...) ndarray
+            The whole motion, global and local, in array order: the aligned frame's
+            pixel ``p`` shows what the frame has at ``p - displacement[:, *p]``.
+
+        Examples
+        --------
+        >>> bend = [[[[0, 0]], [[0, 1]]]]
+        >>> alignment = Alignment([np.eye(3)], frame_shape=(1, 3), local_shifts=bend)
+        >>> alignment.displacement(0)[1].tolist()
+        [[0.0, 0.5, 1.0]]
+        """
+        if self._reference_shape is None:
+            raise ValueError("a displacement needs frame_shape, which is unknown")
+        if not -len(self) <= frame < len(self):
+            raise ValueError(f"frame must be from 0 to {len(self) - 1}, not {frame}")
+        box = whole_box(self._reference_shape)
+        sources = self._motion(frame, self._reference_shape).sources(box)
+        return np.asarray(np.mgrid[box] - sources)
 
     def apply(
         self,
@@ -127,6 +222,7 @@ class Alignment:
         *,
         kernel: Any = "sinc",
         crop: bool = False,
+        grow: bool = False,
         axes: str | None = None,
         cval: float = 0,
         workers: int | None = None,
@@ -137,11 +233,15 @@ class Alignment:
         ----------
         stack : array_like
             The stack that was measured, one channel of it, or any other with as many
-            frames of the same size. It is read a frame at a time.
+            frames of the same size. It is read a frame at a time. An alignment of one
+            frame also takes that frame alone.
         kernel : str or Kernel, optional
-            The interpolation, as in `resample.shift`. Use ``"nearest"`` for labels.
+            The interpolation, as in `resample.shift`. Labels need ``"label"`` or
+            ``"nearest"``.
         crop : bool, optional
-            Keep only the `common_area`.
+            Keep only the largest box that every frame covers, flagged frames aside.
+        grow : bool, optional
+            Enlarge the output until no frame loses anything.
         axes : str, optional
             Axis letters, if this stack is laid out unlike the one measured.
         cval : float, optional
@@ -162,55 +262,36 @@ class Alignment:
         """
         stack = as_stack(stack)
         threads.thread_count(workers)
-        layout = self._layout_for(len(stack.shape), axes, "stack")
+        shape = tuple(stack.shape)
+        layout, bare = self._layout_for(len(shape), axes, "stack", shape)
+        if bare:
+            stack = (stack if hasattr(stack, "reshape") else np.asarray(stack))[None]
         self._check_fits(tuple(stack.shape), layout)
-        shape, kept = list(stack.shape), [slice(None)] * len(stack.shape)
-        if crop:
-            area = self._common_area(layout.frame_shape(stack.shape))
-            for axis, part in zip(layout.space, area, strict=True):
-                shape[axis], kept[axis] = part.stop - part.start, part
-        del kept[layout.series]
-        frame_axes = tuple(axis - 1 for axis in layout.space)
-
-        def move(frame: Any, index: int) -> Any:
-            return resample.shift(
-                frame,
-                tuple(self.shifts[index]),
-                axes=frame_axes,
-                kernel=kernel,
-                cval=cval,
-                workers=workers,
-            )
-
-        # A bad kernel or cval is refused here, before the output is allocated.
-        with _progress.stage(0, 0):
-            dtype = move(np.zeros((1,) * len(kept), stack.dtype), 0).dtype
-
-        def aligned_frame(frame: Any, index: int) -> Any:
-            return move(np.asanyarray(frame), index)[tuple(kept)]
-
-        if _is_lazy(stack):
-            return _map_lazily(aligned_frame, stack, layout.series, shape, dtype)
-        aligned = np.empty(shape, dtype)
-
-        def fill(index: int) -> None:
-            where = layout.index(index)
-            aligned[where] = aligned_frame(stack[where], index)
-
-        threads.run(fill, len(self), workers)
-        return aligned
+        sizes = layout.frame_shape(stack.shape)
+        box = self._box(sizes, crop, grow)
+        motions = [self._motion(index, sizes) for index in range(len(self))]
+        aligned = move_frames(
+            stack, layout, motions, box, kernel=kernel, cval=cval, workers=workers
+        )
+        return aligned[0] if bare else aligned
 
     def apply_points(
-        self, points: ArrayLike, *, crop: bool = False, axes: str | None = None
+        self,
+        points: ArrayLike,
+        *,
+        crop: bool = False,
+        grow: bool = False,
+        axes: str | None = None,
     ) -> NDArray[np.float64]:
         """Move points with the frames that they lie in.
 
         Parameters
         ----------
         points : (..., n) array_like
-            Coordinates in the stack, such as ``(t, y, x)`` or ``(t, c, y, x)``.
-        crop : bool, optional
-            Give coordinates in the cropped stack.
+            Coordinates in the stack, such as ``(t, y, x)`` or ``(t, c, y, x)``. An
+            alignment of one frame also takes them without ``t``.
+        crop, grow : bool, optional
+            Give coordinates in the stack that `apply` returns with the same options.
         axes : str, optional
             A letter for each coordinate, if they differ from the measured stack's.
 
@@ -228,17 +309,74 @@ class Alignment:
         moved = np.array(points, np.float64, ndmin=1)
         if moved.shape == (0,):
             return moved
-        layout = self._layout_for(moved.shape[-1], axes, "each point")
-        frames = np.rint(moved[..., layout.series])
+        layout, bare = self._layout_for(moved.shape[-1], axes, "each point")
+        rows = moved.reshape(-1, moved.shape[-1])
+        space = [axis - bare for axis in layout.space]
+        frames = np.zeros(len(rows)) if bare else np.rint(rows[:, layout.series])
         outside = ~((frames >= 0) & (frames < len(self)))
         if outside.any():
             raise ValueError(
                 f"points must lie in frames 0 to {len(self) - 1}, but one lies in "
                 f"frame {frames[outside].flat[0]:g}"
             )
-        origin = [part.start for part in self.common_area()] if crop else 0
-        moved[..., layout.space] += self.shifts[frames.astype(np.intp)] - origin
-        return moved
+        sizes = self._frame_shape or self._ample_shape()
+        origin = [side.start for side in self._box(sizes, crop, grow)]
+        order = np.argsort(frames, kind="stable")
+        present, firsts = np.unique(frames[order], return_index=True)
+        for frame, members in zip(present, np.split(order, firsts)[1:], strict=True):
+            where = np.ix_(members, space)
+            rows[where] = self._motion(int(frame), sizes).forward(rows[where]) - origin
+        return rows.reshape(moved.shape)
+
+    def to_pystackreg(self) -> NDArray[np.float64]:
+        """Return the matrices as ``StackReg.transform_stack`` takes them.
+
+        Returns
+        -------
+        (T, 3, 3) ndarray
+            In (x, y) order, from the reference to each frame.
+
+        Examples
+        --------
+        >>> Alignment([[[1, 0, 2], [0, 1, -5], [0, 0, 1]]]).to_pystackreg()[0, :2, 2]
+        array([ 5., -2.])
+        """
+        if self._matrices.shape[1] != 3:
+            raise ValueError("pystackreg's matrices are 2-D, but this alignment is 3-D")
+        if self._local is not None:
+            raise ValueError("pystackreg's matrices cannot hold non-rigid motion")
+        return np.asarray(_SWAP @ np.linalg.inv(self._matrices) @ _SWAP)
+
+    @classmethod
+    def from_pystackreg(
+        cls, matrices: ArrayLike, *, frame_shape: Sequence[int] | None = None
+    ) -> "Alignment":
+        """Take over the matrices that pystackreg measured.
+
+        Parameters
+        ----------
+        matrices : (T, 3, 3) or (3, 3) array_like
+            What ``StackReg.register_stack`` or ``StackReg.register`` returned.
+        frame_shape : tuple of int, optional
+            The frames' rows and columns. Only translations can do without.
+
+        Returns
+        -------
+        Alignment
+
+        Examples
+        --------
+        >>> Alignment.from_pystackreg([[1, 0, 5], [0, 1, -2], [0, 0, 1]]).shifts
+        array([[ 2., -5.]])
+        """
+        theirs = np.array(matrices, np.float64, ndmin=3)
+        if theirs.shape[1:] != (3, 3):
+            raise ValueError(
+                f"matrices must have shape (T, 3, 3), not {np.shape(matrices)}; "
+                "pystackreg's bilinear model has no counterpart here"
+            )
+        ours = _SWAP @ np.linalg.inv(_checks.matrices(theirs)) @ _SWAP
+        return cls(ours, frame_shape=frame_shape)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = True) -> None:
         """Write everything to a ``.json`` file, or a table of shifts to a ``.csv``.
@@ -246,7 +384,8 @@ class Alignment:
         Parameters
         ----------
         path : str or path-like
-            The file; its suffix chooses the format.
+            The file; its suffix chooses the format. A CSV refuses any motion but
+            translations.
         overwrite : bool, optional
             If false, an existing file raises `FileExistsError`.
 
@@ -285,23 +424,63 @@ class Alignment:
         """
         return _files.read(cls, path)
 
-    def _layout_for(self, ndim: int, axes: str | None, subject: str) -> Layout:
+    def _motion(self, index: int, frame_shape: tuple[int, ...]) -> FrameMotion:
+        local = None if self._local is None else self._local[index]
+        sizes = self._reference_shape or frame_shape
+        return FrameMotion(self._matrices[index], local, sizes)
+
+    def _ample_shape(self) -> tuple[int, ...]:
+        """Stand in for an unknown shape: translations cut the same margins from any."""
+        return (2 * int(np.abs(self.shifts).max()) + 4,) * self.shifts.shape[1]
+
+    def _box(self, frame_shape: tuple[int, ...], crop: bool, grow: bool) -> Box:
+        if crop and grow:
+            raise ValueError("crop and grow exclude each other; choose one")
+        if not (crop or grow):
+            return whole_box(self._reference_shape or frame_shape)
+        key = bool(crop), frame_shape
+        if key not in self._boxes:
+            counted = ~self.flagged | (grow or self.flagged.all())
+            motions = [
+                self._motion(int(i), frame_shape) for i in np.flatnonzero(counted)
+            ]
+            find = _areas.common_box if crop else _areas.enclosing_box
+            self._boxes[key] = find(motions, frame_shape)
+        return self._boxes[key]
+
+    def _layout_for(
+        self,
+        ndim: int,
+        axes: str | None,
+        subject: str,
+        shape: tuple[int, ...] | None = None,
+    ) -> tuple[Layout, bool]:
+        """Return the layout, and whether it has a first axis that the input lacks."""
+        space, single = len(self._layout.space), len(self) == 1
         if axes is None:
-            choices = [self._layout, self._layout.without_channels()]
+            own = [self._layout, self._layout.without_channels()]
+            choices = [(layout, False) for layout in own]
+            choices += [(_series_first(layout), True) for layout in own if single]
+        elif single and len(str(axes).upper().replace("C", "")) == space:
+            bare = "T" not in str(axes).upper()
+            choices = [(Layout.parse("T" * bare + axes), bare)]
         else:
-            choices = [Layout.parse(axes)]
-        for layout in choices:
-            if len(layout.letters) == ndim:
-                if len(layout.space) != len(self._layout.space):
-                    raise ValueError(
-                        f"axes={axes!r} has {len(layout.space)} spatial axes, but the "
-                        f"alignment ({self.axes}) has {len(self._layout.space)}"
-                    )
-                return layout
-        raise ValueError(
-            f"{subject} has {ndim} axes, which does not fit {choices[0].letters!r}; "
-            "name them with axes=, such as 'TCYX'"
-        )
+            choices = [(Layout.parse(axes), False)]
+        fitting = [c for c in choices if len(c[0].letters) - c[1] == ndim]
+        if not fitting:
+            raise ValueError(
+                f"{subject} has {ndim} axes, which does not fit "
+                f"{axes or self.axes!r}; name them with axes=, such as 'TCYX'"
+            )
+        layout, bare = fitting[0]
+        if shape is not None and shape[layout.series] != len(self):
+            layout, bare = fitting[-1]
+        if len(layout.space) != space:
+            raise ValueError(
+                f"axes={axes!r} has {len(layout.space)} spatial axes, but the "
+                f"alignment ({self.axes}) has {space}"
+            )
+        return layout, bare
 
     def _check_fits(self, shape: tuple[int, ...], layout: Layout) -> None:
         if shape[layout.series] != len(self):
@@ -315,68 +494,7 @@ class Alignment:
                 f"stack's are {layout.frame_shape(shape)}"
             )
 
-    def _common_area(self, shape: tuple[int, ...] | None) -> tuple[slice, ...]:
-        shifts = self.shifts if self.flagged.all() else self.shifts[~self.flagged]
-        # A frame reaches half a pixel beyond the centres of its outer pixels.
-        starts = [max(int(np.floor(s + 0.5)), 0) for s in shifts.max(axis=0)]
-        cuts = [max(int(np.floor(0.5 - s)), 0) for s in shifts.min(axis=0)]
-        if shape is None:
-            return tuple(
-                slice(a, -b or None) for a, b in zip(starts, cuts, strict=True)
-            )
-        area = tuple(
-            slice(a, n - b) for a, b, n in zip(starts, cuts, shape, strict=True)
-        )
-        if any(part.start >= part.stop for part in area):
-            raise ValueError(
-                "the frames drift so far that no area is common to all of them; "
-                "align without cropping"
-            )
-        return area
 
-
-def _checked_matrices(matrices: ArrayLike) -> NDArray[np.float64]:
-    checked = np.array(matrices, np.float64)
-    if checked.shape[1:] not in ((3, 3), (4, 4)) or not len(checked):
-        raise ValueError(
-            f"matrices must have shape (T, 3, 3) or (T, 4, 4), not {checked.shape}"
-        )
-    if not np.isfinite(checked).all():
-        raise ValueError("matrices must be finite, but hold NaN or infinity")
-    if not np.array_equal(checked, _files.translations(checked[:, :-1, -1])):
-        raise ValueError("matrices must be translations, but some turn or stretch")
-    checked.flags.writeable = False
-    return checked
-
-
-def _per_frame(
-    name: str, values: ArrayLike | None, default: NDArray[Any]
-) -> NDArray[Any]:
-    checked = default if values is None else np.array(values, default.dtype)
-    if checked.shape != default.shape or not np.isfinite(checked).all():
-        raise ValueError(
-            f"{name} must be one finite value for each of {len(default)} frames, "
-            f"not {checked}"
-        )
-    checked.flags.writeable = False
-    return checked
-
-
-def _is_lazy(stack: Any) -> bool:
-    # Whoever made a dask array has imported dask; nobody else should pay for that.
-    module = sys.modules.get("dask.array")
-    return module is not None and isinstance(stack, module.Array)
-
-
-def _map_lazily(
-    function: Any, stack: Any, axis: int, shape: list[int], dtype: np.dtype[Any]
-) -> Any:
-    """Map ``function(frame, index)`` over a dask array, one frame to a chunk."""
-
-    def on_block(block: Any, block_id: Any = None) -> Any:
-        return np.expand_dims(function(block.squeeze(axis), block_id[axis]), axis)
-
-    frames = stack.rechunk([1 if i == axis else -1 for i in range(stack.ndim)])
-    chunks = [1 if i == axis else n for i, n in enumerate(shape)]
-    meta = np.empty((0,) * stack.ndim, dtype)
-    return frames.map_blocks(on_block, chunks=chunks, dtype=dtype, meta=meta)
+def _series_first(layout: Layout) -> Layout:
+    series = layout.letters[layout.series]
+    return Layout(series + layout.letters.replace(series, ""))

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from napari_resample._atomic import replacing
 from napari_resample.align._layout import Layout
+from napari_resample.align._motion import are_translations
 
 if TYPE_CHECKING:
     from napari_resample.align._alignment import Alignment
@@ -27,11 +28,28 @@ def translations(shifts: NDArray[np.float64]) -> NDArray[np.float64]:
     return matrices
 
 
+def fits_a_table(alignment: "Alignment") -> bool:
+    """Tell whether one shift a frame says all about the motion."""
+    return (
+        are_translations(alignment.matrices)
+        and alignment.local_shifts is None
+        and alignment.reference_shape == alignment.frame_shape
+    )
+
+
 def write(
     alignment: "Alignment", path: str | os.PathLike[str], *, overwrite: bool
 ) -> None:
     """Write `alignment` in the format that the suffix names."""
     writer = _write_json if _suffix(path) == ".json" else _write_csv
+    if writer is _write_csv and not fits_a_table(alignment):
+        what = f"{alignment.model} motion"
+        if alignment.model == "translation":
+            what = "a reference of another size"
+        raise ValueError(
+            f"a CSV holds only translations, and would lose {what}; save to "
+            f"{Path(path).with_suffix('.json').name} instead"
+        )
     with (
         replacing(path, overwrite=overwrite) as temporary,
         temporary.open("w", encoding="utf-8", newline="") as file,
@@ -75,6 +93,12 @@ def _write_json(alignment: "Alignment", file: TextIO) -> None:
         "scores": alignment.scores.tolist(),
         "flagged": alignment.flagged.tolist(),
     }
+    if alignment.model != "translation":
+        fields["model"] = alignment.model
+    if alignment.reference_shape != alignment.frame_shape:
+        fields["reference_shape"] = alignment.reference_shape
+    if alignment.local_shifts is not None:
+        fields["local_shifts"] = alignment.local_shifts.tolist()
     lines = (f'  "{name}": {json.dumps(value)}' for name, value in fields.items())
     file.write("{\n" + ",\n".join(lines) + "\n}\n")
 
@@ -89,7 +113,8 @@ def _read_json(file: TextIO) -> dict[str, Any]:
             f"napari-resample reads version {VERSION}"
         )
     names = ("matrices", "scores", "flagged", "axes", "frame_shape")
-    return {name: fields[name] for name in names}
+    optional = ("model", "reference_shape", "local_shifts")
+    return {n: fields[n] for n in names} | {n: fields.get(n) for n in optional}
 
 
 def _write_csv(alignment: "Alignment", file: TextIO) -> None:
