@@ -74,6 +74,43 @@ class Scene:
         return slopes, slopes / np.maximum(counts, 0.02 * counts.mean())
 
 
+class Volume:
+    """Random blobs, longest along z, moved exactly, with `photons` a voxel."""
+
+    def __init__(self, rng, shape, photons):
+        whole = [n + 16 for n in shape]
+        self._view = (slice(8, -8),) * 3
+        self._slopes = np.ix_(*(2j * np.pi * fft.fftfreq(n) for n in whole))
+        sigmas = zip((2, 1.5, 1.5), self._slopes, strict=True)
+        blur = np.exp(sum((sigma * k) ** 2 for sigma, k in sigmas) / 2)
+        points = (rng.random(whole) < 0.004) + 0.001
+        self._spectrum = fft.fftn(points * photons / points.mean()) * blur
+
+    def stack(self, positions, rng):
+        ramps = (
+            np.exp(-sum(k * p for k, p in zip(self._slopes, each, strict=True)))
+            for each in positions
+        )
+        return np.array([rng.poisson(self._seen(ramp)) for ramp in ramps], np.uint16)
+
+    def bound(self):
+        """Return the Cramér–Rao bound for one volume, as an RMS over the axes."""
+        slopes = np.array([self._seen(k).ravel() for k in self._slopes])
+        information = slopes / self._seen(1).ravel() @ slopes.T
+        return np.sqrt(np.trace(np.linalg.inv(information)) / 3)
+
+    def _seen(self, factor):
+        return fft.ifftn(self._spectrum * factor).real[self._view]
+
+
+def bleaching(scene, positions, blank, rng):
+    """Return a series that fades to 30%; the `blank` frames hold only dark counts."""
+    gains = np.geomspace(1, 0.3, len(positions))
+    counts = np.array([scene.frame(p) for p in positions]) * gains[:, None, None]
+    counts[list(blank)] = 0.5
+    return rng.poisson(counts).astype(np.uint16)
+
+
 def rms_error(shifts, positions):
     """Return the RMS error on an axis, less the offset that all frames share."""
     return np.sqrt(np.var(shifts + positions, axis=0, ddof=1).mean())

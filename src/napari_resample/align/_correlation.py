@@ -15,6 +15,10 @@ Number = TypeVar("Number", bound=np.generic)
 
 # The log odds that a peak needs. Unrelated frames reach it about once in a thousand.
 _CONVINCING = 8.5
+# Standard deviations, likewise, for the search that does not wrap around.
+_CONVINCING_FAR = 6.5
+# The least share of a frame that must overlap another for the two to be compared.
+_LEAST_OVERLAP = 0.06
 _LONGEST_UNBINNED = 320
 _SAMPLED_FRAMES = 8
 
@@ -74,12 +78,69 @@ class Correlator:
         self, target: Spectrum, spectrum: Spectrum, lowest: Vector, highest: Vector
     ) -> Match:
         """Find the most probable shift between `lowest` and `highest`."""
+        near = self._match_near(target, spectrum, lowest, highest)
+        if near.convincing and not self.is_far(near.shift):
+            return near
+        return self._match_far(target, spectrum, lowest, highest) or near
+
+    def is_far(self, shift: Vector) -> bool:
+        """Tell whether a shift wraps much of a frame around in its spectrum."""
+        return bool((np.abs(shift) > self._bins * self._shape / 4).any())
+
+    def _match_far(
+        self, target: Spectrum, spectrum: Spectrum, lowest: Vector, highest: Vector
+    ) -> Match | None:
+        """Search every overlap by its own correlation coefficient, without wrapping."""
+        padded = [fft.next_fast_len(n * 7 // 4, real=True) for n in self._shape]
+        if math.prod(padded) > 2**22:
+            padded[:-2] = self._shape[:-2]
+
+        def correlate(first: Image, second: Image) -> Image:
+            cross = fft.rfftn(first, padded) * fft.rfftn(second, padded).conj()
+            return np.asarray(fft.irfftn(cross, padded))
+
+        # Each frame's window weights the other, so that both count a pixel alike.
+        inside = tuple(slice(n) for n in self._window.shape)
+        a, b = (fft.irfftn(each, self._shape)[inside] for each in (target, spectrum))
+        weight = self._window**2
+        overlap = correlate(weight, weight)
+        allowed = overlap > _LEAST_OVERLAP * overlap.flat[0]
+        energy = correlate(a * a, weight) * correlate(weight, b * b)
+        if not energy.max() > 0:
+            return None
+        scores = correlate(a * self._window, b * self._window)
+        scores /= np.sqrt(np.maximum(energy, 1e-4 * energy.max()))
+        evidence = np.arctanh(scores.clip(-0.99, 0.99)) * np.sqrt(np.abs(overlap))
+        chance = evidence[allowed].std()
+        lags = [fft.fftfreq(n, 1 / n) for n in padded]
+        evidence[~allowed] = -np.inf
+        peak, shift = self._peak(evidence, scores, lags, lowest, highest)
+        if not evidence[peak] > _CONVINCING_FAR * chance:
+            return None
+        return Match(shift, float(scores[peak]), True)
+
+    def _match_near(
+        self, target: Spectrum, spectrum: Spectrum, lowest: Vector, highest: Vector
+    ) -> Match:
         surface = fft.irfftn(target * spectrum.conj(), self._shape)
         variance = _inner(surface, surface) / surface.size
         if not variance > 0:
             return Match(np.zeros(surface.ndim), 0.0, False)
         odds = surface * np.abs(surface) * np.float32(0.5 / variance) - self._penalty
-        for axis, lags in enumerate(self._lags):
+        peak, shift = self._peak(odds, surface, self._lags, lowest, highest)
+        score = similarity(target, self.moved(spectrum, shift))
+        return Match(shift, score, bool(odds[peak] > _CONVINCING))
+
+    def _peak(
+        self,
+        odds: Image,
+        surface: Image,
+        all_lags: list[Vector],
+        lowest: Vector,
+        highest: Vector,
+    ) -> tuple[tuple[np.intp, ...], Vector]:
+        """Return the best index of `odds` in range, and the top of `surface` there."""
+        for axis, lags in enumerate(all_lags):
             low, high = (
                 lowest[axis] / self._bins[axis],
                 highest[axis] / self._bins[axis],
@@ -93,10 +154,8 @@ class Correlator:
         for axis in np.flatnonzero(self._movable).tolist():
             line = surface[(*peak[:axis], slice(None), *peak[axis + 1 :])]
             three = line.take(peak[axis] + np.arange(-1, 2), mode="wrap")
-            shift[axis] = self._lags[axis][peak[axis]] + _vertex(*three.tolist())
-        shift *= self._bins
-        score = similarity(target, self.moved(spectrum, shift))
-        return Match(shift, score, bool(odds[peak] > _CONVINCING))
+            shift[axis] = all_lags[axis][peak[axis]] + _vertex(*three.tolist())
+        return peak, shift * self._bins
 
     def _raw_spectrum(self, index: int) -> Spectrum | None:
         image = _binned(self._frames[index], self._bins)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import linalg, ndimage
 
 from napari_resample import _progress, resample
-from napari_resample.align._frames import Frames, Image, Vector
+from napari_resample.align._frames import Frames, Image, Vector, spread
 from napari_resample.align._template import Canvas, Fit, Patch, Template
 
 # More frames than this add nothing to a template but the specimen's changes.
@@ -38,7 +38,7 @@ def refine(
     previous, offset, done = None, np.zeros(rough.shape[1]), 0
     for group in _groups(scene, turnover):
         with _progress.stage(done / len(scene), (done + len(group)) / len(scene)):
-            shifts, template = _settle(frames, group, rough[group])
+            shifts, template = settle(frames, group, rough[group])
         if previous is not None:
             with _progress.stage(0, 0):
                 offset = offset + _link(template, previous, frames.workers)
@@ -62,7 +62,7 @@ def _groups(scene: list[int], turnover: NDArray[np.bool_]) -> list[list[int]]:
     ]
 
 
-def _settle(frames: Frames, group: list[int], rough: Vector) -> tuple[Vector, Template]:
+def settle(frames: Frames, group: list[int], rough: Vector) -> tuple[Vector, Template]:
     """Average the frames and fit each to the average, until they stop moving."""
     shifts = rough.copy()
     fits = [Fit.neutral(rough.shape[1])] * len(group)
@@ -123,7 +123,7 @@ def _round(
     canvas = Canvas(corners.min(axis=0), tuple(extent.tolist()))
     places = range(len(group))
     with _progress.stage(0, 0.5):
-        chosen = np.linspace(0, len(group) - 1, sample).round().astype(int).tolist()
+        chosen = spread(len(group), sample)
         for place, each in zip(chosen, frames.map(patch, chosen), strict=True):
             canvas.add(each, fits[place].gain, fits[place].offset)
     template = Template(canvas)

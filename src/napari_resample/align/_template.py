@@ -91,7 +91,8 @@ class Template:
         mean = _extended(mean - np.float32(self._level), self._covered)
         denoised, response, noise_power = _denoised(mean, noise, count)
         white = _spectra.white_level(noise_power, shape) * float(count.max())
-        variance = _local_variance(scatter, count, white)
+        trust = _trust(mean, scatter, count, white)
+        variance = _local_variance(scatter * trust, count, white)
         del noise, scatter
 
         # Slopes, then the image; the probes end with a constant, for the offset.
@@ -114,7 +115,7 @@ class Template:
         del mean, spectrum, denoised, response, passed_noise
 
         local_noise = variance / variance.mean()
-        weight = np.sqrt(np.maximum(count - 1, 0)) / variance
+        weight = trust * np.sqrt(np.maximum(count - 1, 0)) / variance
         weight /= max(weight.max(), 1e-30)
         self._probes[ndim:] *= weight
         # Where the slopes are no larger than noise would make them, they are noise.
@@ -181,6 +182,22 @@ def _denoised(mean: Image, noise: Image, count: Image) -> tuple[Image, Image, Ve
     noise_power *= np.count_nonzero(count) / max(int((count > 1).sum()), 1)
     response = _spectra.wiener(_spectra.band_power(spectrum), noise_power, mean.shape)
     return spectrum * response, response, noise_power
+
+
+def _trust(mean: Image, scatter: Image, count: Image, white: float) -> Image:
+    """Return robust weights: near 0 where something passes by, and 1 elsewhere.
+
+    Debris or a flash makes the frames differ by more than they do in most places,
+    and by more than the mean's own contrast there. A specimen that changes does not.
+    """
+    freedom = np.maximum(count - 1, 0)
+    if scatter.sum() <= 1.5 * white * freedom.sum() or count.max() < 3:
+        return np.ones((), np.float32)
+    variance = _smoothed(np.maximum(scatter, 0), 7) / (_smoothed(freedom, 7) + 0.05)
+    usual = 4 * max(float(np.median(variance[freedom > 0])), white)
+    contrast = _smoothed((mean - np.median(mean[freedom > 0])) ** 2, 7)
+    excess = ndimage.maximum_filter(variance / (usual + contrast + 1e-6), 7)
+    return np.asarray(1 / (1 + np.minimum(excess, 100) ** 6), np.float32)
 
 
 def _local_variance(scatter: Image, count: Image, white: float) -> Image:

@@ -101,7 +101,8 @@ def _extend(
     if similarity(track.anchor, spectrum) < 0.7 * recent - 4 * correlator.noise:
         tracking.turnover[index] = True
         track.anchor = spectrum
-    track.picture = track.picture * back * np.float32(_MEMORY) + spectrum
+    memory = 0 if correlator.is_far(match.shift) else _MEMORY
+    track.picture = track.picture * back * np.float32(memory) + spectrum
     track.newest = spectrum
     return True
 
