@@ -1,4 +1,5 @@
 from ._alignment import Alignment
 from ._estimate import estimate
+from ._register import register
 
-__all__ = ["Alignment", "estimate"]
+__all__ = ["Alignment", "estimate", "register"]

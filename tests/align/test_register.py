@@ -1,0 +1,120 @@
+import numpy as np
+import pytest
+from scipy import ndimage
+from skimage import data
+
+from napari_resample.align import register
+from tests.align.known_motion import error, moved, texture, view
+
+SHAPE = (160, 160)
+SCENES = {"texture": texture((400, 400)), "camera": data.camera()[::2, ::2] / 64 - 2}
+SCENE = SCENES["texture"]
+CONTRASTS = {
+    "inverted": np.negative,
+    "folded": np.abs,
+    "cyclic": lambda image: np.sin(3 * image),
+    "classes": lambda image: np.array([2, 0, 3, 1.0])[
+        np.digitize(image, [-0.7, 0, 0.7])
+    ],
+}
+
+
+@pytest.mark.parametrize("metric", ["correlation", "mutual_information"])
+@pytest.mark.parametrize(
+    ("model", "truth"),
+    [
+        ("translation", moved(SHAPE, 0, (31.3, -12.6))),
+        ("rigid", moved(SHAPE, 133, (10, 20))),
+        ("similarity", moved(SHAPE, -70, (5, 9), 1.22 * np.eye(2))),
+        ("affine", moved(SHAPE, 20, (-8, 4), [[1.06, 0.05], [0, 0.96]])),
+    ],
+)
+def test_each_model_with_images_of_different_size(model, truth, metric):
+    reference, moving = view(SCENE, np.eye(3), SHAPE), view(SCENE, truth, (160, 110))
+    alignment = register(reference, 3 * moving + 9, model=model, metric=metric)
+    assert error(alignment.matrices, truth, moving.shape) < 0.03
+    assert not alignment.flagged[0]
+    assert alignment.scores[0] > 0.9
+
+
+@pytest.mark.parametrize("scene", SCENES)
+@pytest.mark.parametrize("contrast", CONTRASTS)
+@pytest.mark.parametrize("swap", [False, True])
+def test_mutual_information_survives_any_contrast(scene, contrast, swap, rng):
+    truth = moved(SHAPE, 57, (14.2, -21.7))
+    images = [view(SCENES[scene], matrix, SHAPE) for matrix in (np.eye(3), truth)]
+    images[swap] = CONTRASTS[contrast](images[swap])
+    images += rng.normal(0, 0.1, (2, *SHAPE))
+    alignment = register(*images, model="rigid", metric="mutual_information")
+    assert error(alignment.matrices, truth, SHAPE) < 0.15
+
+
+def test_a_small_patch_is_found_in_a_large_image_and_the_reverse():
+    patch = SCENE[301:365, 40:120]
+    for images, corner in ((SCENE, patch), [301, 40]), ((patch, SCENE), [-301, -40]):
+        np.testing.assert_allclose(
+            register(*images).matrices[0, :2, 2], corner, atol=0.01
+        )
+
+
+def test_pixel_sizes_are_allowed_for_and_apply_lands_on_the_reference():
+    scene = ndimage.gaussian_filter(SCENE, 1.5)
+    truth = moved(SHAPE, 30, (4, -6)) @ np.diag([2, 1.5, 1])
+    reference = view(scene, np.eye(3), SHAPE)
+    moving = view(scene, truth, (80, 160))[:, :100]
+    alignment = register(
+        reference,
+        moving,
+        model="rigid",
+        reference_spacing=0.2,
+        moving_spacing=(0.4, 0.3),
+    )
+    assert error(alignment.matrices, truth, moving.shape) < 0.02
+    (aligned,) = alignment.apply(moving[None], kernel="spline3")
+    assert aligned.shape == SHAPE
+    np.testing.assert_allclose(
+        aligned[50:110, 50:110], reference[50:110, 50:110], atol=0.03
+    )
+
+
+@pytest.mark.parametrize("metric", ["correlation", "mutual_information"])
+def test_volumes(metric):
+    block = texture((40, 64, 64))
+    alignment = register(block[:32, :56, :56], block[5:, 9:, 2:50], metric=metric)
+    np.testing.assert_allclose(alignment.matrices[0, :3, 3], [5, 9, 2], atol=0.03)
+
+
+@pytest.mark.parametrize("metric", ["correlation", "mutual_information"])
+@pytest.mark.parametrize(
+    "moving", [texture((90, 90), seed=3), np.ones((90, 90)), np.full((90, 90), np.nan)]
+)
+def test_no_match_is_flagged_and_not_moved(metric, moving):
+    alignment = register(SCENE[:90, :90], moving, model="rigid", metric=metric)
+    assert alignment.flagged[0]
+    np.testing.assert_allclose(alignment.matrices[0], np.eye(3), atol=1e-12)
+
+
+def test_masked_pixels_are_ignored():
+    moving = np.ma.array(SCENE[7:107, 3:103].copy())
+    moving[:50] = 1e6
+    moving[:50] = np.ma.masked
+    shift = register(SCENE[:100, :100], moving).matrices[0, :2, 2]
+    np.testing.assert_allclose(shift, [7, 3], atol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("shapes", "options", "message"),
+    [
+        ([(9, 9), (9, 9)], {"metric": "mi"}, "metric must be"),
+        ([(9, 9), (9, 9)], {"model": "nonrigid"}, "model must be"),
+        ([(9, 9, 9), (9, 9, 9)], {"model": "affine"}, "3-D"),
+        ([(9, 9), (9, 9, 9)], {}, "as many axes"),
+        ([(9,), (9,)], {}, "reference must be a 2-D"),
+        ([(9, 9), (0, 9)], {}, "moving must be a 2-D"),
+        ([(9, 9), (9, 9)], {"moving_spacing": 2}, "both"),
+        ([(9, 9), (9, 9)], {"moving_spacing": 0, "reference_spacing": 1}, "positive"),
+    ],
+)
+def test_bad_arguments_are_named(shapes, options, message):
+    with pytest.raises(ValueError, match=message):
+        register(*map(np.ones, shapes), **options)
