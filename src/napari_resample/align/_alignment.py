@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from napari_resample.align import _areas, _checks, _files
 from napari_resample.align._applying import move_frames
-from napari_resample.align._layout import Layout, as_stack
+from napari_resample.align._layout import CHANNEL_LETTERS, Layout, as_stack
 from napari_resample.align._motion import Box, FrameMotion, whole_box
 from napari_resample.resample._engine import threads
 
@@ -461,7 +461,7 @@ class Alignment:
             own = [self._layout, self._layout.without_channels()]
             choices = [(layout, False) for layout in own]
             choices += [(_series_first(layout), True) for layout in own if single]
-        elif single and len(str(axes).upper().replace("C", "")) == space:
+        elif single and len(set(str(axes).upper()) - set(CHANNEL_LETTERS)) == space:
             bare = "T" not in str(axes).upper()
             choices = [(Layout.parse("T" * bare + axes), bare)]
         else:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from napari_resample._atomic import replacing
 from napari_resample.align._layout import Layout
 from napari_resample.align._motion import are_translations
+from napari_resample.align._table import decode, read_table
 
 if TYPE_CHECKING:
     from napari_resample.align._alignment import Alignment
@@ -62,18 +63,14 @@ def read(
 ) -> "Alignment":
     """Read a file, and hand its fields to `build`."""
     reader = _read_json if _suffix(path) == ".json" else _read_csv
-    # Spreadsheets put a byte-order mark in front of what they save.
-    with Path(path).open(encoding="utf-8-sig", newline="") as file:
-        try:
-            return build(**reader(file))
-        except KeyError as error:
-            raise ValueError(
-                f"cannot read an alignment from {path}: it has no {error}"
-            ) from error
-        except (ValueError, TypeError, csv.Error) as error:
-            raise ValueError(
-                f"cannot read an alignment from {path}: {error}"
-            ) from error
+    data = Path(path).read_bytes()
+    problem = f"cannot read an alignment from {path}"
+    try:
+        return build(**reader(decode(data)))
+    except KeyError as error:
+        raise ValueError(f"{problem}: it has no {error}") from error
+    except (ValueError, TypeError, csv.Error) as error:
+        raise ValueError(f"{problem}: {error}") from error
 
 
 def _suffix(path: str | os.PathLike[str]) -> str:
@@ -103,8 +100,8 @@ def _write_json(alignment: "Alignment", file: TextIO) -> None:
     file.write("{\n" + ",\n".join(lines) + "\n}\n")
 
 
-def _read_json(file: TextIO) -> dict[str, Any]:
-    fields = json.load(file)
+def _read_json(text: str) -> dict[str, Any]:
+    fields = json.loads(text)
     if not isinstance(fields, dict) or fields.get("format") != FORMAT:
         raise ValueError(f"its format is not {FORMAT!r}")
     if fields["version"] != VERSION:
@@ -126,20 +123,7 @@ def _write_csv(alignment: "Alignment", file: TextIO) -> None:
         table.writerow([frame, *shift, float(score), int(flagged)])
 
 
-def _read_csv(file: TextIO) -> dict[str, Any]:
-    table = csv.DictReader(file, restval="")
-    names = [name for name in table.fieldnames or () if name.startswith("shift_")]
-    rows = list(table)
-    if not rows or len(names) < 2:
-        raise ValueError("it needs rows under the columns frame, shift_y and shift_x")
-    if [int(row["frame"]) for row in rows] != list(range(len(rows))):
-        raise ValueError("its frames must count up from 0, with none left out")
-    # The order of a table's columns means nothing; an array's axes run Z, Y, X.
-    names.sort(reverse=True)
-    shifts = np.array([[float(row[name]) for name in names] for row in rows])
-    return {
-        "matrices": translations(shifts),
-        "scores": [float(row.get("score", 1)) for row in rows],
-        "flagged": [int(row.get("flagged", 0)) for row in rows],
-        "axes": "T" + "".join(name.removeprefix("shift_") for name in names),
-    }
+def _read_csv(text: str) -> dict[str, Any]:
+    fields = read_table(text)
+    shifts = np.array(fields.pop("shifts"))
+    return {"matrices": translations(shifts), **fields}

@@ -1,0 +1,124 @@
+"""Reading a table of shifts, however a spreadsheet has saved it."""
+
+import codecs
+import csv
+import io
+import math
+import re
+import unicodedata
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+Row = tuple[int, list[str]]
+
+_SHIFTS = ("shift_z", "shift_y", "shift_x")
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_TRUTHS = {"": False, "false": False, "no": False, "true": True, "yes": True}
+
+
+def decode(data: bytes) -> str:
+    """Return a file's text, in the encoding that its first bytes show."""
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise ValueError("it is a workbook or an archive, not text; export it as CSV")
+    encoding = next((e for m, e in _MARKS.items() if data.startswith(m)), "utf-8-sig")
+    if encoding == "utf-8-sig" and 0 in data[:2]:
+        encoding = "utf-16-le" if data[0] else "utf-16-be"
+    # All that is read is ASCII, so a title in some code page may come out garbled.
+    return data.decode(encoding, errors="replace")
+
+
+def read_table(text: str) -> dict[str, Any]:
+    """Return the shifts, scores, flags and axes that a table holds."""
+    names, rows = _header_and_rows(text)
+
+    def column(name: str, parse: Callable[[str], T]) -> list[T]:
+        if names.count(name) > 1:
+            raise ValueError(f"it has more than one column called {name}")
+        values = []
+        for line, cells in rows:
+            try:
+                values.append(parse(cells[names.index(name)]))
+            except ValueError as error:
+                raise ValueError(f"line {line}, column {name}: {error}") from None
+        return values
+
+    if unknown := [n for n in names if n.startswith("shift") and n not in _SHIFTS]:
+        raise ValueError(f"its column {unknown[0]} is none of {', '.join(_SHIFTS)}")
+    frames = column("frame", _number)
+    order = sorted(range(len(rows)), key=frames.__getitem__)
+    for expected, index in enumerate(order):
+        if frames[index] != expected:
+            raise ValueError(
+                "its frames must count up from 0, with none left out or repeated, but "
+                f"line {rows[index][0]} has {frames[index]:g} where {expected} is due"
+            )
+    # Rows may have been sorted by any column.
+    rows = [rows[index] for index in order]
+    shifts = [name for name in _SHIFTS if name in names]
+    return {
+        "shifts": list(zip(*(column(name, _number) for name in shifts), strict=True)),
+        "scores": column("score", _number) if "score" in names else None,
+        "flagged": column("flagged", _truth) if "flagged" in names else None,
+        "axes": "T" + "".join(name[-1] for name in shifts),
+    }
+
+
+def _header_and_rows(text: str) -> tuple[list[str], list[Row]]:
+    """Find the delimiter and the line that give the expected column names."""
+    for delimiter in ",;\t|":
+        rows = _rows(text, delimiter)
+        for place, (_, cells) in enumerate(rows):
+            names = [re.sub(r"[\s_-]+", "_", cell.lower()) for cell in cells]
+            if "frame" in names and len(set(_SHIFTS) & set(names)) > 1:
+                return names, _checked_rows(rows[place + 1 :], names)
+    raise ValueError(
+        "it needs a row that names the columns frame, shift_y and shift_x, separated "
+        "by commas, semicolons or tabs"
+    )
+
+
+def _rows(text: str, delimiter: str) -> list[Row]:
+    lines = io.StringIO(unicodedata.normalize("NFKC", text), newline=None)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    rows = (
+        (reader.line_num, [c.strip().strip("\ufeff\x1a") for c in r]) for r in reader
+    )
+    return [(line, cells) for line, cells in rows if any(cells)]
+
+
+def _checked_rows(rows: list[Row], names: list[str]) -> list[Row]:
+    if not rows:
+        raise ValueError("it has no rows under the columns frame, shift_y and shift_x")
+    named = max(place for place, name in enumerate(names) if name) + 1
+    for line, cells in rows:
+        if any(cells[named:]):
+            raise ValueError(
+                f"line {line} has more cells than the header's {named}; with decimal "
+                "commas, separate the columns by semicolons"
+            )
+    return [(line, cells + [""] * (named - len(cells))) for line, cells in rows]
+
+
+def _number(cell: str) -> float:
+    # No shift runs to thousands, so a lone comma is a decimal one.
+    try:
+        value = float(cell.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise ValueError(f"{cell!r} is not a finite number" if cell else "it is empty")
+    return value
+
+
+def _truth(cell: str) -> bool:
+    if cell.lower() in _TRUTHS:
+        return _TRUTHS[cell.lower()]
+    if not re.fullmatch(r"[01]([.,]0*)?", cell):
+        raise ValueError(f"{cell!r} is neither 0 nor 1")
+    return cell[0] == "1"
