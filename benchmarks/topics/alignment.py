@@ -8,7 +8,7 @@ import tifffile
 from pystackreg import StackReg
 from skimage.registration import phase_cross_correlation
 
-from benchmarks.drift import Scene, picture, random_walk, rms_error
+from benchmarks.drift import Scene, Volume, bleaching, picture, random_walk, rms_error
 from benchmarks.harness import PUBLIC_DATA, Table, duration, peak_bytes, race, same_job
 from napari_resample import align, resample
 
@@ -80,41 +80,93 @@ def accuracy():
     return table
 
 
-def scatter(stack, *candidates):
-    """Return each candidate's RMS deviation from the mean frame, on shared pixels."""
+def hard_cases():
+    table = Table(
+        "Alignment of imperfect stacks",
+        "Simulated series with Poisson noise. The bound is that of the first frame, "
+        "with no defect; blank frames are left out of the error.",
+        ["Series", "Error, px", "Over the bound", "Flagged frames"],
+    )
+    rng = np.random.default_rng(2)
+
+    def add(name, stack, path, bound, blank):
+        alignment = align.estimate(stack)
+        error = rms_error(*(np.delete(a, blank, 0) for a in (alignment.shifts, path)))
+        flagged = ", ".join(map(str, np.flatnonzero(alignment.flagged))) or "none"
+        table.add(name, f"{error:.4f}", f"{error / bound:.2f}", flagged)
+
+    for photons in (20, 1):
+        volume, path = Volume(rng, (24, 64, 64), photons), rng.uniform(-3, 3, (20, 3))
+        name = f"20 volumes of 24 × 64², mean count {photons}"
+        add(name, volume.stack(path, rng), path, volume.bound(), [])
+    scene, walk = Scene(picture("immunohistochemistry"), 256, 200), random_walk(40, rng)
+    name = "40 × 256², bleaching to 30%, frames 11 and 27 blank"
+    add(name, bleaching(scene, walk, [11, 27], rng), walk, scene.bound(), [11, 27])
+    stack = scene.stack(walk, rng)
+    defects = {
+        "0.2% hot pixels": 6e4 * (rng.random((256, 256)) < 0.002),
+        "a fixed pattern of twice the noise": rng.normal(0, 28, (256, 256)),
+        "column stripes of twice the noise": rng.normal(0, 28, 256),
+    }
+    for name, defect in defects.items():
+        add(f"40 × 256², {name}", stack + defect, walk, scene.bound(), [])
+    return table
+
+
+def differences(stack, *candidates):
+    """Return each candidate's RMS frame-to-frame difference, on shared pixels."""
     moved = np.array(
         [
             [
-                resample.shift(frame.astype(np.float32), shift, cval=np.nan)
+                resample.shift(frame, shift, cval=np.nan)
                 for frame, shift in zip(stack, shifts, strict=True)
             ]
             for shifts in candidates
         ]
     )
-    shared = moved[..., np.isfinite(moved).all(axis=(0, 1))]
-    return np.sqrt(shared.var(axis=1).mean(axis=1))
+    steps = np.diff(moved, axis=1)
+    return np.sqrt(np.mean(steps[:, np.isfinite(steps).all(axis=0)] ** 2, axis=1))
+
+
+def public_stacks():
+    """Yield each series as grey frames; of several channels or positions, the first."""
+    folder = PUBLIC_DATA / "drift"
+
+    def one(pattern):
+        return tifffile.imread(next(folder.glob(pattern)))
+
+    def many(pattern):
+        paths = sorted(folder.glob(pattern))
+        return np.array([cv2.imread(str(p), cv2.IMREAD_ANYDEPTH) for p in paths])
+
+    yield "pc12", one("pc12/pc12-unreg.tif")
+    yield "two_photon/example", one("two_photon/example.tif")
+    yield "two_photon/example-tiffs", many("two_photon/example-tiffs/*.tif")
+    volume = one("two_photon/example-volume.tif")
+    yield "two_photon/example-volume, middle plane", volume[:, 1, 0]
+    yield "181003_multi_pos", one("181003*")[:, 0]
+    yield "golgi_bfa", one("xyt*")
+    yield "cancer_cell_migration", one("cancer*")
+    yield "bulk_water", many("bulk_water/*.png")
+    yield "celegans_em_series", many("celegans_em_series/*.tif")
 
 
 def real_stacks():
     table = Table(
         "Alignment of real stacks",
-        "RMS deviation of the frames from their mean, noise included; lower is "
-        "steadier. Both sets of shifts are applied by the same sinc kernel. pystackreg "
-        "matches each frame to the one before, its default.",
-        ["Stack", "Unaligned", "Ours", "pystackreg", "RMS distance between the two"],
+        "RMS difference between consecutive frames after translation, noise included; "
+        "lower is steadier. All shifts are applied by the same sinc kernel and compared "
+        "on the same pixels. pystackreg matches each frame to the one before, its "
+        "default, and so minimises this very figure.",
+        ["Stack", "Unaligned", "Ours", 'Ours, "previous"', "pystackreg", "Flagged"],
     )
-    for pattern in ("pc12/pc12-unreg.tif", "two_photon/example.tif", "181003*", "xyt*"):
-        for path in (PUBLIC_DATA / "drift").glob(pattern):
-            stack = tifffile.imread(path)
-            stack = stack[:, 0] if stack.ndim == 4 else stack
-            mine, theirs = ours(stack), stackreg(stack, "previous")
-            distance = np.sqrt(((mine - theirs) ** 2).sum(axis=1).mean())
-            deviations = scatter(stack, 0 * mine, mine, theirs)
-            table.add(
-                pattern.replace("*", "…"),
-                *(f"{value:.1f}" for value in deviations),
-                f"{distance:.2f} px",
-            )
+    for name, frames in public_stacks():
+        stack = frames.astype(np.float32)
+        mine = align.estimate(stack)
+        chained = align.estimate(stack, reference="previous").shifts
+        theirs = stackreg(stack, "previous")
+        figures = differences(stack, 0 * theirs, mine.shifts, chained, theirs)
+        table.add(name, *(f"{value:.5g}" for value in figures), mine.flagged.sum())
     return table
 
 
@@ -169,6 +221,7 @@ def scaling(rng):
 def tables():
     rng = np.random.default_rng(1)
     yield accuracy()
+    yield hard_cases()
     if (PUBLIC_DATA / "drift").is_dir():
         yield real_stacks()
     yield speed(rng)

@@ -16,6 +16,8 @@ _AROUND = [step for step in itertools.product((-1, 0, 1), repeat=2) if any(step)
 SMALLEST_SIDE = 16
 # A pattern is the same all over, so this much of a frame is enough to measure it.
 _LARGEST_SIDE = 384
+# Mean deviations by which a cosmic ray outshines its neighbours.
+_STRIKE = 10
 
 
 def spikes(plane: Plane) -> NDArray[np.bool_]:
@@ -34,14 +36,36 @@ def spikes(plane: Plane) -> NDArray[np.bool_]:
 
 def mend(image: Plane, pixels: Pixels) -> None:
     """Give `pixels` the median of their neighbours, in every plane of `image`."""
+    image[(..., *pixels)] = np.median(_neighbours(image, pixels), axis=-1)
+
+
+def mend_strikes(image: Plane) -> None:
+    """Mend the cosmic rays in an image whose mean deviation is about 1."""
+    if not np.fmax.reduce(image, None) > _STRIKE:
+        return
+    bright = np.nonzero(image > _STRIKE)
+    around = _neighbours(image, bright)
+    struck = image[bright] - around.max(axis=-1) > 3 * np.ptp(around, axis=-1) + _STRIKE
+    mend(image, tuple(places[struck] for places in bright))
+
+
+def is_resolved(plane: Plane) -> bool:
+    """Tell whether neighbours are alike, so that lone pixels are not the specimen."""
+    values = _filled(plane).clip(-3, 3)
+    values -= values.mean()
+    return _mean(values[1:] * values[:-1]) > 0.2 * _mean(values**2)
+
+
+def _neighbours(image: Plane, pixels: Pixels) -> Plane:
     rows, columns = (
         # Mirrored at the edges, so that no pixel is its own neighbour.
         length - 1 - np.abs(length - 1 - np.abs(np.add.outer(places, steps)))
         for places, steps, length in zip(
-            pixels, np.transpose(_AROUND), image.shape[-2:], strict=True
+            pixels[-2:], np.transpose(_AROUND), image.shape[-2:], strict=True
         )
     )
-    image[(..., *pixels)] = np.median(image[..., rows, columns], axis=-1)
+    planes = (places[:, np.newaxis] for places in pixels[:-2])
+    return np.asarray(image[(..., *planes, rows, columns)])
 
 
 def middle(plane: Plane) -> Plane:
@@ -83,9 +107,11 @@ def fixed_pattern(planes: Iterable[Plane], variances: Sequence[float]) -> Plane:
         if variance:
             spectrum = fft.dctn(_filled(part), norm="ortho")
             power = ndimage.uniform_filter(spectrum**2, 15)
-            share = variance / np.maximum(power, variance)
+            # Stripes are few, so that their power is uneven; and any left would hold.
+            most = variance * (3 if 1 in part.shape else 1)
+            share = most / np.maximum(power, most)
             pattern += fft.idctn(spectrum * share, norm="ortho")
-    return pattern
+    return pattern.astype(np.float32, copy=False)
 
 
 def _parts(plane: Plane) -> list[Plane]:

@@ -1,7 +1,7 @@
 """A stack as the estimators see it: one float32 image at a time."""
 
 import copy
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -58,6 +58,8 @@ class Frames:
         self._level, self._spread = self._typical_values()
         self._hot: _camera.Pixels | None = None
         self._pattern: Image | None = None
+        self._variances: list[float] = []
+        self._resolved = False
         if len(self) > 1 and min(self.shape[-2:]) >= _camera.SMALLEST_SIDE:
             self._inspect_camera()
 
@@ -84,9 +86,22 @@ class Frames:
             image[self._ignored] = np.nan
         if self._hot is not None:
             _camera.mend(image, self._hot)
+        if self._resolved:
+            _camera.mend_strikes(image)
         if self._pattern is not None and has_contrast(image):
             image -= self._pattern
         return image
+
+    @property
+    def has_pattern(self) -> bool:
+        """Whether a fixed pattern was found, and is being taken out."""
+        return self._pattern is not None
+
+    def correct_pattern(self, residuals: Iterable[Image]) -> None:
+        """Estimate the pattern anew from what the specimen leaves unexplained."""
+        if (old := self._pattern) is not None:
+            planes = (np.nan_to_num(_flattened(each)) + old for each in residuals)
+            self._pattern = _camera.fixed_pattern(planes, self._variances)
 
     def followed_by(self, image: Image) -> "Frames":
         """Return these frames and one more, which `like_a_frame` has prepared."""
@@ -173,16 +188,16 @@ class Frames:
         if hot.any():
             self._hot = np.nonzero(hot)
             samples = [_camera.middle(plane) for plane in self._planes(_INSPECTED)]
+        self._resolved = any(map(_camera.is_resolved, samples))
         if len(samples) > 1 and any(variances := _camera.pattern_variances(samples)):
+            self._variances = variances
             self._pattern = _camera.fixed_pattern(self._planes(_AVERAGED), variances)
 
     def _planes(self, count: int) -> Iterator[Image]:
         """Yield frames from all through the stack, volumes flattened; none blank."""
         for index in spread(len(self), count):
             _progress.advance(0.0)
-            frame = self[index]
-            plane = frame if frame.ndim == 2 else frame.mean(axis=0)
-            if has_contrast(plane):
+            if has_contrast(plane := _flattened(self[index])):
                 yield plane
 
 
@@ -198,6 +213,10 @@ def has_contrast(image: NDArray[Any]) -> bool:
     return bool(
         image.size and np.fmin.reduce(image, None) < np.fmax.reduce(image, None)
     )
+
+
+def _flattened(frame: Image) -> Image:
+    return frame if frame.ndim == 2 else np.asarray(frame.mean(axis=0))
 
 
 def _real(data: NDArray[Any]) -> NDArray[Any]:

@@ -9,13 +9,15 @@ from scipy import linalg, ndimage
 
 from napari_resample import _progress, resample
 from napari_resample.align._frames import Frames, Image, Vector, spread
-from napari_resample.align._template import Canvas, Fit, Patch, Template
+from napari_resample.align._template import Canvas, Corner, Fit, Patch, Template
 
 # More frames than this add nothing to a template but the specimen's changes.
 _LONGEST_GROUP = 128
 # The frames that make the template, while that leaves it with little noise.
 _SAMPLE = 40
 _MOST_ROUNDS = 8
+_PATTERN_SAMPLE = 48
+_PATTERN_ROUNDS = 8
 # Pixels. A step this small leaves an error that is a small part of itself.
 _SETTLED = 0.03
 # Pixels. The model is linear, and holds no further than this.
@@ -45,6 +47,43 @@ def refine(
         refined.append(shifts + offset)
         previous, done = template, done + len(group)
     return np.concatenate(refined)
+
+
+def separate_pattern(frames: Frames, scene: list[int], rough: Vector) -> None:
+    """Fit the specimen and the camera's fixed pattern in turn, to part them cleanly.
+
+    The first estimate of a pattern comes from the unaligned mean. It holds a ghost of
+    the specimen, which would bias every shift.
+    """
+    if len(scene) < 4:  # Too few frames leave the two free to trade places.
+        return
+    group = [scene[place] for place in spread(len(scene), _PATTERN_SAMPLE)]
+    shifts, fits = rough[group], [Fit.neutral(rough.shape[1])] * len(group)
+    for turn in range(_PATTERN_ROUNDS):
+        with _progress.stage(turn / _PATTERN_ROUNDS, (turn + 1) / _PATTERN_ROUNDS):
+            template, fits = _round(frames, group, shifts, fits, "spline5", len(group))
+        mean = template.image()
+        frames.correct_pattern(
+            frames[index]
+            - fit.gain * _view(mean, template.corner, shift, frames)
+            - fit.offset
+            for index, shift, fit in zip(group, shifts, fits, strict=True)
+        )
+        shifts += np.clip([fit.step for fit in fits], -_LONGEST_STEP, _LONGEST_STEP)
+
+
+def _view(mean: Image, corner: Corner, shift: Vector, frames: Frames) -> Image:
+    """Return the part of a mean that a frame with this shift sees."""
+    whole = np.rint(shift).astype(np.intp)
+    part = mean[tuple(map(slice, whole - corner, whole - corner + frames.shape))]
+    seen: Image = resample.shift(
+        part,
+        tuple(whole - shift),
+        kernel="spline5",
+        mode="symmetric",
+        workers=frames.workers,
+    )
+    return seen
 
 
 def _groups(scene: list[int], turnover: NDArray[np.bool_]) -> list[list[int]]:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from napari_resample import _progress
 from napari_resample.align._correlation import Correlator
 from napari_resample.align._frames import Frames, Image, Vector, has_contrast, spread
-from napari_resample.align._refinement import refine, settle
+from napari_resample.align._refinement import refine, separate_pattern, settle
 from napari_resample.align._tracking import Tracking, track
 
 Reference = int | str | Image
@@ -28,7 +28,12 @@ def estimate_shifts(
         # Tracking starts from the first frame, which may itself be at the limit.
         from_first = isinstance(reference, int) and reference == 0
         tracking = track(frames, limit if from_first else 2 * limit)
-    with _progress.stage(0.2, 0.95, "Refining the shifts"):
+    start = 0.2
+    if frames.has_pattern and tracking.scenes:
+        start = 0.6
+        with _progress.stage(0.2, start, "Removing the camera's pattern"):
+            separate_pattern(frames, max(tracking.scenes, key=len), tracking.shifts)
+    with _progress.stage(start, 0.95, "Refining the shifts"):
         shifts = _refined(frames, tracking, pairwise=pairwise)
     scores = np.clip(tracking.scores, 0, 1)
     cuts = [scene[0] for scene in tracking.scenes[1:]]
