@@ -120,7 +120,7 @@ def pc12():
     table = Table(
         "Alignment of pc12 beside ImageJ",
         "ImageJ's StackReg results for its four models. The distance is to pystackreg's "
-        "matrices, which reproduce them. The differences are RMS grey levels between "
+        "matrices, from a port of the same code. The differences are RMS grey levels between "
         "consecutive frames, where all cover; ours are applied with ImageJ's cubic "
         "spline.",
         ["Model", "Distance, px", "Correlation with ImageJ's", "Difference, ours",

@@ -127,6 +127,14 @@ def test_a_mask_chooses_what_to_follow(rng):
     )
 
 
+def test_a_small_region_of_a_large_frame():
+    shape, mask = (380, 380), np.zeros((380, 380), bool)
+    mask[40:84, 300:344] = True
+    truth = [moved(shape, t, (2 * t, -t)) for t in range(3)]
+    alignment = estimate(series(truth, shape), model="rigid", mask=mask)
+    assert error(alignment.matrices, truth, shape) < 0.1
+
+
 def test_each_kind_of_reference(rng):
     truth = wandering(5, rng)
     stack = series(truth)

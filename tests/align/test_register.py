@@ -118,3 +118,10 @@ def test_masked_pixels_are_ignored():
 def test_bad_arguments_are_named(shapes, options, message):
     with pytest.raises(ValueError, match=message):
         register(*map(np.ones, shapes), **options)
+
+
+def test_a_small_known_region_is_enough():
+    moving = np.full(SCENE.shape, np.nan)
+    moving[20:60, 300:340] = SCENE[45:85, 290:330]
+    shift = register(SCENE, moving).matrices[0, :2, 2]
+    np.testing.assert_allclose(shift, [25, -10], atol=0.01)

@@ -10,9 +10,10 @@ from napari_resample.align._alignment import Alignment
 from napari_resample.align._frames import Image, Vector
 from napari_resample.align._models import information
 from napari_resample.align._models.fitting import Template, best_smoothing
-from napari_resample.align._models.motion import Matrix, Motion
+from napari_resample.align._models.motion import Matrix, Motion, into_box, to_space
 from napari_resample.align._models.pyramid import (
     Level,
+    box_around,
     correlation,
     has_contrast,
     pyramid,
@@ -82,8 +83,10 @@ def register(
     ours = _checked_spacing("reference_spacing", reference_spacing, ndim)
     theirs = _checked_spacing("moving_spacing", moving_spacing, ndim)
     common = np.maximum(ours, theirs)
-    fixed = Level(images[0], ours / common.min())
-    frame = Level(images[1], theirs / common.min())
+    ours, theirs, common = (sizes / common.min() for sizes in (ours, theirs, common))
+    boxes = [box_around(~np.isnan(image)) for image in images]
+    fixed = Level(np.ascontiguousarray(images[0][boxes[0]]), ours)
+    frame = Level(np.ascontiguousarray(images[1][boxes[1]]), theirs)
 
     with _progress.stage(0, 1, "Registering"):
         with _progress.stage(0, 0):
@@ -93,15 +96,24 @@ def register(
                 match = _by_correlation if metric == "correlation" else _by_information
                 found = match(*pair, motion)
         _progress.advance(1.0)
-    pose, score = found or (np.eye(ndim + 1), 0.0)
-    matrix = np.linalg.inv(pose @ fixed.to_space) @ frame.to_space
+    if found is None:
+        score = 0.0
+        source, target = (
+            to_space(images[1].shape, theirs),
+            to_space(images[0].shape, ours),
+        )
+    else:
+        pose, score = found
+        source = frame.to_space @ into_box(boxes[1])
+        target = pose @ fixed.to_space @ into_box(boxes[0])
+    matrix = np.linalg.inv(target) @ source
     matrix[-1] = np.eye(ndim + 1)[-1]
     return Alignment(
         [matrix],
         scores=[min(max(score, 0), 1)],
         flagged=[found is None],
-        frame_shape=frame.shape,
-        reference_shape=fixed.shape,
+        frame_shape=images[1].shape,
+        reference_shape=images[0].shape,
     )
 
 
@@ -132,6 +144,17 @@ def _by_information(
     fixed: Level, frame: Level, motion: Motion
 ) -> tuple[Matrix, float] | None:
     fixed, frame = information.equalised(fixed), information.equalised(frame)
+    # The fit predicts one image from the other, and a stain that only tells tissues
+    # apart predicts little. The more varied image is therefore the template.
+    if information.entropy(frame) > information.entropy(fixed) + 0.1:
+        found = _fitted_by_information(frame, fixed, motion)
+        return None if found is None else (np.linalg.inv(found[0]), found[1])
+    return _fitted_by_information(fixed, frame, motion)
+
+
+def _fitted_by_information(
+    fixed: Level, frame: Level, motion: Motion
+) -> tuple[Matrix, float] | None:
     template, results = Template(fixed, motion, 1), []
     for pair in information.likenesses(fixed, frame):
         if (pose := _located(*pair, motion)) is not None:

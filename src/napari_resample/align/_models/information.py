@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
+from scipy import ndimage, special
 
 from napari_resample.align._frames import Image
 from napari_resample.align._models.pyramid import Level, gradient
@@ -74,6 +74,12 @@ def dependence(fixed: Image, moved: Image) -> float:
     apart = np.outer(joint.sum(axis=1), joint.sum(axis=0))
     information = max(float((joint * np.log(joint / apart)).sum()), 0.0)
     return math.sqrt(1 - math.exp(-2 * information))
+
+
+def entropy(level: Level) -> float:
+    """Return the entropy of an equalised image's histogram, in nats."""
+    counts = np.histogram(level.image[~np.isnan(level.image)], _BINS, (-1, 1))[0]
+    return float(special.entr(counts / max(counts.sum(), 1)).sum())
 
 
 def _histogram(

@@ -50,6 +50,8 @@ class Motion:
 
     def plausible(self, pose: Matrix) -> bool:
         """Tell a specimen's motion from a fit that has collapsed or flipped."""
+        if not self.scales:
+            return True
         if not np.isfinite(pose).all() or np.linalg.det(pose) <= 0:
             return False
         stretches = np.linalg.svd(pose[:-1, :-1], compute_uv=False)
@@ -67,6 +69,13 @@ def to_space(shape: tuple[int, ...], spacing: NDArray[Any]) -> Matrix:
     """Return the matrix from an image's indices to places about its centre."""
     matrix = np.diag([*spacing, 1.0])
     matrix[:-1, -1] = -spacing * (np.array(shape) - 1) / 2
+    return matrix
+
+
+def into_box(box: tuple[slice, ...]) -> Matrix:
+    """Return the matrix from an image's indices to those of a part of it."""
+    matrix = np.eye(len(box) + 1)
+    matrix[:-1, -1] = [-side.start for side in box]
     return matrix
 
 

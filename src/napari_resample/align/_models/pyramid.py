@@ -4,6 +4,7 @@ import math
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import ndimage
 
 from napari_resample import resample
@@ -126,6 +127,12 @@ def gradient(image: Image, spacing: Vector) -> Image:
             out *= 0.5 / step
     clear_rim(slopes[0])
     return slopes
+
+
+def box_around(known: NDArray[np.bool_]) -> tuple[slice, ...]:
+    """Return the part worth measuring; a small region vanishes in a full pyramid."""
+    boxes = ndimage.find_objects(known.view(np.uint8))
+    return tuple(boxes[0] if boxes else (slice(0, n) for n in known.shape))
 
 
 def has_contrast(image: Image) -> bool:

@@ -91,7 +91,7 @@ class Target:
         """Refine a located pose level by level; return the frame as it then lies."""
         pairs = list(zip(self.templates, frame, strict=True))
         for template, level in reversed(pairs[:-1] or pairs):
-            pose, moved = template.fit(level, pose, 0.03)
+            pose, moved = template.fit(level, pose, 0.06)
         return pose, moved
 
     def _sweep(

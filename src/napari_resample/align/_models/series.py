@@ -13,10 +13,12 @@ from napari_resample.align._models.motion import (
     Motion,
     average,
     bridged,
+    into_box,
     to_space,
 )
 from napari_resample.align._models.pyramid import (
     Level,
+    box_around,
     correlation,
     has_contrast,
     pyramid,
@@ -27,6 +29,7 @@ from napari_resample.align._models.tracking import AS_USUAL, Member, Run, Tracke
 
 _TOLERANCE = 0.01
 _MOST_ROUNDS = 3
+_INSPECTED = 6
 # A template made of frames that were off by more pixels than this is made again.
 _BLURRING = 0.4
 
@@ -62,7 +65,9 @@ def estimate_matrices(
 
     flagged = np.isnan(series.poses[:, 0, 0])
     forward = np.full_like(series.poses, np.nan)
-    forward[~flagged] = np.linalg.inv(series.poses[~flagged])
+    forward[~flagged] = np.linalg.solve(
+        series.poses[~flagged] @ series.to_box, series.to_box[None]
+    )
     flagged |= (np.abs(forward[:, :-1, -1]) > reach + series.spacing / 2).any(axis=1)
     forward[flagged] = np.nan
     forward = bridged(forward)
@@ -88,13 +93,26 @@ class _Series:
         self._frames, self._motion = frames, Motion(model, ndim)
         sizes = np.ones(ndim) if spacing is None else np.array(spacing, np.float64)
         self.spacing, self.unit = sizes / sizes.min(), np.eye(ndim + 1)
-        self._steps = reductions(frames.shape, self.spacing)
+        known = np.zeros(frames.shape, bool)
+        for index in np.unique(np.linspace(0, len(frames) - 1, _INSPECTED).astype(int)):
+            if not known.all():
+                known |= ~np.isnan(frames[index])
+        self._box = box_around(known)
+        self._shape = known[self._box].shape
+        self._steps = reductions(self._shape, self.spacing)
+        # Poses are about the centre of the box; results are about that of the frame.
+        self.to_box = (
+            to_space(self._shape, self.spacing)
+            @ into_box(self._box)
+            @ np.linalg.inv(to_space(frames.shape, self.spacing))
+        )
         self.poses = np.full((len(frames), ndim + 1, ndim + 1), np.nan)
         self.scores = np.zeros(len(frames))
         self.breaks: list[int] = []
 
     def match_image(self, image: Image, reach: Vector) -> None:
         """Fit every frame to one given image."""
+        image = np.ascontiguousarray(image[self._box])
         levels = pyramid(Level(image, self.spacing), self._steps)
         target = Target(levels, self._motion, levels[-1].shape)
         guess, evidence, template = self.unit, np.inf, None
@@ -142,7 +160,7 @@ class _Series:
             _progress.advance(1.0)
 
     def _level(self, index: int) -> Level:
-        return Level(self._frames[index], self.spacing)
+        return Level(np.ascontiguousarray(self._frames[index][self._box]), self.spacing)
 
     def _pyramid(self, index: int) -> list[Level] | None:
         level = self._level(index)
@@ -151,7 +169,7 @@ class _Series:
     def _refined(self, run: Run) -> Run:
         if len(run) == 2:
             return self._refined_pair(*run)
-        radius = np.append(self.spacing * self._frames.shape / 12**0.5, 1)
+        radius = np.append(self.spacing * self._shape / 12**0.5, 1)
         for done in range(_MOST_ROUNDS):
             with _progress.stage(1 - 0.3**done, 1 - 0.3 ** (done + 1)):
                 before, run = run, self._fitted_to_the_others(run)
@@ -172,7 +190,7 @@ class _Series:
 
     def _fitted_to_the_others(self, run: Run) -> Run:
         """Fit each frame to the mean of the rest, in which its own noise has no part."""
-        total = np.zeros(self._frames.shape, np.float32)
+        total = np.zeros(self._shape, np.float32)
         weight, grid = np.zeros_like(total), Level(total, self.spacing)
 
         def share(place: int) -> tuple[Level, Image, Image, Image]:
