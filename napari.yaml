@@ -4,6 +4,9 @@ categories: [Image Processing, Registration, Transformations, IO]
 
 contributions:
   commands:
+    - id: napari-resample.register
+      title: Register to a layer
+      python_name: napari_resample.plugin.widgets._register:RegisterWidget
     - id: napari-resample.align
       title: Align stack
       python_name: napari_resample.plugin.widgets._align:AlignWidget
@@ -85,6 +88,8 @@ contributions:
   widgets:
     - command: napari-resample.align
       display_name: Align stack
+    - command: napari-resample.register
+      display_name: Register to a layer
     - command: napari-resample.shift
       display_name: Shift
     - command: napari-resample.rotate
@@ -112,8 +117,10 @@ contributions:
     napari/layers/register:
       - command: napari-resample.align
         group: resample@1
-      - command: napari-resample.undo
+      - command: napari-resample.register
         group: resample@2
+      - command: napari-resample.undo
+        group: resample@3
     napari/layers/transform:
       - submenu: napari-resample/transform
     napari-resample/transform:

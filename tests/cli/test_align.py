@@ -7,6 +7,7 @@ import tifffile
 from scipy import ndimage
 
 from napari_resample import align, io
+from napari_resample.cli import main
 
 DRIFT = np.array([(0, 0), (1, -2), (3, -1), (4, 2), (2, 3)])
 
@@ -136,3 +137,33 @@ def test_a_terminal_gets_a_progress_bar(run, stack, monkeypatch):
     monkeypatch.setenv("TTY_COMPATIBLE", "1")
     monkeypatch.setenv("TERM", "xterm")
     assert "Writing" in run("align in.tif out.tif").err
+
+
+def test_a_saved_alignment_moves_another_file(run, stack):
+    io.write("in.tif", io.Image(stack, axes="TYX"))
+    io.write(
+        "half.tif",
+        io.Image(stack // 2, axes="TYX", scale=(1, 0.5, 0.5), units=("s", "µm", "µm")),
+    )
+    io.write("short.tif", io.Image(stack[:3], axes="TYX"))
+    assert (
+        main(
+            [
+                "align",
+                "in.tif",
+                "out.tif",
+                "--model",
+                "rigid",
+                "--reference",
+                "mean",
+                "--save-alignment",
+                "a.json",
+            ]
+        )
+        == 0
+    )
+    assert main(["apply", "a.json", "half.tif", "still.ome.tif", "--grow"]) == 0
+    (still,) = io.read("still.ome.tif")
+    assert_still(still.data[:, 4:-4, 4:-4])
+    assert max(still.translate[1:]) < 0
+    assert main(["apply", "a.json", "short.tif", "no.tif"]) == 1

@@ -127,7 +127,7 @@ def test_a_shift_in_time_is_not_mixed_into_the_run(stack):
         (lambda s: Image(s[0]), {}, "single image"),
         (lambda s: Points(ndim=3), {}, "put an image first"),
         (Image, {"axes": "TCYX"}, "3 axes"),
-        (Image, {"axes": "CYX"}, "one for the frames"),
+        (Image, {"axes": "YXC"}, "one for the frames"),
         (Image, {"kernel": "best"}, "best"),
         (Image, {"reference": 9}, "reference"),
         (lambda s: [Image(s[:, None]), Image(s)], {"axes": "TCYX"}, "along the T"),

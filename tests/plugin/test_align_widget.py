@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from .gui import click_menu, finish
 
 # isort: split
+from matplotlib.backend_bases import MouseEvent
 from napari.components import ViewerModel
 from napari.utils.theme import get_theme
 from npe2 import PluginManager
@@ -84,7 +85,7 @@ def test_channels_of_one_file_are_aligned_together(qtbot, viewer, widget, tmp_pa
     unrelated = viewer.add_image(STACK)
     dim, bright = viewer.open(path, plugin="napari-resample")
     assert (widget.layer.value, widget.companions.ticked) == (bright, [dim])
-    widget.fields["crop"].value = True
+    widget.fields["borders"].value = "crop"
     widget.fields["reference"].value = 3
     widget.run()
     finish(qtbot, widget)
@@ -95,6 +96,49 @@ def test_channels_of_one_file_are_aligned_together(qtbot, viewer, widget, tmp_pa
     background = widget.plot.canvas.figure.get_facecolor()[:3]
     expected = get_theme("light").background.as_rgb_tuple()
     assert_allclose(np.multiply(background, 255), expected)
+
+
+def test_region_plot_and_files(qtbot, viewer, widget, tmp_path):
+    # The right half stands still, and would win without the region.
+    stack = STACK.copy()
+    stack[:, :, 32:] = 255 * (STACK[0, :, 32:] > 128)
+    layer = viewer.add_image(stack, scale=(5, 2, 2))
+    widget.fields["mask"].value = viewer.add_shapes([[0, 0], [126, 58]])
+    widget.run()
+    finish(qtbot, widget)
+    assert_allclose(layer.data[:, 8:, 4:28], [STACK[0, 8:, 4:28]] * 4, atol=3)
+
+    canvas = widget.plot.canvas
+    canvas.draw()
+    x, y = canvas.figure.axes[0].transData.transform((2.9, -1))
+    MouseEvent("button_press_event", canvas, x, y, 1)._process()
+    assert viewer.dims.current_step[0] == 3
+
+    widget.save(str(tmp_path / "drift.json"))
+    other = viewer.add_image(STACK)
+    widget.fields["borders"].value = "grow"
+    widget.load(str(tmp_path / "drift.json"))
+    finish(qtbot, widget)
+    assert np.all(other.data.shape >= np.array([4, 70, 67]))
+    row, column = -other.translate[1:].astype(int)
+    assert_allclose(
+        other.data[3, row + 8 : row + 68, column + 5 : column + 65],
+        STACK[3, 2:62, 2:62],
+        atol=3,
+    )
+
+
+def test_registering_from_the_menu(make_napari_viewer, qtbot):
+    viewer = make_napari_viewer()
+    fixed = viewer.add_image(gravel()[:128, :128])
+    inverted = viewer.add_image(255 - gravel()[5:133, 3:131])
+    click_menu(viewer, "Layers", "Register", "Register to a layer (Resample)")
+    widget = viewer.window.dock_widgets["Register to a layer (Resample)"]
+    widget.fields["reference"].value = fixed
+    widget.fields["metric"].value = "mutual_information"
+    widget.run_button.native.click()
+    finish(qtbot, widget)
+    assert np.abs(255.0 - inverted.data - fixed.data)[8:, 8:].mean() < 1
 
 
 @pytest.mark.parametrize("how", ["cancel", "remove", "close"])

@@ -20,6 +20,9 @@ def align(
     target: Annotated[
         Path, typer.Argument(metavar="OUT", help="The result: .ome.tif or .tif.")
     ],
+    model: Annotated[
+        str, typer.Option(help="translation, rigid, similarity, affine or nonrigid.")
+    ] = "translation",
     channel: Annotated[
         str | None,
         typer.Option(help="Measure on this channel: its name, or its number from 0."),
@@ -29,8 +32,9 @@ def align(
         typer.Option(help="Axis letters such as TCYX, if the file's own are wrong."),
     ] = None,
     reference: Annotated[
-        int, typer.Option(help="The frame that stays put, counted from 0.")
-    ] = 0,
+        str,
+        typer.Option(help="The frame that stays put, from 0; or previous, or mean."),
+    ] = "0",
     max_shift: Annotated[
         float | None, typer.Option(help="The largest shift to look for, in pixels.")
     ] = None,
@@ -39,6 +43,9 @@ def align(
     ] = "sinc",
     crop: Annotated[
         bool, typer.Option("--crop", help="Keep only the area that all frames cover.")
+    ] = False,
+    grow: Annotated[
+        bool, typer.Option("--grow", help="Enlarge the frames until nothing is lost.")
     ] = False,
     save_alignment: Annotated[
         Path | None, typer.Option(help="Write the shifts to this .json or .csv file.")
@@ -70,7 +77,10 @@ def align(
             _outputs.numbered(save_alignment, len(stacks)) if save_alignment else []
         )
         _outputs.check_writable(tables, overwrite=overwrite)
-        settings = _stacks.Settings(channel, reference, max_shift, kernel, crop)
+        against = int(reference) if reference.lstrip("-").isdecimal() else reference
+        settings = _stacks.Settings(
+            channel, against, max_shift, kernel, crop, grow, model
+        )
         with _progress.stage(0, 0.9):
             results = _stacks.align_each(list(stacks.values()), settings)
         for index, result in zip(stacks, results, strict=True):

@@ -8,13 +8,14 @@ from typing import Annotated
 
 import typer
 
-from . import _align, _console, _demo
+from . import _align, _apply, _console, _demo
 
 _FAILED = 1
 _INTERRUPTED = 130
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
 app.command(epilog=_align.EXAMPLES)(_align.align)
+app.command(epilog=_apply.EXAMPLES)(_apply.apply)
 app.command()(_demo.demo)
 
 

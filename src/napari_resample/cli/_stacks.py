@@ -17,10 +17,12 @@ class Settings(NamedTuple):
     """The options of the ``align`` command."""
 
     channel: str | None = None
-    reference: int = 0
+    reference: int | str = 0
     max_shift: float | None = None
     kernel: str = "sinc"
     crop: bool = False
+    grow: bool = False
+    model: str = "translation"
 
 
 class Result(NamedTuple):
@@ -171,20 +173,35 @@ def _aligned(image: io.Image, channel: int | None, settings: Settings) -> Result
             channel=channel,
             reference=settings.reference,
             max_shift=settings.max_shift,
+            model=settings.model,
+            spacing=_spacing(image),
         )
+    with _progress.stage(0.6, 1):
+        return Result(image, moved(image, alignment, settings), alignment, channel)
+
+
+def _spacing(image: io.Image) -> list[float] | None:
+    space = moving_axes(image)[1:]
+    same_unit = len({image.units[axis] for axis in space}) == 1
+    return [abs(image.scale[axis]) for axis in space] if same_unit else None
+
+
+def moved(image: io.Image, alignment: align.Alignment, settings: Settings) -> io.Image:
+    """Apply an alignment, keeping calibration and origin, and add to the record."""
     # Interpolating between two IDs would invent a third.
     is_labels = image.metadata.get("layer_type") == "labels"
-    kernel = "nearest" if is_labels else settings.kernel
-    with _progress.stage(0.6, 1, "Moving frames"):
-        data = alignment.apply(image.data, kernel=kernel, crop=settings.crop)
+    for_labels = "nearest" if alignment.model == "translation" else "label"
+    kernel = for_labels if is_labels else settings.kernel
+    output = {"crop": settings.crop, "grow": settings.grow}
+    with _progress.stage(0, 1, "Moving frames"):
+        data = alignment.apply(image.data, axes=image.axes, kernel=kernel, **output)
     translate = list(image.translate)
-    if settings.crop:
+    if settings.crop or settings.grow:
         space = moving_axes(image)[1:]
-        for axis, kept in zip(space, alignment.common_area(), strict=True):
+        for axis, kept in zip(space, alignment.output_area(**output), strict=True):
             translate[axis] += kept.start * image.scale[axis]
-    used = settings._asdict() | {"channel": channel, "kernel": kernel}
+    used = settings._asdict() | {"model": alignment.model, "kernel": kernel}
     entry = _record.entry("align", axes=image.axes, **used, shifts=alignment.shifts)
     record = [*image.metadata.get(_record.KEY, ()), entry]
     metadata = image.metadata | {_record.KEY: record}
-    after = replace(image, data=data, translate=translate, metadata=metadata)
-    return Result(image, after, alignment, channel)
+    return replace(image, data=data, translate=translate, metadata=metadata)

@@ -1,11 +1,12 @@
 from ._affine import affine
-from ._align import align
+from ._align import align, apply_alignment
 from ._bake_transform import bake_transform
 from ._deskew import deskew
 from ._history import redo, undo
 from ._lattice import convert_lattice
 from ._make_isotropic import make_isotropic
 from ._match_grid import match_grid
+from ._register import register
 from ._rescale import rescale
 from ._resize import resize
 from ._rotate import rotate
@@ -18,6 +19,7 @@ from ._warp_fields import displace, warp_landmarks
 __all__ = [
     "affine",
     "align",
+    "apply_alignment",
     "bake_transform",
     "bulge",
     "convert_lattice",
@@ -29,6 +31,7 @@ __all__ = [
     "make_isotropic",
     "match_grid",
     "redo",
+    "register",
     "rescale",
     "resize",
     "ripple",

@@ -2,25 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+import os
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from napari.layers import Layer
+import numpy as np
+from napari.layers import Layer, Shapes
+from numpy.typing import NDArray
 
 from napari_resample import _progress, _record, resample
 from napari_resample import align as estimation
 
+from ._alignment_moves import aligned, checked_axes, moving_axes, require_pixels
 from ._edit import Edit, Outcome, Snapshot
-from ._motion import Motion
-from ._move import move
 from ._pixels import workable
-from ._sampling import Sampling
-from ._state import PIXEL_LAYERS, as_layers
+from ._space import between, in_one_unit
+from ._state import as_layers, unwrap
 
 if TYPE_CHECKING:
     from napari_resample.align import Alignment
-
-_USUAL_AXES = {3: "TYX", 4: "TZYX", 5: "TCZYX"}
 
 
 def align(
@@ -29,27 +29,30 @@ def align(
     axes: str | None = None,
     kernel: Any = "sinc",
     crop: bool = False,
+    grow: bool = False,
     **options: Any,
 ) -> Alignment:
-    """Make a drifting stack stand still, in place.
+    """Make a moving stack stand still, in place.
 
     Parameters
     ----------
     layer : Layer or iterable of Layer
-        Drift is measured on the first layer. The others (more channels, labels,
+        Motion is measured on the first layer. The others (more channels, labels,
         points, shapes) and any linked layers move with it, as one undo step.
     axes : str, optional
         A letter for each of the first layer's axes, such as ``"TCYX"``. By default
         its axis labels if they are such letters, or else TYX, TZYX or TCZYX. The
         colours of an RGB layer are channels, and need no letter.
     kernel : str or Kernel
-        As in `resample.shift`. Labels always take the nearest pixel.
+        As in `resample.shift`. Labels keep their IDs.
     crop : bool
         Keep only the area that all frames cover, at its place in the world.
-        Otherwise the borders are filled with 0.
+    grow : bool
+        Enlarge the canvas until nothing is lost. With neither, the size stays and the
+        borders are filled with 0.
     **options
-        For `align.estimate`: ``channel``, ``reference``, ``max_shift``, ``mask``
-        and ``model``.
+        For `align.estimate`: ``model``, ``channel``, ``reference``, ``max_shift`` and
+        ``mask``, which may be a Shapes layer. ``spacing`` comes from the layer.
 
     Returns
     -------
@@ -66,7 +69,9 @@ def align(
     >>> layers.align(layer).shifts[1:, 0].round(1)
     array([2., 4.])
     """
-    return plan_align(layer, axes=axes, kernel=kernel, crop=crop, **options).run()
+    return plan_align(
+        layer, axes=axes, kernel=kernel, crop=crop, grow=grow, **options
+    ).run()
 
 
 def plan_align(
@@ -75,81 +80,152 @@ def plan_align(
     axes: str | None = None,
     kernel: Any = "sinc",
     crop: bool = False,
+    grow: bool = False,
     **options: Any,
 ) -> Edit[Alignment]:
     """Prepare `align`, to be computed on any thread."""
     layers = as_layers(layer)
-    letters = _checked_axes(layers[0], axes)
-    ndim = layers[0].ndim
-    frame_axis, *space = (i for i, letter in enumerate(letters) if letter not in "CS")
-    for other in layers[1:]:
-        if len(space) < other.ndim < ndim - frame_axis:
-            raise ValueError(
-                f"{other.name!r} has {other.ndim} axes, so napari does not show it "
-                f"along the {letters[frame_axis]} of {layers[0].name!r} ({letters})"
-            )
+    require_pixels(layers[0])
+    letters = checked_axes(layers, axes)
+    _check_borders(crop, grow)
+    if isinstance(region := unwrap(options.get("mask")), Shapes):
+        options["mask"] = _inside(region, Snapshot(layers[0]))
 
     def work(snapshots: list[Snapshot]) -> Outcome[Alignment]:
         lead = snapshots[0]
         resample.kernels.get(kernel)  # A wrong name should not cost an estimation.
-        with _progress.stage(0, 0.7, "Measuring drift"):
+        spacing = np.linalg.norm(in_one_unit(lead), axis=0)[moving_axes(letters)[1:]]
+        with _progress.stage(0, 0.7, "Measuring motion"):
             alignment = estimation.estimate(
-                workable(lead.arrays[0]), axes=letters, **options
-            )
-        motion = Motion.along(space, alignment.matrices, ndim, frame_axis)
-        window = None
-        if crop:
-            area = dict(zip(space, alignment.common_area(), strict=True))
-            window = tuple(
-                slice(*area.get(axis, slice(None)).indices(length)[:2])
-                for axis, length in enumerate(lead.shape)
+                workable(lead.arrays[0]), axes=letters, **{"spacing": spacing} | options
             )
         with _progress.stage(0.7, 1, "Moving frames"):
-            changes = move(snapshots, motion, Sampling(kernel), window)
-        entry = _record.entry(
+            changes = aligned(snapshots, alignment, letters, kernel, crop, grow)
+        # Images would swell the record, which is saved with every file.
+        brief = {
+            name: "an image" if np.ndim(value) > 1 else value
+            for name, value in options.items()
+        }
+        entry = _entry(
             "align",
+            alignment,
             measured_on=lead.name,
             axes=letters,
             kernel=kernel,
             crop=crop,
-            masked=options.get("mask") is not None,
-            shifts=alignment.shifts,
-            **{name: value for name, value in options.items() if name != "mask"},
+            grow=grow,
+            **brief,
         )
         return Outcome(changes, entry, alignment)
 
     return Edit(layers, work)
 
 
-def guess_axes(axis_labels: Sequence[str]) -> str:
-    """Give a letter to each of a layer's axes, or none if there is no good guess."""
-    letters = "".join(label[:1] for label in axis_labels).upper()
-    names = {"t", "time", "c", "channel", "z", "y", "x"}
-    if len(set(letters)) == len(axis_labels) and all(
-        label.lower() in names for label in axis_labels
-    ):
-        return letters
-    return _USUAL_AXES.get(len(axis_labels), "")
+def apply_alignment(
+    layer: Layer | Iterable[Layer],
+    alignment: Alignment | str | os.PathLike[str],
+    *,
+    axes: str | None = None,
+    kernel: Any = "sinc",
+    crop: bool = False,
+    grow: bool = False,
+) -> Alignment:
+    """Move layers by motion that was measured before, in place.
+
+    Parameters
+    ----------
+    layer : Layer or iterable of Layer
+        The first has the frames and the pixels that the alignment was measured in; it
+        may be Labels or Points. The others go the same way in the world.
+    alignment : Alignment or path
+        What `align` returned, or a file that it was saved to.
+    axes, kernel, crop, grow
+        As in `align`.
+
+    Returns
+    -------
+    Alignment
+        The motion that was applied.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from napari.layers import Image, Points
+    >>> from skimage.data import gravel
+    >>> from napari_resample import layers
+    >>> stack = Image(np.stack([gravel()[2 * t :][:96, :96] for t in range(3)]))
+    >>> spots = Points([[2, 46, 50]])
+    >>> _ = layers.apply_alignment(spots, layers.align(stack))
+    >>> spots.data.round(1)
+    array([[ 2., 50., 50.]])
+    """
+    return plan_apply_alignment(
+        layer, alignment, axes=axes, kernel=kernel, crop=crop, grow=grow
+    ).run()
 
 
-def _checked_axes(layer: Layer, axes: str | None) -> str:
-    """Return a letter for each axis of the layer's array, colours included."""
-    if not isinstance(layer, PIXEL_LAYERS):
-        raise TypeError(
-            f"Drift is measured on an image, and {layer.name!r} is a "
-            f"{type(layer).__name__} layer; put an image first"
+def plan_apply_alignment(
+    layer: Layer | Iterable[Layer],
+    alignment: Alignment | str | os.PathLike[str],
+    *,
+    axes: str | None = None,
+    kernel: Any = "sinc",
+    crop: bool = False,
+    grow: bool = False,
+) -> Edit[Alignment]:
+    """Prepare `apply_alignment`, to be computed on any thread."""
+    layers = as_layers(layer)
+    letters = checked_axes(layers, axes)
+    _check_borders(crop, grow)
+
+    def work(snapshots: list[Snapshot]) -> Outcome[Alignment]:
+        motion = (
+            estimation.Alignment.load(alignment)
+            if isinstance(alignment, str | os.PathLike)
+            else alignment
         )
-    if layer.ndim < 3:
-        raise ValueError(f"{layer.name!r} is a single image; aligning needs a stack")
-    if axes is not None and not isinstance(axes, str):
-        raise TypeError(f"axes must be letters such as 'TCYX', not {axes!r}")
-    letters = guess_axes(layer.axis_labels) if axes is None else axes.upper()
-    if getattr(layer, "rgb", False) and len(letters) == layer.ndim:
-        letters += "S" if "C" in letters else "C"
-    moving = sum(letter not in "CS" for letter in letters)
-    if len(letters) != len(layer.data.shape) or moving < 3:
+        if not isinstance(motion, estimation.Alignment):
+            raise TypeError(
+                f"alignment must be an Alignment or the path of one, not {alignment!r}"
+            )
+        with _progress.stage(0, 1, "Moving frames"):
+            changes = aligned(snapshots, motion, letters, kernel, crop, grow)
+        entry = _entry(
+            "apply_alignment", motion, axes=letters, kernel=kernel, crop=crop, grow=grow
+        )
+        return Outcome(changes, entry, motion)
+
+    return Edit(layers, work)
+
+
+def _check_borders(crop: bool, grow: bool) -> None:
+    if crop and grow:
+        raise ValueError("crop and grow exclude each other")
+
+
+def _entry(name: str, alignment: Alignment, **parameters: Any) -> dict[str, Any]:
+    parameters |= {"model": alignment.model, "shifts": alignment.shifts}
+    if alignment.model not in ("translation", "nonrigid"):
+        parameters["matrices"] = alignment.matrices
+    return _record.entry(name, **parameters)
+
+
+def _inside(region: Shapes, lead: Snapshot) -> NDArray[np.bool_]:
+    """Return the pixels of a plane of `lead` that a shape covers in any frame."""
+    outlines = Snapshot(region)
+    to_lead = between(outlines, lead)[-3:-1, -1 - outlines.ndim :]
+    corners = [
+        points @ to_lead[:, :-1].T + to_lead[:, -1] for points in outlines.arrays
+    ]
+    kinds = list(region.shape_type)
+    areas = [
+        (c, kind)
+        for c, kind in zip(corners, kinds, strict=True)
+        if kind not in ("line", "path")
+    ]
+    mask = Shapes(areas).to_labels(lead.shape[-2:]) > 0 if areas else np.zeros(0, bool)
+    if not mask.any():
         raise ValueError(
-            f"axes must have a letter for each of the {layer.ndim} axes of "
-            f"{layer.name!r}, with one for the frames as in 'TYX', not {letters!r}"
+            f"Draw a rectangle, ellipse or polygon in {region.name!r} over {lead.name!r} first"
         )
-    return letters
+    return np.asarray(mask)

@@ -163,11 +163,13 @@ def window_on_grid(
     edges = [(0.0, 0.0)] * extra + [(s.start - 0.5, s.stop - 0.5) for s in window]
     corners = np.array(list(itertools.product(*edges, [1.0]))) @ to_grid.T
     cut = [extra + i for i, n in enumerate(whole) if window[i] != slice(0, n)]
+    grows = any(s.start < 0 or s.stop > n for s, n in zip(window, whole, strict=True))
     parts = []
     for axis, length in enumerate(shape, size - len(shape)):
         bounds = [0, length]
         if (abs(to_grid[axis, cut]) > TOLERANCE).any():
             span = np.array([corners[:, axis].min(), corners[:, axis].max()])
-            bounds = np.ceil(span - TOLERANCE).clip(0, length).astype(int).tolist()
+            span = np.ceil(span - TOLERANCE)
+            bounds = (span if grows else span.clip(0, length)).astype(int).tolist()
         parts.append(slice(*bounds))
     return tuple(parts)

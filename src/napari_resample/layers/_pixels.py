@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import dask.array as da
 import numpy as np
 
 from napari_resample import _progress, resample
@@ -59,7 +58,11 @@ def placed(snapshot: Snapshot, old_to_new: Matrix) -> dict[str, Any]:
 
 def workable(array: Any) -> Any:
     """Return a NumPy or dask array as it is, and wrap any other in dask, unread."""
-    if isinstance(array, np.ndarray | da.Array):
+    if isinstance(array, np.ndarray):
+        return array
+    import dask.array as da  # too slow for the GUI thread, which imports this module
+
+    if isinstance(array, da.Array):
         return array
     chunks = getattr(array, "chunks", None)
     return da.from_array(

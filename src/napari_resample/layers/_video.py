@@ -5,7 +5,6 @@ from functools import partial
 from itertools import compress
 from typing import Any
 
-import dask.array as da
 import numpy as np
 from napari.layers import Layer
 
@@ -168,6 +167,8 @@ def _convert_clips(
     is_clip = [each.has_pixels and each.ndim >= lead.ndim for each in layers]
     require_same_grid([lead, *compress(layers, is_clip)], lead.ndim)
     count, height = lead.shape[0], lead.shape[-2]
+    import dask.array as da  # too slow for the GUI thread, which imports this module
+
     # Converting nothing checks the options and gives the new size.
     new_count, new_height, _ = convert(da.zeros((count, height, 1))).shape
     zoom = new_height / height

@@ -3,16 +3,29 @@
 from __future__ import annotations
 
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from magicgui.widgets import CheckBox, ComboBox, FloatSpinBox, LineEdit, SpinBox
-from napari.layers import Image, Layer
+from magicgui.widgets import (
+    ComboBox,
+    Container,
+    FloatSpinBox,
+    LineEdit,
+    PushButton,
+    SpinBox,
+    Widget,
+)
+from napari.layers import Image, Layer, Shapes
+from qtpy.compat import getopenfilename, getsavefilename
 
-from napari_resample.layers._align import guess_axes, plan_align
+from napari_resample.layers._align import plan_align, plan_apply_alignment
+from napari_resample.layers._alignment_moves import guess_axes, moving_axes
 
 from . import _plot
 from ._base import ActionWidget
+from ._pickers import OtherLayerPicker
+from ._run import EXPLAINED, notify
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,6 +35,7 @@ if TYPE_CHECKING:
     from napari_resample.layers._edit import Edit
 
 _AUTOMATIC = ("automatic", None)
+_FILES = "Alignments (*.json *.csv)"
 
 
 class AlignWidget(ActionWidget["Alignment"]):
@@ -33,10 +47,35 @@ class AlignWidget(ActionWidget["Alignment"]):
 
     def __init__(self, napari_viewer: Viewer) -> None:
         self._channels: list[tuple[str, int | None]] = [_AUTOMATIC]
-        crop = CheckBox(
-            name="crop",
-            text="Crop to the common area",
-            tooltip="Keep only what every frame covers. Otherwise borders are black.",
+        self._found: tuple[Alignment, int] | None = None
+        self._file: str | None = None
+        borders = ComboBox(
+            name="borders",
+            label="Borders",
+            choices=[
+                ("fill with 0", "fill"),
+                ("crop to the common area", "crop"),
+                ("grow, losing nothing", "grow"),
+            ],
+            tooltip="What to do where a frame has moved out of view.",
+        )
+        region = OtherLayerPicker(
+            napari_viewer.layers,
+            lambda layer: isinstance(layer, Shapes),
+            none="whole frame",
+            name="mask",
+            label="Region",
+            tooltip="Measure only inside the shapes of a Shapes layer.",
+        )
+        against = ComboBox(
+            name="against",
+            label="Compare with",
+            choices=[
+                ("automatic", None),
+                ("previous frame", "previous"),
+                ("mean of all", "mean"),
+            ],
+            tooltip="Automatic suits both still and changing specimens.",
         )
         axes = LineEdit(
             name="axes",
@@ -65,10 +104,33 @@ class AlignWidget(ActionWidget["Alignment"]):
         max_shift.native.setSpecialValueText("no limit")
         max_shift.native.setDecimals(1)
         max_shift.native.setSuffix(" px")
-        super().__init__(napari_viewer, [axes, crop], [reference, channel, max_shift])
+        rare = [against, reference, channel, max_shift]
+        super().__init__(napari_viewer, [model_picker(), axes, region, borders], rare)
         self.plot = _plot.Plot(self.viewer)
+        self.plot.setToolTip("Click to go to a frame.")
+        self.load_button = PushButton(
+            text="Apply saved…", tooltip="Move the layer by an alignment from a file."
+        )
+        self.save_button = PushButton(
+            text="Save…",
+            tooltip="Keep the last alignment, as JSON or as a table of shifts.",
+            enabled=False,
+        )
+        files = Container[Widget](
+            widgets=[self.load_button, self.save_button],
+            layout="horizontal",
+            labels=False,
+        )
+        files.margins = (0, 0, 0, 0)
         self.native.layout().addWidget(self.plot)
+        self.native.layout().addWidget(files.native)
         axes.changed.connect(self._fit_ranges)
+        against.changed.connect(
+            lambda value: self.show_field("reference", value is None)
+        )
+        self.plot.clicked.connect(self._go_to)
+        self.load_button.changed.connect(self._ask_to_load)
+        self.save_button.changed.connect(self._ask_to_save)
 
     @staticmethod
     def suits(layer: Layer) -> bool:
@@ -82,9 +144,36 @@ class AlignWidget(ActionWidget["Alignment"]):
 
     def plan(self, layers: list[Layer], **values: Any) -> Edit[Alignment]:
         """Turn the fields that were left blank into None."""
-        values["axes"] = values["axes"].strip() or None
+        borders, against = values.pop("borders"), values.pop("against")
+        output = {
+            "axes": values.pop("axes").strip() or None,
+            "kernel": values.pop("kernel"),
+            "crop": borders == "crop",
+            "grow": borders == "grow",
+        }
+        if self._file is not None:
+            return plan_apply_alignment(layers, self._file, **output)
         values["max_shift"] = values["max_shift"] or None
-        return plan_align(layers, **values)
+        values["reference"] = against or values["reference"]
+        return plan_align(layers, **output, **values)
+
+    def load(self, path: str) -> None:
+        """Start moving the layers by a saved alignment."""
+        self._file = path
+        try:
+            self.run()
+        finally:
+            self._file = None
+
+    def save(self, path: str) -> None:
+        """Write the last alignment to a file."""
+        assert self._found is not None
+        try:
+            self._found[0].save(path)
+        except EXPLAINED as error:
+            self.status.value = notify(error)
+        else:
+            self.status.value = f"Saved {Path(path).name}."
 
     def prepare(self) -> None:
         """Get ready to plot."""
@@ -92,12 +181,46 @@ class AlignWidget(ActionWidget["Alignment"]):
 
     def report(self, layer: Layer, result: Alignment) -> str:
         """Plot the drift, and say how large it was and which frames are doubtful."""
+        series = moving_axes(
+            self.fields["axes"].value.strip().upper() or guess_axes(layer.axis_labels)
+        )[0]
+        self._found, self.save_button.enabled = (result, series - layer.ndim), True
         self.plot.display(partial(_draw_drift, result))
         largest = np.linalg.norm(result.shifts, axis=1).max()
         line = f"Aligned {len(result.shifts)} frames.\nLargest drift: {largest:.2f} px."
+        if result.flagged.all():
+            return "Nothing to lock on to: no two frames match, and none was moved."
         if doubtful := np.count_nonzero(result.flagged):
             line += f"\nFrames that matched poorly (×): {doubtful}."
         return line
+
+    def _go_to(self, position: float) -> None:
+        if (
+            self._found is not None
+            and -(axis := self._found[1]) <= self.viewer.dims.ndim
+        ):
+            frame, layer = (
+                np.clip(round(position), 0, len(self._found[0]) - 1),
+                self.layer.value,
+            )
+            if layer is not None and -axis <= layer.ndim:
+                index = np.zeros(layer.ndim)
+                index[axis] = frame
+                self.viewer.dims.set_point(
+                    self.viewer.dims.ndim + axis, layer.data_to_world(index)[axis]
+                )
+
+    def _ask_to_load(self) -> None:
+        if path := getopenfilename(
+            self.native, "Apply a saved alignment", filters=_FILES
+        )[0]:
+            self.load(path)
+
+    def _ask_to_save(self) -> None:
+        if path := getsavefilename(
+            self.native, "Save the alignment", "alignment.json", _FILES
+        )[0]:
+            self.save(path)
 
     def _fit_ranges(self) -> None:
         if (layer := self.layer.value) is None:
@@ -109,6 +232,20 @@ class AlignWidget(ActionWidget["Alignment"]):
         self._channels = [_AUTOMATIC, *((str(index), index) for index in channels)]
         self.fields["channel"].reset_choices()
         self.fields["channel"].enabled = len(channels) > 1
+
+
+def model_picker(local: bool = True) -> ComboBox:
+    """Make the list of the kinds of motion."""
+    models = ["translation", "rigid", "similarity", "affine", *["nonrigid"] * local]
+    return ComboBox(
+        name="model",
+        label="Motion",
+        choices=models,
+        tooltip="translation only shifts; rigid also turns; similarity also scales; affine "
+        "also shears."
+        + " nonrigid adds smooth local shifts, as in two-photon imaging."
+        * local,
+    )
 
 
 def _draw_drift(alignment: Alignment, axes: Axes) -> None:

@@ -8,7 +8,7 @@ from napari.components import LayerList
 from napari.layers import Image, Layer
 
 from napari_resample import resample
-from napari_resample.layers._state import EDITABLE_LAYERS, PIXEL_LAYERS
+from napari_resample.layers._state import EDITABLE_LAYERS, PIXEL_LAYERS, unwrap
 
 _LONGEST_NAME = 28
 
@@ -42,6 +42,34 @@ class LayerPicker(ComboBox):
         self._refresh()
         if self._layers.selection.active in self.choices:
             self.value = self._layers.selection.active
+
+
+class OtherLayerPicker(ComboBox):
+    """A second layer that an action reads and does not change, or None."""
+
+    def __init__(
+        self,
+        layers: LayerList,
+        suits: Callable[[Any], bool],
+        *,
+        none: str = "choose…",
+        **options: Any,
+    ) -> None:
+        layers = unwrap(layers)
+
+        def choices(_: object) -> list[tuple[str, Layer | None]]:
+            return [
+                (none, None),
+                *((each.name, each) for each in layers if suits(each)),
+            ]
+
+        super().__init__(choices=choices, **options)
+        self.native.setMinimumContentsLength(12)
+        self.native.setSizeAdjustPolicy(
+            self.native.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+        )
+        for name in ("inserted", "removed", "reordered", "renamed"):
+            getattr(layers.events, name).connect(self.reset_choices)
 
 
 class CompanionPicker(Container[Widget]):

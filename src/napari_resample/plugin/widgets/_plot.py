@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from napari.components import ViewerModel
 from napari.utils.theme import get_theme
-from qtpy.QtCore import QTimer
+from qtpy.QtCore import QTimer, Signal  # type: ignore[attr-defined]
 from qtpy.QtWidgets import QVBoxLayout, QWidget
 
 if TYPE_CHECKING:
@@ -40,6 +40,9 @@ def warm_up() -> None:
 class Plot(QWidget):
     """Hidden until there is something to draw; drawn again when the theme changes."""
 
+    #: Carries the horizontal position of a click, in the units of the data.
+    clicked = Signal(float)
+
     def __init__(self, viewer: ViewerModel) -> None:
         super().__init__()
         self._viewer = viewer
@@ -63,10 +66,15 @@ class Plot(QWidget):
             make_canvas: Any = FigureCanvasQTAgg
             self.canvas = make_canvas(Figure(figsize=(2, 2), layout="constrained"))
             self._layout.addWidget(self.canvas)
+            self.canvas.mpl_connect("button_press_event", self._on_press)
         self._draw = draw
         self._redraw()
         if self.isHidden():
             self._reveal.start(_REVEAL_MS)
+
+    def _on_press(self, event: Any) -> None:
+        if event.inaxes is not None:
+            self.clicked.emit(float(event.xdata))
 
     def _redraw(self) -> None:
         from matplotlib import rc_context

@@ -13,6 +13,7 @@ from napari_resample.layers import _warp, _warp_fields
 
 from ._axes import set_format, unit_symbol
 from ._base import ActionWidget
+from ._pickers import OtherLayerPicker
 
 if TYPE_CHECKING:
     from napari.viewer import Viewer
@@ -50,13 +51,9 @@ class WarpWidget(ActionWidget[None]):
         def picker(
             name: str, label: str, tip: str, suits: Callable[[Any], bool]
         ) -> Any:
-            def choices(_: object) -> list[tuple[str, Layer | None]]:
-                layers = filter(suits, self.viewer.layers if ready else ())
-                return [("choose…", None), *((each.name, each) for each in layers)]
+            layers = napari_viewer.layers
+            return OtherLayerPicker(layers, suits, name=name, label=label, tooltip=tip)
 
-            return ComboBox(name=name, label=label, tooltip=tip, choices=choices)
-
-        ready = False
         options = [
             ComboBox(
                 name="kind",
@@ -122,11 +119,9 @@ class WarpWidget(ActionWidget[None]):
             tooltip="What comes in from beyond the image; constant is 0.",
         )
         super().__init__(napari_viewer, options, [mode])
-        ready = True
-        for name in ("inserted", "removed", "renamed"):
-            getattr(self.viewer.layers.events, name).connect(self._list_layers)
+        self.viewer.layers.events.inserted.connect(self._watch_points)
         self.fields["kind"].changed.connect(self._show_kind)
-        self._list_layers()
+        self._watch_points()
         self._show_kind()
 
     @staticmethod
@@ -158,9 +153,7 @@ class WarpWidget(ActionWidget[None]):
         moved = [layers[0], *(each for each in layers[1:] if each not in fixed)]
         return planner(moved, kernel=values["kernel"], mode=values["mode"], **given)
 
-    def _list_layers(self) -> None:
-        for name in ("field", "source", "target"):
-            self.fields[name].reset_choices()
+    def _watch_points(self) -> None:
         for points in filter(_is_points, self.viewer.layers):
             points.events.data.connect(self.refresh_preview)  # held weakly, and once
 
