@@ -226,6 +226,7 @@ def _inside(region: Shapes, lead: Snapshot) -> NDArray[np.bool_]:
     mask = Shapes(areas).to_labels(lead.shape[-2:]) > 0 if areas else np.zeros(0, bool)
     if not mask.any():
         raise ValueError(
-            f"Draw a rectangle, ellipse or polygon in {region.name!r} over {lead.name!r} first"
+            f"Draw a rectangle, ellipse or polygon in {region.name!r} over "
+            f"{lead.name!r} first"
         )
     return np.asarray(mask)
