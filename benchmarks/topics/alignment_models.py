@@ -120,9 +120,9 @@ def pc12():
     table = Table(
         "Alignment of pc12 beside ImageJ",
         "ImageJ's StackReg results for its four models. The distance is to pystackreg's "
-        "matrices, from a port of the same code. The differences are RMS grey levels between "
-        "consecutive frames, where all cover; ours are applied with ImageJ's cubic "
-        "spline.",
+        "matrices, from a port of the same code. The differences are RMS grey levels "
+        "between consecutive frames, where all cover; ours are applied with ImageJ's "
+        "cubic spline.",
         ["Model", "Distance, px", "Correlation with ImageJ's", "Difference, ours",
          "ImageJ"],
     )  # fmt: skip
@@ -172,15 +172,33 @@ def real_stacks():
         "RMS difference between consecutive frames, in grey levels, on the pixels that "
         "all cover. Every set of matrices is applied with the same cubic spline, which "
         "smooths noise in any frame that it moves. pystackreg matches each frame to the "
-        "one before, and so minimises this very figure.",
-        ["Stack", "Unaligned", "Ours", 'Ours, "previous"', "pystackreg", "Flagged"],
+        "one before, and so minimises this very figure. The last pair is after a "
+        "Gaussian of σ = 1.5 px, which leaves little for that smoothing to win.",
+        [
+            "Stack",
+            "Unaligned",
+            "Ours",
+            'Ours, "previous"',
+            "pystackreg",
+            "Flagged",
+            "Smoothed: ours",
+            "Smoothed: pystackreg",
+        ],
     )
     for name, stack in real_series():
         alignment = align.estimate(stack, model="rigid")
         others = ours(stack, "rigid", "previous"), stackreg(stack, "rigid", "previous")
         aligned = [applied(stack, m) for m in (alignment.matrices, *others)]
         values = remaining(stack.astype(np.float32), *aligned)
-        table.add(name, *(f"{v:.2f}" for v in values), alignment.flagged.sum())
+        smooth = remaining(
+            *(ndimage.gaussian_filter(a, (0, 1.5, 1.5)) for a in aligned[::2])
+        )
+        table.add(
+            name,
+            *(f"{v:.2f}" for v in values),
+            alignment.flagged.sum(),
+            *(f"{v:.2f}" for v in smooth),
+        )
     return table
 
 

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from napari_resample import _progress
 from napari_resample.align._alignment import Alignment
-from napari_resample.align._frames import Image, Vector
+from napari_resample.align._frames import Image, Vector, has_contrast
 from napari_resample.align._models import information
 from napari_resample.align._models.fitting import Template, best_smoothing
 from napari_resample.align._models.motion import Matrix, Motion, into_box, to_space
@@ -15,7 +15,6 @@ from napari_resample.align._models.pyramid import (
     Level,
     box_around,
     correlation,
-    has_contrast,
     pyramid,
     reductions,
 )
@@ -148,7 +147,7 @@ def _by_information(
     # apart predicts little. The more varied image is therefore the template.
     if information.entropy(frame) > information.entropy(fixed) + 0.1:
         found = _fitted_by_information(frame, fixed, motion)
-        return None if found is None else (np.linalg.inv(found[0]), found[1])
+        return found and (np.asarray(np.linalg.inv(found[0]), np.float64), found[1])
     return _fitted_by_information(fixed, frame, motion)
 
 

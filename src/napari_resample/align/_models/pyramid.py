@@ -135,11 +135,6 @@ def box_around(known: NDArray[np.bool_]) -> tuple[slice, ...]:
     return tuple(boxes[0] if boxes else (slice(0, n) for n in known.shape))
 
 
-def has_contrast(image: Image) -> bool:
-    """Tell whether any two known pixels differ."""
-    return bool(np.fmin.reduce(image, axis=None) < np.fmax.reduce(image, axis=None))
-
-
 def correlation(first: Image, second: Image) -> float:
     """Return the correlation coefficient over the pixels known in both."""
     both = ~np.isnan(first + second)

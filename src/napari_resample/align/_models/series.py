@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_resample import _progress
-from napari_resample.align._frames import Frames, Image, Vector
+from napari_resample.align._frames import Frames, Image, Vector, has_contrast
 from napari_resample.align._models.fitting import Template, best_smoothing
 from napari_resample.align._models.motion import (
     Matrix,
@@ -20,7 +20,6 @@ from napari_resample.align._models.pyramid import (
     Level,
     box_around,
     correlation,
-    has_contrast,
     pyramid,
     reductions,
 )
