@@ -324,7 +324,7 @@ class Alignment:
         order = np.argsort(frames, kind="stable")
         present, firsts = np.unique(frames[order], return_index=True)
         for frame, members in zip(present, np.split(order, firsts)[1:], strict=True):
-            where = np.ix_(members, space)
+            where = members[:, None], space
             rows[where] = self._motion(int(frame), sizes).forward(rows[where]) - origin
         return rows.reshape(moved.shape)
 
@@ -431,7 +431,7 @@ class Alignment:
 
     def _ample_shape(self) -> tuple[int, ...]:
         """Stand in for an unknown shape: translations cut the same margins from any."""
-        return (2 * int(np.abs(self.shifts).max()) + 4,) * self.shifts.shape[1]
+        return (2 * int(np.abs(self.shifts).max()) + 4,) * len(self._layout.space)
 
     def _box(self, frame_shape: tuple[int, ...], crop: bool, grow: bool) -> Box:
         if crop and grow:

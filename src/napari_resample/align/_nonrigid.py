@@ -13,10 +13,12 @@ from napari_resample.align._nonrigid_fit import Level
 
 # The blur of each pass, in pixels. The first sets how large a local shift is found.
 _BLURS = (4, 2, 2, 1, 1)
-_NODE_SPACING, _MOST_NODES = 16, 16
+_NODE_SPACING, _MOST_NODES = 16, 20
 _SMALLEST_FRAME = 24
 # With reference="previous", the part of the template that each frame replaces.
 _TURNOVER = np.float32(0.5)
+# An RMS in pixels below which a field may be no more than interpolation error.
+_LEAST_FIELD = 0.02
 # Far finer than any measurement, and it halves a saved file.
 _DECIMALS = 4
 
@@ -39,6 +41,7 @@ def add_local_motion(
                 series.match_previous(levels)
             elif len(good) > 1:
                 _each(levels, series.match_mean)
+        fields[np.sqrt((fields**2).mean(axis=(1, 2, 3))) < _LEAST_FIELD] = 0
         if isinstance(reference, int) and reference in good:
             fields = _seen_from(reference, fields, shape)
     _progress.advance(1.0)

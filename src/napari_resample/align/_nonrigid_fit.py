@@ -83,7 +83,7 @@ class Level:
             if measured is None:
                 break
             if modes is None:
-                modes = likeliest_modes(measured, self._nodes, 3 * (self.blur > 2))
+                modes = likeliest_modes(measured, self._nodes, shortest=self.blur / 3)
             if modes is None:
                 return np.zeros_like(field)
             last, field = field, likeliest_field(measured, modes).reshape(field.shape)
@@ -119,11 +119,11 @@ class Level:
         # Noise in the template adds to its slopes but not to how the frame responds.
         agreement = _sums((slopes * own_slopes).sum(axis=0), self._cell)
         response = max(float((agreement * weights).sum() / (yy + xx).sum()), 1e-6)
-        # The scatter of the pulls tells their noise, whatever its colour or its cause.
-        patches = _sums(
-            pulls, max(12 // (self._cell * self._stride), 4 * (self.blur > 2), 2)
-        )
-        noise = float((patches**2).sum() / (yy + xx).sum()) + 1e-6
+        # Stripes say nothing along themselves, and rounding must not make that less.
+        floor = 1e-5 * (yy + xx)
+        yy, xx = yy + floor, xx + floor
+        patch = max(12 // (self._cell * self._stride), 4 if self.blur > 2 else 2)
+        noise = _noise(_sums(pulls, patch), _sums(np.stack([yy, xy, xx]), patch))
 
         down, across = self._at_cells
         yy, xy, xx = (self._between_nodes(cells) for cells in (yy, xy, xx))
@@ -137,6 +137,22 @@ class Level:
         pairs = np.tensordot(down, np.tensordot(cells, across, 1), (0, 0))
         count = self._nodes[0] * self._nodes[1]
         return pairs.transpose(0, 2, 1, 3).reshape(count, count)
+
+
+def _noise(pulls: Floats, products: Floats) -> float:
+    """Return the variance of the patches' pulls for each unit of squared slope.
+
+    It is read from their scatter about the shift that each shares with its neighbours,
+    so it holds whatever the noise's colour or cause.
+    """
+    down, across = ndimage.uniform_filter(pulls, (1, 3, 3), mode="constant")
+    yy, xy, xx = ndimage.uniform_filter(products, (1, 3, 3), mode="constant")
+    determinant = yy * xx - xy**2
+    shift = np.stack([xx * down - xy * across, yy * across - xy * down])
+    shift /= np.where(determinant > 1e-12, determinant, np.inf)
+    scatter = pulls - products[:2] * shift[0] - products[1:] * shift[1]
+    # Fitting that shift uses up about one patch in six, counting those at the edge.
+    return float(1.2 * (scatter**2).sum() / (products[0] + products[2]).sum()) + 1e-6
 
 
 def _without_background(images: list[Image], known: NDArray[np.bool_]) -> list[Image]:

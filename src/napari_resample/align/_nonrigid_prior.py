@@ -9,12 +9,16 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from napari_resample.align._motion import Floats
 
 # Correlation lengths down and across, in node spacings. A scanner takes rows one after
-# another, so a moving specimen shears them: the last two are long along the rows.
-_REACHES = ((12, 12), (6, 6), (3, 3), (1.6, 1.6), (3, 24), (1.2, 24))
+# another, so a moving specimen shears them: the first two are long along the rows.
+_REACHES = ((3, 24), (1.2, 24), (12, 12), (6, 6), (3, 3), (1.7, 1.7), (1.1, 1.1))
+# Reaches below this have many modes. They are tried only while shorter is better, and
+# with only a few variances.
+_COSTLY = 3
 _VARIANCES = np.geomspace(0.02, 8, 24) ** 2
 # The log of the odds that a field must have over none.
 _LEAST_EVIDENCE = 6.0
@@ -22,7 +26,7 @@ _NEGLIGIBLE = 1e-4
 
 
 class Measurement(NamedTuple):
-    """The log likelihood of the nodes' shifts ``u``: ``pull @ u - u @ precision @ u / 2``."""
+    """The log likelihood of node shifts ``u``: ``pull @ u - u @ precision @ u / 2``."""
 
     precision: Floats
     pull: Floats
@@ -36,16 +40,22 @@ def likeliest_modes(
     Reaches below `shortest` are not tried. None means that there is no local motion.
     """
     most, best = _LEAST_EVIDENCE, None
+    before, last, variance = -np.inf, -np.inf, 1.0
     for reach in _REACHES:
-        if max(reach) < shortest:
-            continue
+        if max(reach) < shortest or (max(reach) < _COSTLY and last < max(before, 0)):
+            break
         modes = _modes(nodes, reach)
-        strengths, turn = np.linalg.eigh(modes.T @ measured.precision @ modes)
-        pulls = measured.pull @ modes @ turn
-        gains = 1 + np.outer(_VARIANCES, np.maximum(strengths, 0))
-        evidence = (np.outer(_VARIANCES, pulls**2) / gains - np.log(gains)).sum(1) / 2
-        if evidence.max() > most:
-            most, best = evidence.max(), modes * np.sqrt(_VARIANCES[evidence.argmax()])
+        seen = Measurement(modes.T @ measured.precision @ modes, measured.pull @ modes)
+        before = last
+        if max(reach) < _COSTLY:
+            # Too long a reach mimics a short one with a far larger variance.
+            last, variance = max(
+                (_evidence(seen, v), v) for v in (variance, variance / 6, variance / 36)
+            )
+        else:
+            last, variance = _likeliest_variance(seen)
+        if last > most:
+            most, best = last, modes * np.sqrt(variance)
     return best
 
 
@@ -53,6 +63,22 @@ def likeliest_field(measured: Measurement, modes: Floats) -> Floats:
     """Return the nodes' shifts that best reconcile a measurement with `modes`."""
     system = modes.T @ measured.precision @ modes + np.eye(modes.shape[1])
     return np.asarray(modes @ np.linalg.solve(system, measured.pull @ modes))
+
+
+def _likeliest_variance(seen: Measurement) -> tuple[float, float]:
+    """Return the highest `_evidence` over all variances, and the one that has it."""
+    strengths, turn = np.linalg.eigh(seen.precision)
+    gains = 1 + np.outer(_VARIANCES, np.maximum(strengths, 0))
+    explained = np.outer(_VARIANCES, (seen.pull @ turn) ** 2) / gains
+    evidence = (explained - np.log(gains)).sum(axis=1) / 2
+    return float(evidence.max()), float(_VARIANCES[evidence.argmax()])
+
+
+def _evidence(seen: Measurement, variance: float) -> float:
+    """Return the log of the odds that modes of this variance have over no field."""
+    root = np.linalg.cholesky(variance * seen.precision + np.eye(len(seen.pull)))
+    explained = linalg.solve_triangular(root, seen.pull, lower=True)
+    return float(variance * explained @ explained / 2 - np.log(root.diagonal()).sum())
 
 
 @lru_cache(maxsize=len(_REACHES))
@@ -65,4 +91,5 @@ def _modes(nodes: tuple[int, ...], reach: tuple[float, float]) -> Floats:
         factors.append(shapes * np.sqrt(np.maximum(variances, 0)))
     modes = np.kron(*factors)
     power = (modes**2).sum(axis=0)
-    return np.kron(np.eye(2), modes[:, power > _NEGLIGIBLE * power.max()])
+    kept = modes[:, power > _NEGLIGIBLE * power.max()]
+    return np.asarray(np.kron(np.eye(2), kept), np.float64)
