@@ -195,6 +195,13 @@ def test_nothing_to_lock_on_to_means_no_motion(rng):
         assert_array_equal(alignment.apply(stack), stack)
 
 
+@pytest.mark.parametrize("size", [32, 64, 128])
+def test_sparse_dark_counts_do_not_match_by_coincidence(rng, size):
+    alignment = estimate(rng.poisson(0.02, (20, size, size)))
+    assert alignment.flagged[1:].all()
+    assert not alignment.shifts.any()
+
+
 @given(st.integers(1, 4), st.integers(1, 12), st.integers(1, 40))
 def test_identical_frames_of_any_size_stay_put(frames, height, width):
     stack = np.tile(picture("gravel")[:height, :width], (frames, 1, 1))

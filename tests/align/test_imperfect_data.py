@@ -5,6 +5,8 @@ from scipy import ndimage
 
 from benchmarks.drift import Scene, Volume, bleaching, picture, random_walk, rms_error
 from napari_resample.align import estimate
+from napari_resample.align._frames import Frames
+from napari_resample.align._layout import Layout
 
 GRAVEL = Scene(picture("gravel"), 64, 500)
 CELL = Scene(picture("cell"), 128, 200)
@@ -75,6 +77,12 @@ def test_hot_pixels_and_a_pattern_in_volumes(rng):
 def test_a_sharp_specimen_that_rests_is_not_taken_for_a_pattern():
     path = np.array([(0, 0)] * 6 + [(0.2, 0.1), (5.5, 3.2)])
     assert_allclose(estimate(frames(GRAVEL, path)).shifts, -path, atol=0.01)
+
+
+def test_sliding_along_one_axis_is_not_taken_for_stripes():
+    path = np.outer(range(12), (1, 0))
+    found = Frames(frames(GRAVEL, path), Layout("TYX"), None, None, None)
+    assert not found.has_pattern
 
 
 @pytest.mark.parametrize("intruder", ["debris", "cosmic rays"])

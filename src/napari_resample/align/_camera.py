@@ -2,7 +2,9 @@
 
 import itertools
 import math
+import statistics
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +20,8 @@ SMALLEST_SIDE = 16
 _LARGEST_SIDE = 384
 # Mean deviations by which a cosmic ray outshines its neighbours.
 _STRIKE = 10
+# Pixels. The finest detail of a specimen no longer resembles itself this far away.
+_CLEAR_MOVE = 3
 
 
 def spikes(plane: Plane) -> NDArray[np.bool_]:
@@ -36,7 +40,8 @@ def spikes(plane: Plane) -> NDArray[np.bool_]:
 
 def mend(image: Plane, pixels: Pixels) -> None:
     """Give `pixels` the median of their neighbours, in every plane of `image`."""
-    image[(..., *pixels)] = np.median(_neighbours(image, pixels), axis=-1)
+    where: tuple[Any, ...] = (..., *pixels)
+    image[where] = np.median(_neighbours(image, pixels), axis=-1)
 
 
 def mend_strikes(image: Plane) -> None:
@@ -65,7 +70,8 @@ def _neighbours(image: Plane, pixels: Pixels) -> Plane:
         )
     )
     planes = (places[:, np.newaxis] for places in pixels[:-2])
-    return np.asarray(image[(..., *planes, rows, columns)])
+    where: tuple[Any, ...] = (..., *planes, rows, columns)
+    return np.asarray(image[where])
 
 
 def middle(plane: Plane) -> Plane:
@@ -90,10 +96,14 @@ def pattern_variances(planes: Sequence[Plane]) -> list[float]:
     }
     if not any(map(any, shared.values())):
         return [0.0] * 3
-    moved = [v for (i, j), v in shared.items() if _has_moved(parts[i][2], parts[j][2])]
-    if not moved:
-        return [0.0] * 3
-    return list(np.quantile(moved, 0.5, axis=0, method="lower").tolist())
+    evidence: list[list[float]] = [[], [], []]
+    for (i, j), variances in shared.items():
+        down, across = _distance(parts[i][2], parts[j][2])
+        # A specimen that slides along the columns keeps their means too.
+        for kind, distance in enumerate((across, down, max(down, across))):
+            if distance >= _CLEAR_MOVE:
+                evidence[kind].append(variances[kind])
+    return [statistics.median_low(each or [0.0]) for each in evidence]
 
 
 def fixed_pattern(planes: Iterable[Plane], variances: Sequence[float]) -> Plane:
@@ -141,8 +151,8 @@ def _shared_variance(first: Plane, second: Plane) -> float:
     return covariance if covariance > least * power else 0.0
 
 
-def _has_moved(first: Plane, second: Plane) -> bool:
-    """Tell whether two planes match best three or more pixels apart, pattern aside."""
+def _distance(first: Plane, second: Plane) -> list[int]:
+    """Return how far apart two planes match on each axis, pattern aside, or zeros."""
     window = np.sqrt(np.outer(*map(np.hanning, first.shape)), dtype=np.float32)
     a, b = (fft.rfft2(_filled(plane) * window) for plane in (first, second))
     down, across = np.ix_(fft.fftfreq(len(first)), fft.rfftfreq(first.shape[1]))
@@ -151,18 +161,18 @@ def _has_moved(first: Plane, second: Plane) -> bool:
     power = ndimage.uniform_filter(power, 5, mode=("wrap", "mirror"))
     floor = power[fine].mean() + 1e-4 * power.mean()
     if not floor > 0:
-        return False
+        return [0, 0]
     weight = np.maximum(power - floor, 0) / (power + 3 * floor) ** 2
     # A white pattern adds the same to every frequency of the cross spectrum.
     surface = fft.irfft2((cross - cross[fine].real.mean()) * weight, first.shape)
     peak = np.array(np.unravel_index(surface.argmax(), surface.shape))
-    distance = np.minimum(peak, first.shape - peak).max()
-    return bool(distance >= 3 and surface.max() > 5 * surface.std())
+    found = surface.max() > 5 * surface.std()
+    return list((np.minimum(peak, first.shape - peak) * found).tolist())
 
 
 def _mean(values: Plane) -> float:
     known = ~np.isnan(values)
-    return float(values.sum(where=known)) / max(np.count_nonzero(known), 1)
+    return float(values.sum(where=known)) / max(int(known.sum()), 1)
 
 
 def _filled(part: Plane) -> Plane:

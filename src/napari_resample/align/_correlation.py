@@ -2,7 +2,7 @@
 
 import functools
 import math
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,7 @@ from scipy import fft, ndimage
 from napari_resample.align._frames import SHORTEST_AXIS, Frames, Image, Vector
 
 Spectrum = NDArray[np.complex64]
+Index = tuple[Any, ...]
 Number = TypeVar("Number", bound=np.generic)
 
 # The log odds that a peak needs. Unrelated frames reach it about once in a thousand.
@@ -19,6 +20,8 @@ _CONVINCING = 8.5
 _CONVINCING_FAR = 6.5
 # The least share of a frame that must overlap another for the two to be compared.
 _LEAST_OVERLAP = 0.06
+# A correlation that a few coinciding specks do not reach.
+_PLAINLY_ALIKE = 0.6
 _LONGEST_UNBINNED = 320
 _SAMPLED_FRAMES = 8
 
@@ -81,14 +84,23 @@ class Correlator:
         near = self._match_near(target, spectrum, lowest, highest)
         if near.convincing and not self.is_far(near.shift):
             return near
-        return self._match_far(target, spectrum, lowest, highest) or near
+        far = self._match_far(
+            target, spectrum, lowest, highest, wary=not near.convincing
+        )
+        return far or near
 
     def is_far(self, shift: Vector) -> bool:
         """Tell whether a shift wraps much of a frame around in its spectrum."""
         return bool((np.abs(shift) > self._bins * self._shape / 4).any())
 
     def _match_far(
-        self, target: Spectrum, spectrum: Spectrum, lowest: Vector, highest: Vector
+        self,
+        target: Spectrum,
+        spectrum: Spectrum,
+        lowest: Vector,
+        highest: Vector,
+        *,
+        wary: bool,
     ) -> Match | None:
         """Search every overlap by its own correlation coefficient, without wrapping."""
         padded = [fft.next_fast_len(n * 7 // 4, real=True) for n in self._shape]
@@ -115,7 +127,10 @@ class Correlator:
         lags = [fft.fftfreq(n, 1 / n) for n in padded]
         evidence[~allowed] = -np.inf
         peak, shift = self._peak(evidence, scores, lags, lowest, highest)
-        if not evidence[peak] > _CONVINCING_FAR * chance:
+        needed = _CONVINCING_FAR
+        if wary:
+            needed = _allowing_for_skew(needed, np.where(allowed, evidence, 0), peak)
+        if not evidence[peak] > needed * chance:
             return None
         return Match(shift, float(scores[peak]), True)
 
@@ -129,7 +144,12 @@ class Correlator:
         odds = surface * np.abs(surface) * np.float32(0.5 / variance) - self._penalty
         peak, shift = self._peak(odds, surface, self._lags, lowest, highest)
         score = similarity(target, self.moved(spectrum, shift))
-        return Match(shift, score, bool(odds[peak] > _CONVINCING))
+        convincing = bool(odds[peak] > _CONVINCING)
+        if convincing and score < _PLAINLY_ALIKE:
+            needed = math.sqrt(2 * (_CONVINCING + self._penalty[peak]))
+            needed = _allowing_for_skew(needed, surface, peak)
+            convincing = bool(surface[peak] > needed * math.sqrt(variance))
+        return Match(shift, score, convincing)
 
     def _peak(
         self,
@@ -138,7 +158,7 @@ class Correlator:
         all_lags: list[Vector],
         lowest: Vector,
         highest: Vector,
-    ) -> tuple[tuple[np.intp, ...], Vector]:
+    ) -> tuple[Index, Vector]:
         """Return the best index of `odds` in range, and the top of `surface` there."""
         for axis, lags in enumerate(all_lags):
             low, high = (
@@ -149,7 +169,7 @@ class Correlator:
             odds.swapaxes(0, axis)[
                 barred if self._movable[axis] else lags != 0
             ] = -np.inf
-        peak = np.unravel_index(odds.argmax(), odds.shape)
+        peak: Index = np.unravel_index(odds.argmax(), odds.shape)
         shift = np.zeros(surface.ndim)
         for axis in np.flatnonzero(self._movable).tolist():
             line = surface[(*peak[:axis], slice(None), *peak[axis + 1 :])]
@@ -216,6 +236,24 @@ def similarity(first: Spectrum, second: Spectrum) -> float:
     """Return the correlation coefficient of two filtered frames as they lie."""
     norms = _inner(first, first) * _inner(second, second)
     return _inner(first, second) / math.sqrt(norms) if norms > 0 else 0.0
+
+
+def _allowing_for_skew(deviations: float, surface: Image, peak: Index) -> float:
+    """Raise a threshold for the long tail that sparse counts give a correlation.
+
+    This is the Cornish-Fisher expansion, with the skewness away from the peak.
+    """
+    rest = surface.copy()
+    around = (
+        (i + np.arange(-max(n // 8, 4), max(n // 8, 4) + 1)) % n
+        for i, n in zip(peak, rest.shape, strict=True)
+    )
+    rest[np.ix_(*around)] = 0
+    squares = rest * rest
+    if not (power := float(squares.sum())) > 0:
+        return deviations
+    skewness = _inner(squares, rest) * math.sqrt(np.count_nonzero(rest)) / power**1.5
+    return deviations + max(skewness, 0) * (deviations**2 - 1) / 6
 
 
 def _inner(first: Spectrum | Image, second: Spectrum | Image) -> float:

@@ -137,7 +137,7 @@ def _checked_reference(reference: Any, count: int, shape: tuple[int, ...]) -> Re
         return reference
     if np.ndim(reference) == 0:
         return _checked_index("reference", reference, count)
-    image = np.asanyarray(reference)
+    image: NDArray[Any] = np.asanyarray(reference)
     if image.dtype.kind not in "biufc":
         raise TypeError(f"reference must hold numbers, not {image.dtype}")
     if image.shape != shape:

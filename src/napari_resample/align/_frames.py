@@ -67,7 +67,7 @@ class Frames:
         return int(self._stack.shape[self._layout.series]) + len(self._appended)
 
     def __getitem__(self, index: int) -> Image:
-        if (beyond := index - self._stack.shape[self._layout.series]) >= 0:
+        if (beyond := index - len(self) + len(self._appended)) >= 0:
             return self._appended[beyond].copy()
         raw = self._read(index)
         level, deviation = self._level, self._spread

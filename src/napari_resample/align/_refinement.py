@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +10,7 @@ from scipy import linalg, ndimage
 
 from napari_resample import _progress, resample
 from napari_resample.align._frames import Frames, Image, Vector, spread
-from napari_resample.align._template import Canvas, Corner, Fit, Patch, Template
+from napari_resample.align._template import Canvas, Fit, Patch, Template
 
 # More frames than this add nothing to a template but the specimen's changes.
 _LONGEST_GROUP = 128
@@ -62,28 +63,33 @@ def separate_pattern(frames: Frames, scene: list[int], rough: Vector) -> None:
     for turn in range(_PATTERN_ROUNDS):
         with _progress.stage(turn / _PATTERN_ROUNDS, (turn + 1) / _PATTERN_ROUNDS):
             template, fits = _round(frames, group, shifts, fits, "spline5", len(group))
-        mean = template.image()
-        frames.correct_pattern(
-            frames[index]
-            - fit.gain * _view(mean, template.corner, shift, frames)
-            - fit.offset
-            for index, shift, fit in zip(group, shifts, fits, strict=True)
-        )
+            with _progress.stage(1, 1):
+                frames.correct_pattern(
+                    _residuals(frames, group, shifts, fits, template)
+                )
         shifts += np.clip([fit.step for fit in fits], -_LONGEST_STEP, _LONGEST_STEP)
 
 
-def _view(mean: Image, corner: Corner, shift: Vector, frames: Frames) -> Image:
-    """Return the part of a mean that a frame with this shift sees."""
-    whole = np.rint(shift).astype(np.intp)
-    part = mean[tuple(map(slice, whole - corner, whole - corner + frames.shape))]
-    seen: Image = resample.shift(
-        part,
-        tuple(whole - shift),
-        kernel="spline5",
-        mode="symmetric",
-        workers=frames.workers,
-    )
-    return seen
+def _residuals(
+    frames: Frames,
+    group: list[int],
+    shifts: Vector,
+    fits: list[Fit],
+    template: Template,
+) -> Iterator[Image]:
+    """Yield each frame less the part of the template that it sees."""
+    mean = template.image()
+    for index, shift, fit in zip(group, shifts, fits, strict=True):
+        whole = np.rint(shift).astype(np.intp)
+        start = whole - template.corner
+        seen = resample.shift(
+            mean[tuple(map(slice, start, start + frames.shape))],
+            tuple(whole - shift),
+            kernel="spline5",
+            mode="symmetric",
+            workers=frames.workers,
+        )
+        yield np.asarray(frames[index] - fit.gain * seen - fit.offset, np.float32)
 
 
 def _groups(scene: list[int], turnover: NDArray[np.bool_]) -> list[list[int]]:

@@ -110,8 +110,12 @@ def _extend(
 def _scenes(chains: list[list[int]], *, only_one: bool) -> list[list[int]]:
     """Choose the longest chain, and any long ones that come before or after it."""
     scenes: list[list[int]] = []
+    # Among many unrelated frames, two or three will match by chance.
+    shortest = min(max(sum(map(len, chains)) // 2, 2), _SHORTEST_SCENE)
     for chain in sorted(chains, key=len, reverse=True):
-        if len(chain) < (_SHORTEST_SCENE if scenes else 2) or (scenes and only_one):
+        if len(chain) < (_SHORTEST_SCENE if scenes else shortest) or (
+            scenes and only_one
+        ):
             break
         if all(chain[-1] < scene[0] or scene[-1] < chain[0] for scene in scenes):
             scenes.append(chain)
