@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from napari_resample import _progress
 from napari_resample.align._alignment import Alignment
@@ -34,7 +35,11 @@ def add_local_motion(
     if good and min(shape) >= _SMALLEST_FRAME:
         series = _Series(frames, alignment.shifts, good, fields)
         levels = [Level(shape, nodes, blur) for blur in _BLURS]
-        with _progress.stage(0, 1, "Measuring local motion"):
+        # The frames already share out the cores. BLAS's own threads would fight them.
+        with (
+            threadpool_limits(1, "blas"),
+            _progress.stage(0, 1, "Measuring local motion"),
+        ):
             if isinstance(reference, np.ndarray):
                 _each(levels, partial(series.match_image, reference))
             elif reference == "previous":
