@@ -9,7 +9,7 @@ from pathlib import Path
 import dask.array as da
 import numpy as np
 import pytest
-from scipy import linalg, ndimage
+from scipy import ndimage
 
 from napari_resample.align import Alignment
 
@@ -25,7 +25,7 @@ def random_alignment(rng, kind, count=3, **options):
     matrices = np.tile(np.eye(ndim + 1), (count, 1, 1))
     for matrix in matrices:
         if kind != "translation":
-            matrix[:-1, :-1] = linalg.expm(rng.normal(0, 0.04, (ndim, ndim)))
+            matrix[:-1, :-1] += rng.normal(0, 0.04, (ndim, ndim))
         matrix[:-1, -1] = centre - matrix[:-1, :-1] @ centre + rng.uniform(-2, 2, ndim)
     if kind == "nonrigid":
         options["local_shifts"] = rng.uniform(-1, 1, (count, 2, 4, 5))
