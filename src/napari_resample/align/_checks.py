@@ -101,3 +101,20 @@ def _narrowest_model(matrices: Floats) -> str:
     ):
         return "affine"
     return "rigid" if np.allclose(stretches, 1, rtol=1e-9, atol=0) else "similarity"
+
+
+def checked_spacing(
+    name: str, spacing: ArrayLike | None, ndim: int
+) -> NDArray[np.float64]:
+    """Return a pixel size for each axis; 1 if none is given."""
+    problem = (
+        f"{name} must be a positive size, or one for each of {ndim} axes, "
+        f"not {spacing!r}"
+    )
+    try:
+        sizes = np.full(ndim, 1 if spacing is None else spacing, np.float64)
+    except (TypeError, ValueError):
+        raise ValueError(problem) from None
+    if not (np.isfinite(sizes) & (sizes > 0)).all():
+        raise ValueError(problem)
+    return sizes

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from napari_resample import _progress
 from napari_resample.align._alignment import Alignment
+from napari_resample.align._checks import checked_spacing
 from napari_resample.align._files import translations
 from napari_resample.align._frames import Frames, Vector
 from napari_resample.align._layout import Layout, as_stack
@@ -87,7 +88,7 @@ def estimate(
     channel = _checked_channel(channel, layout, stack.shape)
     limit = _checked_limit(max_shift, len(shape))
     used = None if mask is None else _checked_mask(mask, shape)
-    pixel_size = _checked_spacing(spacing, len(shape))
+    pixel_size = checked_spacing("spacing", spacing, len(shape))
 
     with _progress.stage(0, 0.05, "Reading the frames"):
         # Only a translation is the same wherever the origin lies.
@@ -146,19 +147,6 @@ def _checked_reference(reference: Any, count: int, shape: tuple[int, ...]) -> Re
             "align.register takes images of different sizes"
         )
     return image
-
-
-def _checked_spacing(spacing: ArrayLike | None, ndim: int) -> Vector:
-    problem = (
-        f"spacing must be a positive size for each of {ndim} axes, not {spacing!r}"
-    )
-    try:
-        sizes = np.full(ndim, 1 if spacing is None else spacing, np.float64)
-    except (TypeError, ValueError):
-        raise ValueError(problem) from None
-    if not (np.isfinite(sizes) & (sizes > 0)).all():
-        raise ValueError(problem)
-    return sizes
 
 
 def _checked_index(name: str, index: object, count: int) -> int:

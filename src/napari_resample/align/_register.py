@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 
 from napari_resample import _progress
 from napari_resample.align._alignment import Alignment
-from napari_resample.align._frames import Image, Vector, has_contrast
+from napari_resample.align._checks import checked_spacing
+from napari_resample.align._frames import Image, has_contrast
 from napari_resample.align._models import information
 from napari_resample.align._models.fitting import Template, best_smoothing
 from napari_resample.align._models.motion import Matrix, Motion, into_box, to_space
@@ -79,8 +80,8 @@ def register(
     motion = Motion(model, ndim)
     if (reference_spacing is None) != (moving_spacing is None):
         raise ValueError("give both reference_spacing and moving_spacing, or neither")
-    ours = _checked_spacing("reference_spacing", reference_spacing, ndim)
-    theirs = _checked_spacing("moving_spacing", moving_spacing, ndim)
+    ours = checked_spacing("reference_spacing", reference_spacing, ndim)
+    theirs = checked_spacing("moving_spacing", moving_spacing, ndim)
     common = np.maximum(ours, theirs)
     ours, theirs, common = (sizes / common.min() for sizes in (ours, theirs, common))
     boxes = [box_around(~np.isnan(image)) for image in images]
@@ -183,17 +184,3 @@ def _checked_image(name: str, image: Any) -> Image:
         values -= values[known].mean()
         values /= np.abs(values[known]).mean() or 1
     return np.ascontiguousarray(values, np.float32)
-
-
-def _checked_spacing(name: str, spacing: ArrayLike | None, ndim: int) -> Vector:
-    problem = (
-        f"{name} must be a positive size, or one for each of {ndim} axes, "
-        f"not {spacing!r}"
-    )
-    try:
-        sizes = np.full(ndim, 1 if spacing is None else spacing, np.float64)
-    except (TypeError, ValueError):
-        raise ValueError(problem) from None
-    if not (np.isfinite(sizes) & (sizes > 0)).all():
-        raise ValueError(problem)
-    return sizes
