@@ -39,6 +39,9 @@ class Image:
         One name a channel, or none at all.
     metadata : dict, optional
         Files keep the entry ``"resample"``, the record of edits.
+    levels : sequence of array, optional
+        The coarser levels of a pyramid, finest first, with the axes of `data`. Writers
+        ignore them. Pass ``levels=()`` along with new `data`.
 
     Examples
     --------
@@ -60,6 +63,7 @@ class Image:
     name: str = ""
     channel_names: Sequence[str] = ()
     metadata: dict[str, Any] = field(default_factory=dict)
+    levels: Sequence[Any] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
         data = self.data if hasattr(self.data, "shape") else np.asarray(self.data)
@@ -85,6 +89,7 @@ class Image:
             "units": units,
             "translate": translate,
             "channel_names": tuple(map(str, names)),
+            "levels": tuple(self.levels),
         }.items():
             object.__setattr__(self, name, value)
 

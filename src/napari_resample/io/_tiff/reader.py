@@ -14,7 +14,7 @@ from .header import Calibration, Header
 _SEQUENCE_LETTERS = "QIJKLMNOUVW"
 
 
-def read(path: Path) -> list[Image]:
+def read(path: Path, lazy: bool | None) -> list[Image]:
     """Read each series at its full resolution."""
     with integrity.reading(path) as doubts, _open(path, doubts) as file:
         integrity.check_chain(file)
