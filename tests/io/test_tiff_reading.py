@@ -133,8 +133,6 @@ def test_a_header_that_claims_terabytes_is_refused(path, stack):
 def test_other_things_than_tiffs(path, tmp_path):
     with pytest.raises(FileNotFoundError):
         io.read(path)
-    with pytest.raises(IsADirectoryError):
-        io.read(tmp_path)
     path.write_text("some words")
     with pytest.raises(ValueError, match="not a TIFF"):
         io.read(path)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from .. import _atomic
-from . import _lazy
+from . import _held, _lazy
 from ._image import Image
 
 
@@ -181,3 +181,4 @@ def write(
             # NumPy reports a short write with neither a code nor a file name.
             cause = f"The disk is full or refuses a file this large ({error})"
             raise OSError(errno.ENOSPC, cause) from error
+        _held.hold_readers_of(Path(path))

@@ -5,6 +5,7 @@ open as a shorter one, or with blank frames.
 """
 
 import logging
+import math
 import re
 import threading
 import warnings
@@ -13,7 +14,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import psutil
+from .. import _lazy
+from .pixels import segment_grid, segment_shape
 
 # A broken chain of pages, or the loss of a tag with the layout or the calibration.
 _DAMAGE = re.compile(
@@ -21,10 +23,8 @@ _DAMAGE = re.compile(
     r"|TiffTag (270|273|279|282|283|324|325|50838|50839) .*invalid value offset"
 )
 _TRAILER_BYTES = 1024
-
-
-class TooLarge(ValueError):
-    """The pixels do not fit in memory."""
+# No data shrinks by more than this, by compression: none, LZW, Deflate, PackBits, Zstd.
+_BEST_RATIOS = {1: 64, 5: 4096, 8: 2048, 32946: 2048, 32773: 128, 50000: 2**16}
 
 
 @contextmanager
@@ -45,7 +45,7 @@ def reading(path: Path) -> Iterator[list[str]]:
         yield doubts
         if damage:
             raise ValueError(damage[0])
-    except (TooLarge, MemoryError) as error:
+    except (_lazy.TooLarge, MemoryError) as error:
         raise ValueError(f"{path} is too large to read: {error}") from error
     except Exception as error:  # the parser and each codec fail in their own ways
         if isinstance(error, OSError) and error.filename:
@@ -70,20 +70,31 @@ def check_chain(file: Any) -> None:
 
 
 def check_series(series: Any, doubts: list[str]) -> None:
-    """Require that the pixels are in the file and fit in memory, before reading."""
+    """Require that the pixels are in the file, before reading."""
     if series.dataoffset is not None:
         _check_end(series.dataoffset + series.nbytes, series.parent)
     else:
         pages = [page for page in series if page is not None]
         for page in pages:
             _check_end(_end(page), page.parent)
+            if page.keyframe.is_final:
+                _check_end(page.dataoffsets[0] + page.keyframe.nbytes, page.parent)
+            else:
+                _check_segments(page)
         if missing := len(series) - len(pages):
+            _lazy.check_fits(missing * series.keyframe.nbytes)
             doubts.append(f"{missing} of {len(series)} planes are missing; left blank")
-    if series.nbytes > (memory := psutil.virtual_memory().total):
-        raise TooLarge(
-            f"its header declares {series.nbytes / 1e9:,.1f} GB of pixels, and this "
-            f"machine has {memory / 1e9:.1f} GB of memory"
-        )
+
+
+def _check_segments(page: Any) -> None:
+    """Require that the strips or tiles can hold the page that the header declares."""
+    key, counts = page.keyframe, page.databytecounts
+    _lazy.check_fits(math.prod(segment_shape(key)) * key.shaped[4] * key.dtype.itemsize)
+    if len(counts) < (needed := math.prod(segment_grid(key))):
+        raise ValueError(f"a plane has {len(counts)} of its {needed:,} strips or tiles")
+    ratio = _BEST_RATIOS.get(key.compression, math.inf)
+    if all(counts) and key.nbytes > ratio * sum(counts):
+        raise ValueError(f"{sum(counts):,} bytes cannot hold a plane of {key.nbytes:,}")
 
 
 def check_imagej_count(file: Any, doubts: list[str]) -> None:

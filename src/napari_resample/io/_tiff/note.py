@@ -9,6 +9,7 @@ import json
 import math
 import warnings
 from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from .._image import Image
 from .header import Calibration, calibrations
 
 _VERSION = 1
-_KEPT_METADATA = (_record.KEY, "layer_type")
+_KEPT_METADATA = (_record.KEY, "layer_type", "field_order", "frame_rate")
 
 
 def compose(image: Image, stored_as: str, stored_dtype: str) -> str:
@@ -42,6 +43,8 @@ def compose(image: Image, stored_as: str, stored_dtype: str) -> str:
 def _plain(value: object) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
+    if isinstance(value, Fraction):
+        return float(value)
     raise TypeError(f"The record of edits holds {value!r}, which JSON cannot store")
 
 
@@ -68,9 +71,11 @@ def _restored(stored: Image, note: dict[str, Any]) -> Image:
     if shape != note["shape"] or math.prod(shape) != stored.data.size:
         return replace(stored, metadata=metadata)
     order = np.argsort([letters.find(axis) for axis in stored.axes])
-    data = stored.data.transpose(order).reshape(shape)
-    if data.dtype.name == note["stored_dtype"]:
-        data = data.astype(note["dtype"], copy=False)
+    data = stored.data
+    if stored.axes != letters:
+        data = data.transpose(order.tolist()).reshape(shape)
+    if data.dtype.name == note["stored_dtype"] != note["dtype"]:
+        data = data.astype(note["dtype"])
     standard = calibrations(stored)
     scale, units, translate = zip(
         *(

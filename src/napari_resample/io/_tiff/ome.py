@@ -1,8 +1,10 @@
 """OME-XML, which Micro-Manager writes too."""
 
+import math
 import re
 import statistics
 from itertools import pairwise, product
+from pathlib import Path, PureWindowsPath
 from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
@@ -12,6 +14,50 @@ from .._image import Image
 from .header import Calibration, Header, calibrations, number
 
 _NOTE_NAMESPACE = "napari-resample/image"
+_MOST_PLANES = 2**24
+# Control characters, and an ampersand that begins no entity.
+_NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]|&(?!#?\w+;)")
+
+
+def mended(xml: str, path: Path, doubts: list[str]) -> str | None:
+    """Repair what commonly keeps the XML from being used; None if it is past repair."""
+    valid = _NOT_XML.sub(lambda found: "&amp;" if found[0] == "&" else " ", xml)
+    try:
+        root = ElementTree.fromstring(valid)
+    except ElementTree.ParseError as error:
+        doubts.append(f"ignored its OME-XML, which is not valid ({error})")
+        return None
+    if valid != xml:
+        doubts.append("mended characters that its OME-XML may not hold")
+    for pixels in root.iterfind("{*}Image/{*}Pixels"):
+        # tifffile would make a list of that length.
+        planes = math.prod(number(pixels.get(f"Size{axis}")) or 1 for axis in "TCZ")
+        if planes > _MOST_PLANES:
+            raise ValueError(f"its header declares {planes:,.0f} planes")
+    links = root.findall(".//{*}TiffData/{*}UUID")
+    names = {link.get("FileName", path.name) for link in links}
+    if len(names) == 1 and root.get("UUID") not in {link.text for link in links}:
+        (name,) = names
+        if name.lower() != path.name.lower():
+            doubts.append(f"its OME-XML calls it {name}; taken to have been renamed")
+        for data in root.iterfind(".//{*}TiffData"):
+            del data[:]
+        return ElementTree.tostring(root, encoding="unicode")
+    return valid
+
+
+def file_names(xml: str) -> list[str]:
+    """Name the files of a set."""
+    links = ElementTree.fromstring(xml).iterfind(".//{*}TiffData/{*}UUID")
+    return [PureWindowsPath(link.get("FileName", "")).name for link in links]
+
+
+def pixel_sizes(xml: str) -> dict[str, Calibration] | None:
+    """Return what the first image says of Y and X, or None if there is no image."""
+    image = ElementTree.fromstring(xml).find("{*}Image/{*}Pixels/..")
+    if image is None:
+        return None
+    return {a: each for a, each in _header(image, {}).axes.items() if a in "YX"}
 
 
 def metadata_file(xml: str) -> str | None:

@@ -9,6 +9,7 @@ import tifffile
 from numpy.typing import NDArray
 
 from ... import _progress
+from .. import _losses, _streaming
 from .._image import Image
 from . import imagej, note, ome
 from .header import Calibration, calibrations, plane_count
@@ -52,17 +53,17 @@ def _write(path: Path, series: list[tuple[Image, str]], *, for_imagej: bool) -> 
 
 
 def _planes(image: Image) -> Iterator[NDArray[Any]]:
-    count = plane_count(image)
     dtype = image.data.dtype.newbyteorder("=")
-    for done, index in enumerate(np.ndindex(image.data.shape[: image.axes.index("Y")])):
-        _progress.advance(done / count)
-        yield np.ascontiguousarray(image.data[index], dtype)
+    for plane in _streaming.planes(image.data, 2 + ("S" in image.axes)):
+        yield np.ascontiguousarray(plane, dtype)
 
 
 def _fitted(image: Image) -> tuple[Image, str]:
     """Give an image the axes and dtype of a TIFF; the note tells the way back."""
     if 0 in image.data.shape:
         raise ValueError(f"Cannot write an empty image, of shape {image.data.shape}")
+    if "palette" in image.metadata:
+        _losses.warn("This TIFF", ["the palette"])
     letters = _stored_letters(image)
     axes = "".join(a for a in letters if a in "TZC") + "YX" + "S" * ("S" in letters)
     data = image.data

@@ -1,0 +1,91 @@
+"""A dask array whose slices go straight to the file.
+
+Dask's own slicing walks the whole graph and reads whole chunks, which would make a
+frame cost in proportion to the length of its stack.
+"""
+
+import uuid
+from collections.abc import Callable, Sequence
+from itertools import groupby, product
+from typing import Any, Protocol
+
+import dask.array
+import numpy as np
+from dask.task_spec import Task
+from numpy.typing import NDArray
+
+Selection = tuple[int | range, ...]
+
+
+class Source(Protocol):
+    """Pixels on disk, and the size of the blocks in which they are best read."""
+
+    shape: tuple[int, ...]
+    block: tuple[int, ...]
+    dtype: np.dtype[Any]
+
+    def reader(self, box: Sequence[range]) -> Callable[[], NDArray[Any]]:
+        """Return a small, picklable function that reads ascending ranges."""
+
+
+class _Sliced(dask.array.Array):
+    origin: tuple[str, Source, Selection]
+
+    def __getitem__(self, index: Any) -> Any:
+        # Assigning to a dask array changes its name, and parts it from the file.
+        name, source, selection = getattr(self, "origin", (None, None, ()))
+        if source and name == self.name:
+            narrower = _narrowed(selection, index)
+            if narrower is not None:
+                return lazy_array(source, narrower)
+        return super().__getitem__(index)
+
+
+def lazy_array(source: Source, selection: Selection) -> Any:
+    """Return a part of `source`; an integer drops its axis."""
+    name = f"read-tiff-{uuid.uuid4().hex}"
+    kept = [axis for axis, side in enumerate(selection) if isinstance(side, range)]
+    pieces = list(map(_pieces, selection, source.block))
+    graph = {}
+    for place in product(*(range(len(along)) for along in pieces)):
+        box = [along[at] for along, at in zip(pieces, place, strict=True)]
+        key = (name, *(place[axis] for axis in kept))
+        shape = tuple(len(box[axis]) for axis in kept)
+        graph[key] = Task(key, _read, source.reader(box), shape)
+    chunks = tuple(tuple(map(len, pieces[axis])) for axis in kept)
+    array = _Sliced(graph, name, chunks, meta=np.empty((0,) * len(kept), source.dtype))
+    array.origin = name, source, selection
+    return array
+
+
+def _read(reader: Callable[[], NDArray[Any]], shape: tuple[int, ...]) -> NDArray[Any]:
+    return reader().reshape(shape)
+
+
+def _pieces(side: int | range, block: int) -> list[range]:
+    """Cut a range where it passes from one block to the next."""
+    if isinstance(side, int):
+        return [range(side, side + 1)]
+    if side[0] // block == side[-1] // block:
+        return [side]
+    runs = (list(run) for _, run in groupby(side, lambda at: at // block))
+    return [range(run[0], run[-1] + 1, side.step) for run in runs]
+
+
+def _narrowed(selection: Selection, index: Any) -> Selection | None:
+    """Apply integers and ascending slices; None for an index that dask must judge."""
+    items = list(index) if isinstance(index, tuple) else [index]
+    narrower: list[int | range] = []
+    for side in selection:
+        if isinstance(side, range) and items:
+            item = items.pop(0)
+            if isinstance(item, bool) or not isinstance(item, int | np.integer | slice):
+                return None
+            try:
+                side = side[item]
+            except (IndexError, TypeError):
+                return None
+            if isinstance(side, range) and (not side or side.step < 0):
+                return None
+        narrower.append(side)
+    return None if items else tuple(narrower)
