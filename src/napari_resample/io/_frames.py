@@ -1,0 +1,88 @@
+"""What the formats that hold one run of frames have in common."""
+
+import math
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _record
+from . import _lazy
+from ._image import Image
+
+#: Returns the frames from a start up to a stop. It must pickle.
+ReadFrames = Callable[[int, int], NDArray[Any]]
+
+_CHUNK_BYTES = 2**23
+
+
+def stack(
+    read: ReadFrames,
+    shape: tuple[int, ...],
+    dtype: np.dtype[Any],
+    *,
+    chunk_bytes: int = _CHUNK_BYTES,
+) -> Any:
+    """Return a dask array that reads a few whole frames to a chunk."""
+    import dask.array as da
+
+    frame_bytes = math.prod(shape[1:]) * dtype.itemsize
+    _lazy.check_fits(frame_bytes)
+    numbers = da.arange(shape[0], chunks=max(chunk_bytes // frame_bytes, 1))
+    return numbers.map_blocks(
+        partial(_chunk, read),
+        new_axis=range(1, len(shape)),
+        chunks=(numbers.chunks[0], *shape[1:]),
+        meta=np.empty((0,) * len(shape), dtype),
+        name=f"frames-{uuid.uuid4().hex}",
+    )
+
+
+def _chunk(read: ReadFrames, numbers: NDArray[np.intp]) -> NDArray[Any]:
+    return read(int(numbers[0]), int(numbers[-1]) + 1)
+
+
+class Refused(ValueError):
+    """An error whose message already names the file and the cause."""
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Turn whatever a parser or a codec raises into one error that names the file."""
+    try:
+        yield
+    except (Refused, _lazy.TooLarge, FileNotFoundError, PermissionError):
+        raise
+    except MemoryError as error:
+        raise Refused(f"{path} is too large to read") from error
+    except Exception as error:
+        raise Refused(f"{path} is truncated or damaged ({error})") from error
+
+
+def only(images: Sequence[Image], format_name: str) -> Image:
+    """Return the one image that a format has room for."""
+    if len(images) != 1:
+        raise ValueError(
+            f"{format_name} holds one image, not {len(images)}; save them one by one, "
+            "or as .ome.tif or .ome.zarr"
+        )
+    if 0 in images[0].data.shape:
+        raise ValueError(
+            f"The image has no pixels: its shape is {images[0].data.shape}"
+        )
+    return images[0]
+
+
+def annotations(image: Image) -> Iterator[str]:
+    """Name what an image carries besides its pixels and calibration."""
+    if image.channel_names:
+        yield "channel names"
+    if image.metadata.get("layer_type") == "labels":
+        yield "the fact that these are labels"
+    if image.metadata.get(_record.KEY):
+        yield "the record of edits"

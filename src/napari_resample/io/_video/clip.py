@@ -1,0 +1,130 @@
+"""Finding and decoding the frames of a video through PyAV."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from itertools import islice
+from typing import Any
+
+from .. import _frames
+from .._source import Source
+
+# Playlists and the like, which name other files or addresses, are not among these.
+_DEMUXERS = "yuv4mpegpipe,mov,avi,matroska,mpeg,mpegts,mpegvideo,dv,mxf,asf"
+_Y4M_MARK = b"FRAME\n"
+
+
+@contextmanager
+def opened(source: Source) -> Iterator[tuple[Any, Any]]:
+    """Yield the container and its main video stream."""
+    try:
+        import av
+    except ImportError as error:
+        raise ImportError(
+            f"Reading {source.path.name} needs PyAV: install napari-resample with its "
+            "'video' extra, napari-resample[video], or run 'pip install av'"
+        ) from error
+    options = {"format_whitelist": _DEMUXERS, "protocol_whitelist": "file"}
+    with (
+        _frames.reading(source.path),
+        source.open() as file,
+        av.open(file, "r", container_options=options) as container,
+    ):
+        if not container.streams.video:
+            raise _frames.Refused(f"{source.path} holds no video")
+        yield container, container.streams.best("video")
+
+
+class Clip:
+    """The frames of a video by number."""
+
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        #: When each frame is shown; None if the stamps cannot be used to find it.
+        self._times: Sequence[int] | None
+        with opened(source) as (container, stream):
+            if container.format.name == "yuv4mpegpipe":
+                self._times = range(_y4m_count(source, container.demux(stream)))
+            else:
+                self._times = _times(container, stream)
+        with opened(source) as (container, stream):
+            frames = container.decode(stream)
+            if (first := next(frames, None)) is None:
+                raise ValueError("it holds no whole frame")
+            if self._times is None:
+                self.count = 1 + sum(1 for _ in frames)
+            else:
+                # A clip that was cut may start with frames that cannot be decoded.
+                self._times = self._times[self._times.index(first.pts) :]
+                self.count = len(self._times)
+
+    def frames(self, start: int, stop: int) -> Iterator[Any]:
+        """Yield exactly the frames from `start` up to `stop`."""
+        # Some containers seek only roughly, so aim ever earlier until none is missed.
+        lead = 0
+        while start < stop:
+            origin = max(start - lead, 0) if self._times else 0
+            with opened(self.source) as (container, stream):
+                if self._times and origin:
+                    container.seek(self._times[origin], stream=stream)
+                for frame in self._following(container.decode(stream), start, stop):
+                    start += 1
+                    yield frame
+                if start < stop and not origin:
+                    raise ValueError(f"frame {start} of {self.count} cannot be decoded")
+            lead = 4 * lead + 16
+
+    def _following(self, frames: Iterator[Any], start: int, stop: int) -> Iterator[Any]:
+        if self._times is None:
+            yield from islice(frames, start, stop)
+            return
+        for time in self._times[start:stop]:
+            frame = next(
+                (f for f in frames if f.pts is not None and f.pts >= time), None
+            )
+            if frame is None or frame.pts != time:
+                return
+            yield frame
+
+
+def _y4m_count(source: Source, packets: Iterator[Any]) -> int:
+    """Count frames from the file's size, which spares reading it through."""
+    with source.open() as file:
+        body = source.size - len(file.readline(1024))
+    if not (size := next(packets).size):
+        raise ValueError("it holds no whole frame")
+    count, left = divmod(body, size + len(_Y4M_MARK))
+    if left:
+        raise ValueError(f"it ends inside frame {count + 1}")
+    return int(count)
+
+
+def _times(container: Any, stream: Any) -> list[int] | None:
+    """List when frames are shown, and require as many as the header promises."""
+    times, packets, last, end = [], 0, 0, 0.0
+    for packet in container.demux():
+        if packet.pts is not None:
+            end = max(end, (packet.pts + (packet.duration or 0)) * packet.time_base)
+        if packet.stream.index != stream.index or not packet.size:
+            continue
+        if packet.is_corrupt:
+            raise ValueError(f"frame {packets + 1} is incomplete")
+        packets, last = packets + 1, packet.dts or 0
+        if not packet.is_discard:
+            times.append(packet.pts)
+    kind = container.format.name.split(",")[0]
+    if kind == "avi":  # it counts dropped frames, which have a time but no packet
+        packets = max(packets, last + 1)
+    if kind == "mov":  # an edit list may leave frames out of the index
+        promised = min(stream.frames, len(stream.index_entries))
+    else:
+        promised = stream.frames if kind == "avi" else 0
+    if packets < promised:
+        raise ValueError(f"it holds {packets} of its {promised} frames")
+    slack = 0.1 + 1 / (stream.guessed_rate or math.inf)
+    if kind == "matroska" and end + slack < (container.duration or 0) / 1e6:
+        raise ValueError(f"it ends at {float(end):.2f} of {container.duration / 1e6} s")
+    guessed = kind in ("avi", "mpeg", "mpegvideo") and stream.codec_context.has_b_frames
+    if guessed or None in times or len(set(times)) < len(times):
+        return None
+    return sorted(times)

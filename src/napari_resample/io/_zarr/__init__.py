@@ -1,0 +1,6 @@
+"""OME-Zarr: versions 0.4 and 0.5 are read, and 0.5 is written."""
+
+from .reader import read
+from .writer import write
+
+__all__ = ["read", "write"]

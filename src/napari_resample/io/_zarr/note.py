@@ -1,0 +1,68 @@
+"""An attribute beside the standard ones, with what OME-Zarr has no field for.
+
+That is the record of edits, the caller's own axes and dtype, and unusual units.
+"""
+
+import json
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ... import _record
+from .. import _units
+from .._image import Image
+
+KEY = "napari-resample"
+_VERSION = 1
+_KEPT_METADATA = (_record.KEY, "layer_type", "field_order")
+
+
+def compose(image: Image, stored_as: str) -> Any:
+    """Describe an image whose axes the store calls `stored_as`."""
+    note = {
+        "version": _VERSION,
+        "axes": image.axes,
+        "stored_as": stored_as,
+        "dtype": image.data.dtype.name,
+        "units": image.units,
+        "metadata": {k: v for k, v in image.metadata.items() if k in _KEPT_METADATA},
+    }
+    return json.loads(json.dumps(note, default=_plain))
+
+
+def _plain(value: object) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    raise TypeError(f"The record of edits holds {value!r}, which JSON cannot store")
+
+
+def restore(stored: Image, note: Any) -> Image:
+    """Return the image as it was before it was fitted to the store."""
+    try:
+        if note["version"] != _VERSION:
+            raise ValueError(f"its version is {note['version']}, not {_VERSION}")
+        order = [stored.axes.index(axis) for axis in note["stored_as"]]
+        arrays = [each.transpose(order) for each in (stored.data, *stored.levels)]
+        if note["dtype"] == "bool" and stored.data.dtype == np.uint8:
+            arrays = [each.astype(bool) for each in arrays]
+        return replace(
+            stored,
+            data=arrays[0],
+            levels=arrays[1:],
+            axes=note["axes"],
+            scale=[stored.scale[axis] for axis in order],
+            translate=[stored.translate[axis] for axis in order],
+            units=[
+                noted if stored.units[axis] == _units.PIXEL else stored.units[axis]
+                for axis, noted in zip(order, note["units"], strict=True)
+            ],
+            metadata=stored.metadata | note["metadata"],
+        )
+    except (KeyError, TypeError, ValueError) as error:
+        warnings.warn(
+            f"{stored.name}: ignored the napari-resample note in the store ({error})",
+            stacklevel=2,
+        )
+        return stored

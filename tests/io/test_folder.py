@@ -1,0 +1,61 @@
+import pickle
+
+import imagecodecs
+import imageio.v3 as iio
+import numpy as np
+import pytest
+import tifffile
+from numpy.testing import assert_array_equal
+
+from napari_resample import io
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_natural_order_and_calibration(tmp_path, lazy):
+    for name, value in {"t10.tif": 10, "T2.TIFF": 2, "t1.tif": 1}.items():
+        frame = np.full((4, 5), value, "u2")
+        io.write(tmp_path / name, io.Image(frame, scale=(2, 2), units=("nm", "nm")))
+    (tmp_path / "._t1.tif").write_text("resource fork")
+    (tmp_path / "notes.txt").write_text("notes")
+    (image,) = io.read(tmp_path, lazy=lazy)
+    assert_array_equal(pickle.loads(pickle.dumps(image.data))[:, 0, 0], [1, 2, 10])
+    assert (image.axes, image.scale, image.units[1]) == ("IYX", (1, 2, 2), "nm")
+
+
+@pytest.mark.parametrize("shape", [(4, 5), (4, 5, 3), (4, 5, 4)])
+@pytest.mark.parametrize("dtype", ["u1", "u2"])
+def test_one_png_keeps_every_bit(tmp_path, rng, shape, dtype):
+    data = rng.integers(0, np.iinfo(dtype).max, shape, dtype)
+    (tmp_path / "é.PNG").write_bytes(imagecodecs.png_encode(data))
+    assert_array_equal(io.read(tmp_path / "é.PNG")[0].data, data, strict=True)
+
+
+def test_bad_frames_are_named(tmp_path, rng):
+    with pytest.raises(ValueError, match="no frames"):
+        io.read(tmp_path)
+    for name in ("1.png", "2.png", "preview.jpg"):
+        iio.imwrite(tmp_path / name, rng.integers(0, 255, (40, 50), "u1"))
+    with pytest.warns(UserWarning, match=r"skipped.*preview\.jpg"):
+        lazy = io.read(tmp_path, lazy=True)[0].data
+    assert io.read(tmp_path / "preview.jpg")[0].data.shape == (40, 50)
+    (tmp_path / "preview.jpg").unlink()
+    (tmp_path / "2.png").write_bytes((tmp_path / "2.png").read_bytes()[:999])
+    with pytest.raises(ValueError, match=r"2\.png is truncated"):
+        io.read(tmp_path)
+    iio.imwrite(tmp_path / "2.png", np.zeros((5, 5), "u1"))
+    with pytest.raises(ValueError, match=r"2\.png is uint8 of shape \(5, 5\)"):
+        io.read(tmp_path, lazy=True)
+    with pytest.raises(ValueError, match=r"2\.png has changed"):
+        lazy.compute()
+
+
+def test_public_folders(public_data):
+    for name, peer in (("bulk_water", iio), ("celegans_em_series", tifffile)):
+        folder = public_data / "drift" / name
+        expected = [peer.imread(path) for path in sorted(folder.iterdir())]
+        assert_array_equal(io.read(folder)[0].data, expected)
+    with pytest.warns(UserWarning, match="claims 3500"):
+        assert len(io.read(public_data / "drift/two_photon/example-tiffs")[0].data) == 3
+    for name in ("master", "companion"):
+        (image,) = io.read(public_data / "tiff" / name)
+        assert (image.axes, len(image.data)) == ("ZYX", 5)

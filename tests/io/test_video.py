@@ -1,0 +1,161 @@
+import pickle
+import sys
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from napari_resample import io
+from napari_resample.io._video import reader
+
+av = pytest.importorskip("av")
+
+
+def clip(data, **metadata):
+    extra = data.ndim - 1
+    return io.Image(
+        data,
+        "TYXS"[: data.ndim],
+        scale=(1001 / 30, *[1] * extra),
+        units=("ms", *[None] * extra),
+        metadata=metadata,
+    )
+
+
+def decoded(path, pixel_format=None):
+    with av.open(path) as file:
+        return np.array(
+            [f.to_ndarray(format=pixel_format) for f in file.decode(video=0)]
+        )
+
+
+def encode(path, codec):
+    y, x = np.mgrid[:48, :64]
+    with av.open(path, "w") as file:
+        stream = file.add_stream(codec, 25, width=64, height=48, pix_fmt="yuv420p")
+        stream.codec_context.gop_size = 7
+        if codec != "ffv1":
+            stream.codec_context.max_b_frames = 2
+        for t in range(40):
+            rgb = np.dstack([x + 4 * t, 200 - y - 3 * t, 80 + y]).astype("u1")
+            file.mux(stream.encode(av.VideoFrame.from_ndarray(rgb, "rgb24")))
+        file.mux(stream.encode())
+
+
+@pytest.mark.parametrize("dtype", ["u1", "u2"])
+@pytest.mark.parametrize(
+    ("order", "code"), [("progressive", 1), ("top", 2), ("bottom", 3)]
+)
+def test_ffmpeg_reads_grey_back(tmp_path, rng, order, code, dtype):
+    data = rng.integers(0, np.iinfo(dtype).max, (3, 7, 9), dtype)
+    path = tmp_path / "a é.Y4M"
+    io.write(path, clip(data, field_order=order))
+    with av.open(path) as file:
+        assert file.streams.video[0].codec_context.field_order == code
+        assert file.streams.video[0].average_rate == Fraction(30000, 1001)
+    assert_array_equal(decoded(path), data)
+    (back,) = io.read(path)
+    assert_array_equal(back.data, data)
+    assert (back.metadata, back.scale[0]) == ({"field_order": order}, 1001 / 30000)
+
+
+def test_colour_is_kept_to_rounding(tmp_path, rng):
+    data = rng.integers(0, 256, (2, 8, 16, 3), "u1")
+    with pytest.warns(UserWarning, match="YCbCr"):
+        io.write(tmp_path / "a.y4m", clip(data))
+    assert_allclose(io.read(tmp_path / "a.y4m")[0].data, data.astype(int), atol=1)
+    assert_allclose(decoded(tmp_path / "a.y4m", "rgb24"), data.astype(int), atol=2)
+
+
+@pytest.mark.parametrize("height", [16, 18])
+def test_fields_keep_their_own_chroma(tmp_path, height):
+    chroma = np.resize(np.repeat([100, 160], 4), height * 2).astype("u1").tobytes()
+    header = f"YUV4MPEG2 W8 H{height} F25:1 It C420mpeg2\nFRAME\n".encode()
+    (tmp_path / "a.y4m").write_bytes(header + bytes([126] * 8 * height) + chroma * 2)
+    red = io.read(tmp_path / "a.y4m")[0].data[0, ..., 0]
+    assert_allclose(red[::2], 110 * 255 / 219 - 28 * 1.596, atol=0.6)
+    assert_allclose(red[1::2], 110 * 255 / 219 + 32 * 1.596, atol=0.6)
+
+
+@pytest.mark.parametrize(
+    ("suffix", "codec"),
+    [
+        ("mp4", "libx264"),
+        ("mkv", "ffv1"),
+        ("mkv", "libx264"),
+        ("avi", "mpeg4"),
+        ("ts", "mpeg2video"),
+        ("mpg", "mpeg2video"),
+    ],
+)
+def test_containers_give_the_same_frames_lazily(tmp_path, monkeypatch, suffix, codec):
+    path = tmp_path / f"a.{suffix}"
+    encode(path, codec)
+    (image,) = io.read(path)
+    assert (image.axes, image.scale[0]) == ("TYXS", 0.04)
+    assert np.abs(image.data - decoded(path, "rgb24").astype(int)).mean() < 2
+    monkeypatch.setattr(reader, "_CHUNK_BYTES", 30_000)
+    lazy = io.read(path, lazy=True)[0].data
+    assert lazy.numblocks[0] > 10
+    assert_array_equal(pickle.loads(pickle.dumps(lazy)), image.data)
+    if suffix not in ("ts", "mpg"):
+        path.write_bytes(path.read_bytes()[: path.stat().st_size * 3 // 4])
+        with pytest.raises(ValueError, match="truncated or damaged"):
+            io.read(path)
+
+
+def test_saving_over_a_lazy_file(tmp_path, rng, monkeypatch):
+    monkeypatch.setattr(reader, "_CHUNK_BYTES", 1)
+    data = rng.integers(0, 99, (5, 4, 4), "u1")
+    io.write(tmp_path / "a.y4m", clip(data))
+    old = io.read(tmp_path / "a.y4m", lazy=True)[0].data
+    io.write(tmp_path / "a.y4m", clip(old + 1))
+    assert_array_equal(old, data)
+    assert_array_equal(decoded(tmp_path / "a.y4m"), data + 1)
+
+
+@pytest.mark.parametrize(
+    ("size", "body"), [(4, b"FRAME\n" * 5), (4, b""), (4_000_000, b"FRAME\n")]
+)
+def test_damage_is_refused(tmp_path, size, body):
+    header = f"YUV4MPEG2 W{size} H{size} F25:1 Cmono\n".encode()
+    (tmp_path / "a.y4m").write_bytes(header + body)
+    with pytest.raises(ValueError, match="truncated or damaged"):
+        io.read(tmp_path / "a.y4m")
+
+
+def test_what_y4m_cannot_hold(tmp_path):
+    with pytest.raises(ValueError, match="not float64"):
+        io.write(tmp_path / "a.y4m", clip(np.ones((2, 4, 4))))
+    image = io.Image(np.ones((2, 4, 4), "u1"), scale=(1, 2, 2), translate=(0, 1, 1))
+    with pytest.warns(UserWarning, match="25 frames.*pixel size or the origin"):
+        io.write(tmp_path / "a.y4m", image)
+
+
+def test_without_pyav_the_extra_is_named(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "av", None)
+    io.write(tmp_path / "a.y4m", clip(np.ones((2, 4, 4), "u1")))
+    with pytest.raises(ImportError, match=r"napari-resample\[video\]"):
+        io.read(tmp_path / "a.y4m")
+
+
+@pytest.mark.parametrize(
+    ("name", "order", "rate"),
+    [("tff", "top", 12), ("bff", "bottom", 12), ("progressive", "progressive", 24)],
+)
+def test_public_grey_clips(public_data, name, order, rate):
+    path = public_data / f"y4m/bulk_water_{name}.y4m"
+    (image,) = io.read(path)
+    assert_array_equal(image.data, decoded(path)[:, :120])
+    assert (image.metadata["field_order"], image.scale) == (order, (1 / rate, 1, 1))
+
+
+@pytest.mark.parametrize(
+    ("name", "aspect"), [("small_input", 16 / 9), ("webp_logo_animated", 1)]
+)
+def test_public_colour_clips(public_data, name, aspect):
+    path = public_data / f"y4m/{name}.y4m"
+    (image,) = io.read(path)
+    assert np.abs(image.data - decoded(path, "rgb24").astype(int)).mean() < 2
+    assert image.scale[2] == aspect
