@@ -61,9 +61,37 @@ def test_one_channel_is_measured_and_all_are_moved(run, stack, channel):
 
 def test_axes_override_the_file(run, stack):
     io.write("in.tif", io.Image(stack, "CYX", channel_names=list("abcde")))
-    assert "--axes" in run("align in.tif out.tif").err
-    assert run("align in.tif out.tif --axes tyx").code == 0
+    assert "5 frames (TYX)" in run("align in.tif out.tif --axes tyx").out
     assert_still(io.read("out.tif")[0].data)
+
+
+def test_channels_alone_are_aligned_to_each_other(run, stack):
+    io.write("in.tif", io.Image(stack, "CYX", channel_names=list("abcde")))
+    assert "--reference" in run("align in.tif out.tif --channel d --reference 1").err
+    code, out, _ = run("align in.tif out.tif --channel d --report r.png")
+    assert (code, "5 channels" in out) == (0, True)
+    (image,) = io.read("out.tif")
+    assert (image.axes, image.channel_names) == ("CYX", tuple("abcde"))
+    np.testing.assert_array_equal(image.data[3], stack[3])
+    assert_still(image.data)
+
+
+def test_each_stack_of_a_batch_gets_its_own_table(run, stack):
+    io.write("a.tif", io.Image(stack, "TYX"))
+    io.write("b.tif", io.Image(stack[::-1], "TYX"))
+    assert run("align a.tif b.tif out --save-alignment out/s.csv").code == 0
+    for name, drift in (("a", DRIFT), ("b", DRIFT[::-1] - DRIFT[-1])):
+        shifts = align.Alignment.load(f"out/{name}-s.csv").shifts
+        np.testing.assert_allclose(shifts, -drift, atol=0.05)
+
+
+def test_a_lazy_stack_gives_the_same_file_even_in_place(run, stack, monkeypatch):
+    io.write("in.tif", io.Image(stack, "TYX"))
+    assert run("align in.tif out.tif").code == 0
+    monkeypatch.setattr("napari_resample.io._lazy.LARGE_BYTES", 0)
+    assert not isinstance(io.read("in.tif")[0].data, np.ndarray)
+    assert run("align in.tif in.tif --overwrite --report r.png").code == 0
+    np.testing.assert_array_equal(tifffile.imread("in.tif"), tifffile.imread("out.tif"))
 
 
 def test_time_is_aligned_along_even_when_stored_after_depth(run, stack):

@@ -27,11 +27,24 @@ def test_wrong_usage_is_one_line_and_code_2(run):
 
 
 def test_an_interrupt_is_code_130(run, monkeypatch):
-    def interrupted(path):
+    def interrupted(path, **options):
         raise KeyboardInterrupt
 
     monkeypatch.setattr(io, "read", interrupted)
     assert run("align a.tif b.tif").code == 130
+
+
+def test_a_command_loads_neither_napari_nor_qt(tmp_path):
+    io.write(tmp_path / "a.tif", io.Image([[1.0, 2.0]]))
+    script = (
+        "import sys; from napari_resample.cli import main;"
+        "assert main('shift a.tif b.tif --by 1'.split()) == 0;"
+        "assert not {'napari', 'qtpy'} & set(sys.modules)"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, cwd=tmp_path
+    )
+    assert done.returncode == 0, done.stderr
 
 
 def test_version(run):

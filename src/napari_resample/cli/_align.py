@@ -6,95 +6,108 @@ from typing import Annotated
 import typer
 
 from .. import _progress
-from . import _console, _outputs
+from . import _options, _outputs
 
 EXAMPLES = """Examples:
 
 napari-resample align movie.tif still.ome.tif --report drift.png
 
-napari-resample align cells.tif still.tif --channel DAPI --crop"""
+napari-resample align cells.tif still.tif --channel DAPI --crop
+
+napari-resample align *.tif still/ --save-alignment still/shifts.csv"""
 
 
 def align(
-    source: Annotated[Path, typer.Argument(metavar="IN", help="A stack, as TIFF.")],
-    target: Annotated[
-        Path, typer.Argument(metavar="OUT", help="The result: .ome.tif or .tif.")
-    ],
+    paths: _options.Paths,
     model: Annotated[
-        str, typer.Option(help="translation, rigid, similarity, affine or nonrigid.")
+        str,
+        typer.Option(
+            metavar="NAME", help="translation, rigid, similarity, affine or nonrigid."
+        ),
     ] = "translation",
     channel: Annotated[
         str | None,
-        typer.Option(help="Measure on this channel: its name, or its number from 0."),
-    ] = None,
-    axes: Annotated[
-        str | None,
-        typer.Option(help="Axis letters such as TCYX, if the file's own are wrong."),
+        typer.Option(
+            metavar="NAME",
+            help="Measure on this channel: its name, or its number from 0.",
+        ),
     ] = None,
     reference: Annotated[
         str,
-        typer.Option(help="The frame that stays put, from 0; or previous, or mean."),
+        typer.Option(
+            metavar="FRAME",
+            help="The frame that stays put, from 0; or previous, or mean.",
+        ),
     ] = "0",
     max_shift: Annotated[
-        float | None, typer.Option(help="The largest shift to look for, in pixels.")
+        float | None,
+        typer.Option(metavar="PIXELS", help="The largest shift to look for."),
     ] = None,
-    kernel: Annotated[
-        str, typer.Option(help="Such as sinc, spline3, cubic, linear or nearest.")
-    ] = "sinc",
-    crop: Annotated[
-        bool, typer.Option("--crop", help="Keep only the area that all frames cover.")
-    ] = False,
-    grow: Annotated[
-        bool, typer.Option("--grow", help="Enlarge the frames until nothing is lost.")
-    ] = False,
+    kernel: _options.Kernel = "sinc",
+    crop: _options.Crop = False,
+    grow: _options.Grow = False,
     save_alignment: Annotated[
-        Path | None, typer.Option(help="Write the shifts to this .json or .csv file.")
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Write the shifts to this .json or .csv file."
+        ),
     ] = None,
     report: Annotated[
         Path | None,
-        typer.Option(help="Draw the mean images and the drift in this .png file."),
+        typer.Option(
+            metavar="FILE", help="Draw the mean images and the drift in this .png file."
+        ),
     ] = None,
-    overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Replace files that already exist.")
-    ] = False,
+    axes: _options.Axes = None,
+    ending: _options.Format = None,
+    overwrite: _options.Overwrite = False,
+    scheduler: _options.Scheduler = None,
 ) -> None:
-    """Remove the drift from a stack, keeping its type and calibration."""
-    from .. import io
-    from ..io import _files
-    from . import _stacks
+    """Remove the drift from a stack, or the offsets between channels."""
+    is_index = reference.removeprefix("-").isdecimal()
+    if not is_index and reference not in ("previous", "mean"):
+        raise typer.BadParameter(
+            f"--reference must be a frame's number, previous or mean, not {reference!r}"
+        )
 
-    _files.format_of(target)
+    from .. import resample
+    from . import _stacks
+    from ._jobs import Job
+    from ._runner import Runner, share_before_writing
+
+    resample.kernels.get(kernel)
     _outputs.check_suffix("--save-alignment", save_alignment, ".json", ".csv")
     _outputs.check_suffix("--report", report, ".png")
-    _outputs.check_writable([target, save_alignment, report], overwrite=overwrite)
+    against = int(reference) if is_index else reference
+    settings = _stacks.Settings(channel, against, max_shift, kernel, crop, grow, model)
+    runner = Runner(paths, axes, ending, overwrite, scheduler)
 
-    with _console.progress_bar():
-        with _progress.stage(0, 0, "Reading"):
-            _progress.advance(0)
-            images = io.read(source)
+    def work(job: Job) -> list[str]:
+        images = runner.read(job.source)
         stacks = _stacks.choose(images, axes)
         tables = (
-            _outputs.numbered(save_alignment, len(stacks)) if save_alignment else []
+            _outputs.numbered(job.own(save_alignment), len(stacks))
+            if save_alignment
+            else []
         )
-        _outputs.check_writable(tables, overwrite=overwrite)
-        against = int(reference) if reference.lstrip("-").isdecimal() else reference
-        settings = _stacks.Settings(
-            channel, against, max_shift, kernel, crop, grow, model
-        )
-        with _progress.stage(0, 0.9):
+        picture = job.own(report) if report else None
+        _outputs.check_writable([*tables, picture], overwrite=overwrite)
+        share = 0.6 + share_before_writing(images, 0.3)
+        with _progress.stage(0, share):
             results = _stacks.align_each(list(stacks.values()), settings)
         for index, result in zip(stacks, results, strict=True):
             images[index] = result.after
-        with _progress.stage(0.9, 1, "Writing"):
-            io.write(target, images, overwrite=overwrite)
-            for table, result in zip(tables, results, strict=False):
-                result.alignment.save(table, overwrite=overwrite)
-            if report:
-                from . import _report
+        if picture:
+            from . import _report
 
-                _report.write(report, results, overwrite=overwrite)
+            # Drawn first, since the result may replace a file that is read lazily.
+            figure = _report.draw(results)
+        runner.write(job.target, images, share)
+        for table, result in zip(tables, results, strict=False):
+            result.alignment.save(table, overwrite=overwrite)
+        if picture:
+            _report.save(picture, figure, overwrite=overwrite)
+        written = filter(None, [job.target, *tables, picture])
+        return [*(each.summary() for each in results), *(f"Wrote {p}" for p in written)]
 
-    for result in results:
-        _console.say(result.summary())
-    for path in filter(None, [target, *tables, report]):
-        _console.say(f"Wrote {path}")
+    runner.run(work)

@@ -1,6 +1,5 @@
 """The list of commands, and what becomes of their failures."""
 
-import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -8,7 +7,19 @@ from typing import Annotated
 
 import typer
 
-from . import _align, _apply, _console, _demo
+from . import (
+    _align,
+    _apply,
+    _console,
+    _convert,
+    _deinterlace,
+    _demo,
+    _deskew,
+    _info,
+    _resize,
+    _rotate,
+    _shift,
+)
 
 _FAILED = 1
 _INTERRUPTED = 130
@@ -16,6 +27,13 @@ _INTERRUPTED = 130
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
 app.command(epilog=_align.EXAMPLES)(_align.align)
 app.command(epilog=_apply.EXAMPLES)(_apply.apply)
+app.command(epilog=_resize.EXAMPLES)(_resize.resize)
+app.command(epilog=_rotate.EXAMPLES)(_rotate.rotate)
+app.command(epilog=_shift.EXAMPLES)(_shift.shift)
+app.command(epilog=_deskew.EXAMPLES)(_deskew.deskew)
+app.command(epilog=_deinterlace.EXAMPLES)(_deinterlace.deinterlace)
+app.command(epilog=_convert.EXAMPLES)(_convert.convert)
+app.command(epilog=_info.EXAMPLES)(_info.info)
 app.command()(_demo.demo)
 
 
@@ -67,22 +85,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (KeyboardInterrupt, typer.Abort):
         return _INTERRUPTED
     except Exception as error:
-        if os.environ.get("NAPARI_RESAMPLE_TRACEBACK"):
-            raise
-        _console.error(_cause(error))
+        _console.failure(error)
         return _FAILED
-
-
-def _cause(error: Exception) -> str:
-    if isinstance(error, FileExistsError):
-        return f"{error.filename} already exists; pass --overwrite to replace it"
-    if isinstance(error, OSError) and error.filename:
-        return f"{error.filename}: {error.strerror}"
-    if isinstance(error, MemoryError):
-        return f"out of memory. {error}"
-    if isinstance(error, OSError | TypeError | ValueError):
-        return str(error)
-    return (
-        f"unexpected {type(error).__name__}: {error} "
-        "(set NAPARI_RESAMPLE_TRACEBACK=1 for details)"
-    )

@@ -6,52 +6,46 @@ from typing import Annotated
 import typer
 
 from .. import _progress
-from . import _console, _outputs
+from . import _options
 
-EXAMPLES = """Example:
+EXAMPLES = """Examples:
 
-napari-resample apply drift.json labels.tif still-labels.tif --kernel nearest"""
+napari-resample apply drift.json labels.tif still.tif --kernel nearest
+
+napari-resample apply drift.csv red.tif green.tif still/ --crop"""
 
 
 def apply(
     alignment: Annotated[
         Path, typer.Argument(metavar="ALIGNMENT", help="A saved .json or .csv file.")
     ],
-    source: Annotated[
-        Path, typer.Argument(metavar="IN", help="A stack with the same frames.")
-    ],
-    target: Annotated[Path, typer.Argument(metavar="OUT", help="The result.")],
-    axes: Annotated[
-        str | None,
-        typer.Option(help="Axis letters such as TCYX, if the file's own are wrong."),
-    ] = None,
-    kernel: Annotated[
-        str, typer.Option(help="Such as sinc, spline3, nearest or label.")
-    ] = "sinc",
-    crop: Annotated[
-        bool, typer.Option("--crop", help="Keep only the area that all frames cover.")
-    ] = False,
-    grow: Annotated[
-        bool, typer.Option("--grow", help="Enlarge the frames until nothing is lost.")
-    ] = False,
-    overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Replace files that already exist.")
-    ] = False,
+    paths: _options.Paths,
+    kernel: _options.Kernel = "sinc",
+    crop: _options.Crop = False,
+    grow: _options.Grow = False,
+    axes: _options.Axes = None,
+    ending: _options.Format = None,
+    overwrite: _options.Overwrite = False,
+    scheduler: _options.Scheduler = None,
 ) -> None:
-    """Move a stack by an alignment that was measured on another."""
-    from .. import align, io
+    """Move stacks by an alignment that was measured on another."""
+    from .. import align, resample
     from . import _stacks
+    from ._jobs import Job
+    from ._runner import Runner, share_before_writing
 
-    _outputs.check_writable([target], overwrite=overwrite)
-    motion, settings = (
-        align.Alignment.load(alignment),
-        _stacks.Settings(kernel=kernel, crop=crop, grow=grow),
-    )
-    with _console.progress_bar():
-        images = io.read(source)
-        with _progress.stage(0, 0.9):
+    resample.kernels.get(kernel)
+    motion = align.Alignment.load(alignment)
+    settings = _stacks.Settings(kernel=kernel, crop=crop, grow=grow)
+    runner = Runner(paths, axes, ending, overwrite, scheduler)
+
+    def work(job: Job) -> list[str]:
+        images = runner.read(job.source)
+        share = share_before_writing(images, 0.8)
+        with _progress.stage(0, share):
             for index, stack in _stacks.choose(images, axes).items():
                 images[index] = _stacks.moved(stack, motion, settings)
-        with _progress.stage(0.9, 1, "Writing"):
-            io.write(target, images, overwrite=overwrite)
-    _console.say(f"Wrote {target}")
+        runner.write(job.target, images, share)
+        return [f"Wrote {job.target}"]
+
+    runner.run(work)

@@ -1,8 +1,10 @@
 """Results go to standard output; progress, warnings and errors to standard error."""
 
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 from .. import _progress
 
@@ -23,10 +25,34 @@ def error(message: object) -> None:
     print("error:", *str(message).split(), file=sys.stderr)
 
 
+def failure(problem: Exception, source: Path | None = None) -> None:
+    """Print an exception as an error, naming the input if its message does not."""
+    if os.environ.get("NAPARI_RESAMPLE_TRACEBACK"):
+        raise problem
+    cause = _cause(problem)
+    error(cause if source is None or str(source) in cause else f"{source}: {cause}")
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, FileExistsError):
+        return f"{error.filename} already exists; pass --overwrite to replace it"
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}"
+    if isinstance(error, MemoryError):
+        return f"out of memory. {error}"
+    if isinstance(error, OSError | TypeError | ValueError):
+        return str(error)
+    return (
+        f"unexpected {type(error).__name__}: {error} "
+        "(set NAPARI_RESAMPLE_TRACEBACK=1 for details)"
+    )
+
+
 @contextmanager
-def progress_bar() -> Iterator[None]:
+def progress_bar(title: str = "") -> Iterator[None]:
     """Show the progress of the enclosed work, if a terminal is there to see it."""
     from rich.console import Console
+    from rich.markup import escape
     from rich.progress import Progress
 
     console = Console(stderr=True)
@@ -37,7 +63,7 @@ def progress_bar() -> Iterator[None]:
         task = bar.add_task("Starting", total=1)
 
         def show(fraction: float, label: str) -> None:
-            bar.update(task, completed=fraction, description=label)
+            bar.update(task, completed=fraction, description=escape(title + label))
 
         with _progress.watch(show):
             yield

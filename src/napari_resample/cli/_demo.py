@@ -53,7 +53,7 @@ def demo(
             io.write(
                 aligned, replace(result.after, name="Aligned"), overwrite=overwrite
             )
-            _report.write(report, [result], overwrite=overwrite)
+            _report.save(report, _report.draw([result]), overwrite=overwrite)
 
     errors = np.linalg.norm(result.alignment.shifts + sample.drift, axis=1)
     _console.say(result.summary())

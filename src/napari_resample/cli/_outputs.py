@@ -13,11 +13,16 @@ def check_suffix(option: str, path: Path | None, *suffixes: str) -> None:
         raise ValueError(f"{option} must end in {' or '.join(suffixes)}, got {path}")
 
 
-def check_writable(paths: Iterable[Path | None], *, overwrite: bool) -> None:
+def check_writable(
+    paths: Iterable[Path | None],
+    *,
+    overwrite: bool,
+    is_store: _atomic.IsStore | None = None,
+) -> None:
     """Raise the error that writing any of the paths would."""
     for path in filter(None, paths):
         target = Path(os.path.realpath(path)) if path.is_symlink() else path
-        _atomic.check_writable(target, overwrite=overwrite)
+        _atomic.check_writable(target, overwrite=overwrite, is_store=is_store)
 
 
 def numbered(path: Path, count: int) -> list[Path]:

@@ -11,15 +11,17 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from .. import _atomic, io
+from ..align._frames import spread
 from ._stacks import Result, moving_axes
 
 _ROW_INCHES = (13.0, 4.4)
 _MAX_PIXELS = 30_000  # well within what Matplotlib can draw
 _MAX_MARKED_FRAMES = 60
+_MAX_LAZY_PLANES = 64  # each is read and moved only for this picture
 
 
-def write(path: Path, results: Sequence[Result], *, overwrite: bool) -> None:
-    """Draw a row for each stack and save the whole as a PNG."""
+def draw(results: Sequence[Result]) -> Figure:
+    """Draw a row for each stack."""
     width, height = _ROW_INCHES[0], _ROW_INCHES[1] * len(results)
     figure = Figure(figsize=(width, height), layout="constrained")
     rows = figure.subfigures(len(results), squeeze=False)[:, 0]
@@ -28,6 +30,12 @@ def write(path: Path, results: Sequence[Result], *, overwrite: bool) -> None:
         before, after, drift = row.subplots(1, 3)
         _draw_means(before, after, result)
         _draw_drift(drift, result)
+    return figure
+
+
+def save(path: Path, figure: Figure, *, overwrite: bool) -> None:
+    """Write a figure as a PNG."""
+    height = figure.get_figheight()
     with _atomic.replacing(path, overwrite=overwrite) as temporary:
         figure.savefig(temporary, format="png", dpi=min(130, _MAX_PIXELS / height))
 
@@ -54,8 +62,12 @@ def _mean(image: io.Image, channel: int | None) -> NDArray[np.float64]:
             channel
         ]
     total, count = np.zeros(data.shape[-2:]), np.zeros(data.shape[-2:])
-    for index in np.ndindex(data.shape[:-2]):
-        plane: Any = np.abs(data[index]) if data.dtype.kind == "c" else data[index]
+    indices = list(np.ndindex(data.shape[:-2]))
+    if not isinstance(data, np.ndarray):
+        indices = [indices[n] for n in spread(len(indices), _MAX_LAZY_PLANES)]
+    for index in indices:
+        plane: Any = np.asarray(data[index])
+        plane = np.abs(plane) if data.dtype.kind == "c" else plane
         known = np.isfinite(plane)
         np.add(total, plane, out=total, where=known)
         count += known

@@ -2,13 +2,14 @@
 
 import warnings
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from .. import _progress, _record, align, io, resample
-from ..io import _units
+from .. import _progress, align, io
+from . import _axes, _edits
 
 _FRAMES_LISTED = 10
 
@@ -37,45 +38,50 @@ class Result(NamedTuple):
         """Tell in a line what was done."""
         largest = np.linalg.norm(self.alignment.shifts, axis=1).max()
         count = len(self.alignment)
+        noun = "channel" if _is_of_channels(self.before) else "frame"
         text = (
-            f"{self.before.name}: aligned {count} frame{'s' * (count != 1)} "
+            f"{self.before.name}: aligned {count} {noun}{'s' * (count != 1)} "
             f"({self.before.axes}), largest shift {largest:.2f} px"
         )
         if flagged := np.flatnonzero(self.alignment.flagged).tolist():
             listed = ", ".join(map(str, flagged[:_FRAMES_LISTED]))
             more = ", ..." * (len(flagged) > _FRAMES_LISTED)
-            text += f"; {len(flagged)} could not be measured (frame {listed}{more})"
+            text += f"; {len(flagged)} could not be measured ({noun} {listed}{more})"
         return text
 
 
 def moving_axes(image: io.Image) -> list[int]:
     """Return the axis that counts frames, followed by the axes of space."""
-    return [index for index, axis in enumerate(image.axes) if axis not in "CS"]
+    if _is_of_channels(image):
+        return sorted(range(3), key=lambda index: image.axes[index] != "C")
+    return _axes.without_channels(image)
+
+
+def _is_of_channels(image: io.Image) -> bool:
+    """Tell whether channels are all that there is to align."""
+    return sorted(image.axes) == ["C", "X", "Y"]
 
 
 def choose(images: Sequence[io.Image], axes: str | None) -> dict[int, io.Image]:
     """Pick the stacks out of a file's images, by index, with their axes settled."""
-    if axes is None:
-        stacks = {
-            index: _with_guessed_axes(image)
-            for index, image in enumerate(images)
-            if len(moving_axes(image)) > 2
-        }
+    if axes is not None:
+        stacks = _axes.named(images, axes)
     else:
+        # Beside a time-lapse, an image of several channels is only an overview.
         stacks = {
-            index: _relabelled(image, axes.upper())
+            index: _frames_first(_axes.guessed(image))
             for index, image in enumerate(images)
-            if len(image.axes) == len(axes)
+            if len(_axes.without_channels(image)) > 2
+        } or {
+            index: _axes.with_first(image, "C")
+            for index, image in enumerate(images)
+            if _is_of_channels(image)
         }
     if not stacks:
-        first = images[0]
-        layout = f"axes {first.axes}, shape {first.data.shape}"
-        if axes is not None:
-            raise ValueError(f"--axes {axes} does not fit {first.name} ({layout})")
-        hint = "; if they are mislabelled, pass --axes" * (len(first.axes) > 2)
+        hint = "; if it is mislabelled, pass --axes" * (len(images[0].axes) > 2)
         raise ValueError(
-            f"{first.name} is a single frame, with nothing to align it to "
-            f"({layout}){hint}"
+            f"{_axes.layout(images[0])} is a single frame, with nothing to align it "
+            f"to{hint}"
         )
     for index, image in enumerate(images):
         if index not in stacks:
@@ -85,61 +91,14 @@ def choose(images: Sequence[io.Image], axes: str | None) -> dict[int, io.Image]:
     return stacks
 
 
-def _with_guessed_axes(image: io.Image) -> io.Image:
-    """Take axes of unknown meaning as time, then depth, then channels."""
-    unknown = [axis for axis in image.axes if axis not in "TZCYXS"]
-    spare = [axis for axis in "TZC" if axis not in image.axes]
-    if len(unknown) > len(spare) or (unknown and "T" in image.axes):
-        raise ValueError(
-            f"cannot tell what the axes {image.axes} of {image.name} are (shape "
-            f"{image.data.shape}); name them with --axes, such as TCYX"
-        )
-    axes = image.axes.translate(str.maketrans(dict(zip(unknown, spare, strict=False))))
-    if len(unknown) > 1:
-        warnings.warn(
-            f"{image.name} does not name its axes; taking shape {image.data.shape} "
-            f"as {axes}. Pass --axes if that is wrong",
-            stacklevel=2,
-        )
-    image = _relabelled(image, axes)
-    if "T" in axes and axes[moving_axes(image)[0]] != "T":
-        return _time_first(image)
+def _frames_first(image: io.Image) -> io.Image:
+    if "T" in image.axes and image.axes[moving_axes(image)[0]] != "T":
+        return _axes.with_first(image, "T")
     return image
-
-
-def _time_first(image: io.Image) -> io.Image:
-    order = sorted(range(len(image.axes)), key=lambda index: image.axes[index] != "T")
-    return replace(
-        image,
-        data=image.data.transpose(order),
-        axes="".join(image.axes[index] for index in order),
-        scale=[image.scale[index] for index in order],
-        units=[image.units[index] for index in order],
-        translate=[image.translate[index] for index in order],
-    )
-
-
-def _relabelled(image: io.Image, axes: str) -> io.Image:
-    """Rename the axes, dropping calibration that the new meaning contradicts."""
-    scale, units, translate = [*image.scale], [*image.units], [*image.translate]
-    for index, (old, new) in enumerate(zip(image.axes, axes, strict=True)):
-        fitting = _units.LENGTHS if new in "ZYX" else _units.DURATIONS
-        if old != new and (new in "CS" or units[index] not in fitting):
-            scale[index], units[index], translate[index] = 1.0, _units.PIXEL, 0.0
-    same_channels = axes.find("C") == image.axes.find("C")
-    return replace(
-        image,
-        axes=axes,
-        scale=scale,
-        units=units,
-        translate=translate,
-        channel_names=image.channel_names if same_channels else (),
-    )
 
 
 def align_each(stacks: Sequence[io.Image], settings: Settings) -> list[Result]:
     """Align every stack on its own."""
-    resample.kernels.get(settings.kernel)
     channels = [_channel_index(stack, settings.channel) for stack in stacks]
     results = []
     for index, (stack, channel) in enumerate(zip(stacks, channels, strict=True)):
@@ -166,18 +125,37 @@ def _channel_index(image: io.Image, channel: str | None) -> int | None:
 
 
 def _aligned(image: io.Image, channel: int | None, settings: Settings) -> Result:
-    with _progress.stage(0, 0.6, "Measuring drift"):
+    reference = settings.reference
+    if _is_of_channels(image) and channel is not None:
+        if reference not in (0, channel):
+            raise ValueError(
+                "--channel and --reference both choose the channel of "
+                f"{image.name} that stays put; give one"
+            )
+        reference, channel = channel, None
+    lazy = not isinstance(image.data, np.ndarray)
+    share = 1.0 if lazy else 0.6
+    with _progress.stage(0, share, "Measuring drift"), _reading_here(lazy):
         alignment = align.estimate(
             image.data,
             axes=image.axes,
             channel=channel,
-            reference=settings.reference,
+            reference=reference,
             max_shift=settings.max_shift,
             model=settings.model,
             spacing=_spacing(image),
         )
-    with _progress.stage(0.6, 1):
+    with _progress.stage(share, 1):
         return Result(image, moved(image, alignment, settings), alignment, channel)
+
+
+def _reading_here(lazy: bool) -> AbstractContextManager[object]:
+    """Let each measuring thread read its own frames, not wait for a pool or a cluster."""
+    if not lazy:
+        return nullcontext()
+    import dask.config
+
+    return dask.config.set(scheduler="synchronous")
 
 
 def _spacing(image: io.Image) -> list[float] | None:
@@ -189,9 +167,8 @@ def _spacing(image: io.Image) -> list[float] | None:
 def moved(image: io.Image, alignment: align.Alignment, settings: Settings) -> io.Image:
     """Apply an alignment, keeping calibration and origin, and add to the record."""
     # Interpolating between two IDs would invent a third.
-    is_labels = image.metadata.get("layer_type") == "labels"
     for_labels = "nearest" if alignment.model == "translation" else "label"
-    kernel = for_labels if is_labels else settings.kernel
+    kernel = for_labels if _edits.holds_ids(image) else settings.kernel
     output = {"crop": settings.crop, "grow": settings.grow}
     with _progress.stage(0, 1, "Moving frames"):
         data = alignment.apply(image.data, axes=image.axes, kernel=kernel, **output)
@@ -201,7 +178,7 @@ def moved(image: io.Image, alignment: align.Alignment, settings: Settings) -> io
         for axis, kept in zip(space, alignment.output_area(**output), strict=True):
             translate[axis] += kept.start * image.scale[axis]
     used = settings._asdict() | {"model": alignment.model, "kernel": kernel}
-    entry = _record.entry("align", axes=image.axes, **used, shifts=alignment.shifts)
-    record = [*image.metadata.get(_record.KEY, ()), entry]
-    metadata = image.metadata | {_record.KEY: record}
-    return replace(image, data=data, translate=translate, metadata=metadata)
+    after = replace(image, data=data, translate=translate)
+    return _edits.recorded(
+        after, "align", axes=image.axes, **used, shifts=alignment.shifts
+    )

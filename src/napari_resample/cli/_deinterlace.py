@@ -1,0 +1,39 @@
+"""The ``deinterlace`` command."""
+
+from functools import partial
+from typing import Annotated, Literal
+
+import typer
+
+from . import _options
+
+EXAMPLES = """Examples:
+
+napari-resample deinterlace tape.y4m smooth.y4m
+
+napari-resample deinterlace *.avi frames/ --field-order bottom --format tif"""
+
+
+def deinterlace(
+    paths: _options.Paths,
+    method: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME", help="adaptive, line, merge, field, line-field or ideal."
+        ),
+    ] = "adaptive",
+    field_order: Annotated[
+        Literal["top", "bottom"] | None,
+        typer.Option(help="The earlier field.", show_default="the file's, or top"),
+    ] = None,
+    axes: _options.Axes = None,
+    ending: _options.Format = None,
+    overwrite: _options.Overwrite = False,
+    scheduler: _options.Scheduler = None,
+) -> None:
+    """Make a whole frame of each field of an interlaced clip."""
+    from . import _edits
+    from ._runner import Runner
+
+    edit = partial(_edits.deinterlace, method=method, field_order=field_order)
+    Runner(paths, axes, ending, overwrite, scheduler).edit_each(edit)

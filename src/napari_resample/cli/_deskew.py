@@ -1,0 +1,68 @@
+"""The ``deskew`` command."""
+
+from functools import partial
+from typing import Annotated, Literal
+
+import typer
+
+from . import _options
+
+EXAMPLES = """Examples:
+
+napari-resample deskew raw.tif straight.ome.tif --angle 31.8
+
+napari-resample deskew *.tif flat/ --angle -30 --step 0.4 --coverslip"""
+
+
+def deskew(
+    paths: _options.Paths,
+    angle: Annotated[
+        float,
+        typer.Option(
+            parser=_options.number,
+            metavar="DEGREES",
+            help="Between the sheet and the scan; negative for the other way.",
+        ),
+    ],
+    step: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SIZE",
+            help="The stage's step, in the unit of X.",
+            show_default="the file's Z step",
+        ),
+    ] = None,
+    along: Annotated[
+        Literal["X", "Y"],
+        typer.Option(
+            case_sensitive=False, help="The axis along which the specimen moves."
+        ),
+    ] = "X",
+    coverslip: Annotated[
+        bool,
+        typer.Option("--coverslip", help="Also turn the planes to lie along the scan."),
+    ] = False,
+    kernel: _options.Kernel = "spline3",
+    axes: _options.Axes = None,
+    ending: _options.Format = None,
+    overwrite: _options.Overwrite = False,
+    scheduler: _options.Scheduler = None,
+) -> None:
+    """Straighten a stage-scanned light-sheet stack."""
+    if step is not None and not step > 0:
+        raise typer.BadParameter(f"--step must be above zero, got {step}")
+
+    from .. import resample
+    from . import _edits
+    from ._runner import Runner
+
+    resample.kernels.get(kernel)
+    edit = partial(
+        _edits.deskew,
+        angle=angle,
+        step=step,
+        axis=-1 if along == "X" else -2,
+        coverslip=coverslip,
+        kernel=kernel,
+    )
+    Runner(paths, axes, ending, overwrite, scheduler).edit_each(edit)

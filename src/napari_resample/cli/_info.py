@@ -1,0 +1,83 @@
+"""The ``info`` command."""
+
+import json
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from . import _console
+
+if TYPE_CHECKING:
+    from .. import io
+
+EXAMPLES = """Examples:
+
+napari-resample info cells.tif
+
+napari-resample info *.mrc --json"""
+
+
+def info(
+    paths: Annotated[list[Path], typer.Argument(metavar="IN...", help="Image files.")],
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Print one line of JSON for each image.")
+    ] = False,
+) -> None:
+    """Show the axes, calibration and edits of images."""
+    from .. import io
+
+    failed = False
+    for path in paths:
+        try:
+            images = io.read(path, lazy=True)
+        except Exception as error:
+            _console.failure(error, path)
+            failed = True
+            continue
+        for image in images:
+            facts = _facts(path, image)
+            _console.say(json.dumps(facts) if as_json else "\n".join(_lines(facts)))
+    if failed:
+        raise typer.Exit(1)
+
+
+def _facts(path: Path, image: "io.Image") -> dict[str, Any]:
+    from .. import _record
+
+    return {
+        "path": str(path),
+        "name": image.name,
+        "axes": image.axes,
+        "shape": [int(size) for size in image.data.shape],
+        "dtype": image.data.dtype.name,
+        "bytes": int(math.prod(image.data.shape) * image.data.dtype.itemsize),
+        "scale": image.scale,
+        "units": image.units,
+        "translate": image.translate,
+        "channel_names": image.channel_names,
+        "labels": image.metadata.get("layer_type") == "labels",
+        "field_order": image.metadata.get("field_order"),
+        "edits": image.metadata.get(_record.KEY, []),
+    }
+
+
+def _lines(facts: dict[str, Any]) -> Iterator[str]:
+    from rich.filesize import decimal
+
+    kind = facts["dtype"] + " labels" * facts["labels"]
+    yield f"{facts['path']}: {facts['name']}, {kind}, {decimal(facts['bytes'])}"
+    columns = (facts[key] for key in ("axes", "shape", "scale", "units", "translate"))
+    for axis, size, step, unit, origin in zip(*columns, strict=True):
+        calibration = "" if axis in "CS" else f" × {step:g} {unit}"
+        yield f"  {axis} {size:>6}{calibration}" + f", from {origin:g}" * bool(origin)
+    edits = [str(each.get("name")) for each in facts["edits"] if isinstance(each, dict)]
+    for title, text in (
+        ("channels", ", ".join(facts["channel_names"])),
+        ("field order", facts["field_order"]),
+        ("edits", ", ".join(edits)),
+    ):
+        if text:
+            yield f"  {title}: {text}"

@@ -1,0 +1,106 @@
+"""The arguments and options that several commands share."""
+
+import math
+from typing import Annotated, Literal
+
+import typer
+
+
+class Numbers(tuple[float, ...]):
+    """One number or several, written as one word: ``1.5,-2``."""
+
+
+def number(word: str) -> float:
+    """Parse a finite number."""
+    try:
+        if math.isfinite(value := float(word)):
+            return value
+    except ValueError:
+        pass
+    raise typer.BadParameter(f"{word!r} is not a finite number")
+
+
+def numbers(word: str) -> Numbers:
+    """Parse numbers with commas between them."""
+    return Numbers(map(number, word.split(",")))
+
+
+def sizes(word: str) -> Numbers:
+    """Parse numbers above zero."""
+    if min(values := numbers(word)) <= 0:
+        raise typer.BadParameter(f"{word!r} must be above zero")
+    return values
+
+
+def counts(word: str) -> Numbers:
+    """Parse whole numbers above zero."""
+    if any(value % 1 for value in sizes(word)):
+        raise typer.BadParameter(f"{word!r} must be whole numbers")
+    return sizes(word)
+
+
+_FILES = "Files and cluster"
+
+# Words rather than paths, since a path forgets the slash that marks a folder.
+Paths = Annotated[
+    list[str],
+    typer.Argument(
+        metavar="IN... OUT",
+        help="One image and its result, or many images and a folder for theirs.",
+    ),
+]
+Axes = Annotated[
+    str | None,
+    typer.Option(
+        metavar="LETTERS",
+        help="Such as TCYX, if the file's own axes are wrong.",
+        rich_help_panel=_FILES,
+    ),
+]
+Format = Annotated[
+    str | None,
+    typer.Option(
+        "--format",
+        metavar="ENDING",
+        help="Of the results in a folder: ome.tif, tif, ome.zarr, mrc or y4m.",
+        show_default="the input's",
+        rich_help_panel=_FILES,
+    ),
+]
+Overwrite = Annotated[
+    bool,
+    typer.Option(
+        "--overwrite", help="Replace files that already exist.", rich_help_panel=_FILES
+    ),
+]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(
+        metavar="ADDRESS",
+        help="Compute on this running Dask cluster.",
+        show_default="local threads",
+        rich_help_panel=_FILES,
+    ),
+]
+Kernel = Annotated[
+    str,
+    typer.Option(
+        metavar="NAME", help="Such as sinc, spline3, cubic, linear, nearest or label."
+    ),
+]
+Mode = Annotated[
+    Literal["constant", "edge", "symmetric", "reflect", "wrap"],
+    typer.Option(
+        metavar="NAME",
+        help="What comes in at the border: constant, edge, symmetric, reflect or wrap.",
+    ),
+]
+Fill = Annotated[
+    float, typer.Option(metavar="VALUE", help="What a constant border is filled with.")
+]
+Crop = Annotated[
+    bool, typer.Option("--crop", help="Keep only the area that all frames cover.")
+]
+Grow = Annotated[
+    bool, typer.Option("--grow", help="Enlarge the frames until nothing is lost.")
+]

@@ -1,0 +1,89 @@
+"""The ``resize`` command."""
+
+from functools import partial
+from typing import Annotated, Any
+
+import typer
+
+from . import _options
+
+EXAMPLES = """Examples:
+
+napari-resample resize cells.tif half.tif --factor 0.5
+
+napari-resample resize stack.tif cubes.ome.zarr --isotropic
+
+napari-resample resize *.tif small/ --shape 512,512 --format ome.tif
+
+napari-resample resize map.mrc fine.mrc --pixel-size 0.1 --unit nm"""
+
+
+def resize(
+    paths: _options.Paths,
+    factor: Annotated[
+        _options.Numbers | None,
+        typer.Option(
+            parser=_options.sizes, metavar="N[,N...]", help="Times as many pixels."
+        ),
+    ] = None,
+    shape: Annotated[
+        _options.Numbers | None,
+        typer.Option(
+            parser=_options.counts, metavar="N[,N...]", help="The new number of pixels."
+        ),
+    ] = None,
+    pixel_size: Annotated[
+        _options.Numbers | None,
+        typer.Option(
+            parser=_options.sizes, metavar="N[,N...]", help="The new size of a pixel."
+        ),
+    ] = None,
+    unit: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="Of --pixel-size, such as nm or um.",
+            show_default="the file's",
+        ),
+    ] = None,
+    isotropic: Annotated[
+        bool,
+        typer.Option("--isotropic", help="Give Z, Y and X the finest of their steps."),
+    ] = False,
+    kernel: _options.Kernel = "sinc",
+    preserve_sum: Annotated[
+        bool, typer.Option("--preserve-sum", help="Keep the total instead of the mean.")
+    ] = False,
+    axes: _options.Axes = None,
+    ending: _options.Format = None,
+    overwrite: _options.Overwrite = False,
+    scheduler: _options.Scheduler = None,
+) -> None:
+    """Cover the same ground with more or fewer pixels.
+
+    One number is for Z, Y and X alike; several are for the last axes.
+    """
+    if sum(map(bool, (factor, shape, pixel_size, isotropic))) != 1:
+        raise typer.BadParameter(
+            "give one of --factor, --shape, --pixel-size and --isotropic"
+        )
+    if unit and not pixel_size:
+        raise typer.BadParameter("--unit goes with --pixel-size")
+    if preserve_sum and isotropic:
+        raise typer.BadParameter("--preserve-sum does not go with --isotropic")
+
+    from .. import resample
+    from . import _edits
+    from ._runner import Runner
+
+    resample.kernels.get(kernel)
+    options: dict[str, Any] = {"kernel": kernel, "preserve_sum": preserve_sum}
+    if factor:
+        edit = partial(_edits.rescale, factors=factor, **options)
+    elif shape:
+        edit = partial(_edits.to_shape, shape=shape, **options)
+    elif pixel_size:
+        edit = partial(_edits.to_pixel_size, sizes=pixel_size, unit=unit, **options)
+    else:
+        edit = partial(_edits.make_isotropic, kernel=kernel)
+    Runner(paths, axes, ending, overwrite, scheduler).edit_each(edit)

@@ -1,0 +1,53 @@
+"""The ``rotate`` command."""
+
+from functools import partial
+from typing import Annotated, Literal
+
+import typer
+
+from . import _options
+
+EXAMPLES = """Examples:
+
+napari-resample rotate cells.tif turned.tif --angle -17.5 --grow
+
+napari-resample rotate *.mrc turned/ --angle 90 --plane ZX"""
+
+
+def rotate(
+    paths: _options.Paths,
+    angle: Annotated[
+        float,
+        typer.Option(
+            parser=_options.number, metavar="DEGREES", help="Counter-clockwise."
+        ),
+    ],
+    plane: Annotated[
+        Literal["YX", "ZY", "ZX"],
+        typer.Option(case_sensitive=False, help="The axes that point down and right."),
+    ] = "YX",
+    grow: _options.Grow = False,
+    kernel: _options.Kernel = "sinc",
+    mode: _options.Mode = "constant",
+    cval: _options.Fill = 0,
+    axes: _options.Axes = None,
+    ending: _options.Format = None,
+    overwrite: _options.Overwrite = False,
+    scheduler: _options.Scheduler = None,
+) -> None:
+    """Turn the content about its middle, in physical space."""
+    from .. import resample
+    from . import _edits
+    from ._runner import Runner
+
+    resample.kernels.get(kernel)
+    edit = partial(
+        _edits.rotate,
+        angle=angle,
+        plane=plane,
+        grow=grow,
+        kernel=kernel,
+        mode=mode,
+        cval=cval,
+    )
+    Runner(paths, axes, ending, overwrite, scheduler).edit_each(edit)

@@ -1,0 +1,42 @@
+"""The ``shift`` command."""
+
+from functools import partial
+from typing import Annotated
+
+import typer
+
+from . import _options
+
+EXAMPLES = """Examples:
+
+napari-resample shift cells.tif moved.tif --by -1.5,0.25
+
+napari-resample shift *.tif moved/ --by 0.5,0,0 --mode edge"""
+
+
+def shift(
+    paths: _options.Paths,
+    by: Annotated[
+        _options.Numbers,
+        typer.Option(
+            parser=_options.numbers,
+            metavar="[Z,]Y,X",
+            help="Where the content goes, in pixels along the last axes.",
+        ),
+    ],
+    kernel: _options.Kernel = "sinc",
+    mode: _options.Mode = "constant",
+    cval: _options.Fill = 0,
+    axes: _options.Axes = None,
+    ending: _options.Format = None,
+    overwrite: _options.Overwrite = False,
+    scheduler: _options.Scheduler = None,
+) -> None:
+    """Move the content by whole pixels or fractions of one."""
+    from .. import resample
+    from . import _edits
+    from ._runner import Runner
+
+    resample.kernels.get(kernel)
+    edit = partial(_edits.shift, by=by, kernel=kernel, mode=mode, cval=cval)
+    Runner(paths, axes, ending, overwrite, scheduler).edit_each(edit)
