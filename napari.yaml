@@ -55,10 +55,19 @@ contributions:
       python_name: napari_resample.plugin._commands:redo
       enablement: num_selected_image_layers + num_selected_labels_layers + num_selected_points_layers + num_selected_shapes_layers > 0
     - id: napari-resample.read
-      title: Open TIFF with its calibration
+      title: Open with calibration
       python_name: napari_resample.plugin._reader:get_reader
     - id: napari-resample.write
       title: Save as OME-TIFF
+      python_name: napari_resample.plugin._writer:write_layers
+    - id: napari-resample.write_zarr
+      title: Save as OME-Zarr
+      python_name: napari_resample.plugin._writer:write_layers
+    - id: napari-resample.write_mrc
+      title: Save as MRC
+      python_name: napari_resample.plugin._writer:write_layers
+    - id: napari-resample.write_y4m
+      title: Save as Y4M
       python_name: napari_resample.plugin._writer:write_layers
     - id: napari-resample.drifting_stack
       title: Make the drifting stack
@@ -153,16 +162,39 @@ contributions:
       - command: napari-resample.redo
         group: 9_history@2
 
+  # napari asks which reader to use for every pattern that two of them list, so PNG and
+  # JPEG are left to it. It matches folders, and so OME-Zarr, all or not at all.
   readers:
     - command: napari-resample.read
-      filename_patterns: ["*.tif", "*.tiff"]
-      accepts_directories: false
+      filename_patterns: [
+        "*.tif", "*.tiff", "*.btf", "*.ome.tf2", "*.ome.tf8", "*.lsm", "*.companion.ome",
+        "*.ome.zarr",
+        "*.mrc", "*.map", "*.rec", "*.st", "*.mrcs",
+        "*.mrc.gz", "*.map.gz", "*.rec.gz", "*.st.gz", "*.mrcs.gz",
+        "*.y4m", "*.mp4", "*.m4v", "*.mov", "*.avi", "*.mkv", "*.webm", "*.mpg", "*.mpeg",
+        "*.ts", "*.mts", "*.m2ts", "*.vob", "*.dv", "*.mxf", "*.wmv",
+      ]
+      accepts_directories: true
 
+  # Only endings that napari does not write itself. Loose layer counts rank these
+  # behind its own writers for a name with no ending.
   writers:
     - command: napari-resample.write
       display_name: OME-TIFF
       layer_types: ["image*", "labels*"]
       filename_extensions: [.ome.tif, .ome.tiff]
+    - command: napari-resample.write_zarr
+      display_name: OME-Zarr
+      layer_types: ["image*", "labels*"]
+      filename_extensions: [.ome.zarr]
+    - command: napari-resample.write_mrc
+      display_name: MRC
+      layer_types: ["image*", "labels*"]
+      filename_extensions: [.mrc, .mrcs, .map, .rec, .st]
+    - command: napari-resample.write_y4m
+      display_name: Y4M
+      layer_types: ["image*", "labels*"]
+      filename_extensions: [.y4m]
 
   sample_data:
     - command: napari-resample.drifting_stack

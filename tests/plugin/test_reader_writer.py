@@ -1,3 +1,7 @@
+import shutil
+import warnings
+
+import dask.array
 import numpy as np
 import pytest
 import tifffile
@@ -5,6 +9,8 @@ from napari.components import ViewerModel
 from npe2 import PluginManager
 
 from napari_resample import io
+from napari_resample import layers as actions
+from napari_resample.io import _files, _lazy
 from napari_resample.plugin._reader import get_reader
 from napari_resample.plugin._writer import write_layers
 
@@ -130,5 +136,89 @@ def test_a_palette_becomes_the_colormap(tmp_path):
 
 
 def test_other_files_are_declined():
-    assert get_reader("a.png") is None
-    assert get_reader(["a.tif", "a.png"]) is None
+    assert get_reader("a.txt") is None
+    assert get_reader(["a.tif", "a.txt"]) is None
+
+
+def test_a_large_pyramid_is_lazy_and_multiscale_by_channel(path, rng, monkeypatch):
+    monkeypatch.setattr(_lazy, "LARGE_BYTES", 100)
+    data = rng.integers(0, 99, (2, 32, 48), np.uint16)
+    with tifffile.TiffWriter(path) as file:
+        file.write(data, subifds=1, metadata={"axes": "CYX"})
+        file.write(data[:, ::2, ::2], subfiletype=1)
+    _, second = opened(path)
+    assert second.multiscale
+    assert isinstance(second.data[0], dask.array.Array)
+    np.testing.assert_array_equal(second.data[1], data[1, ::2, ::2])
+
+
+@pytest.mark.parametrize("suffix", [".ome.tif", ".ome.zarr", ".mrc", ".y4m"])
+@pytest.mark.filterwarnings("ignore:.*(cannot|could not) keep")
+def test_a_lazy_layer_outlives_its_file(viewer, tmp_path, rng, suffix, monkeypatch):
+    monkeypatch.setattr(_lazy, "LARGE_BYTES", 100)
+    path = str(tmp_path / f"Célula 1{suffix.upper()}")
+    data = rng.integers(0, 255, (5, 16, 24), np.uint8)
+    axes = ("z" if suffix == ".mrc" else "t", "y", "x")
+    viewer.add_image(data, axis_labels=axes)
+    assert viewer.layers.save(path) == [path]
+    (layer,) = opened(path)
+    assert isinstance(layer.data, dask.array.Array)
+    layer.data = layer.data[::-1]
+    save(path, layer)
+    np.testing.assert_array_equal(layer.data, data[::-1])
+    np.testing.assert_array_equal(opened(path)[0].data, data[::-1])
+
+
+def test_the_field_order_follows_the_clip(tmp_path, rng):
+    path = str(tmp_path / "a.y4m")
+    clip = io.Image(
+        rng.integers(0, 255, (4, 16, 24), np.uint8),
+        "TYX",
+        scale=(0.04, 1, 1),
+        units=("s", "pixel", "pixel"),
+        metadata={"field_order": "bottom"},
+    )
+    io.write(path, clip)
+    (layer,) = opened(path)
+    assert (layer.metadata["field_order"], layer.metadata["frame_rate"]) == (
+        "bottom",
+        25,
+    )
+    actions.deinterlace(layer, "line", field_order="bottom")
+    with warnings.catch_warnings(action="ignore"):
+        save(path, layer)
+    (layer,) = opened(path)
+    assert layer.metadata["field_order"] == "progressive"
+    assert layer.metadata["frame_rate"] == 50
+
+
+@pytest.mark.parametrize("name", ["a.tif", "a.png", "a.zarr", "a"])
+@pytest.mark.parametrize("kinds", [["image"], ["labels"], ["image", "labels"]])
+def test_ordinary_saves_are_left_to_napari(name, kinds):
+    writer, _ = PluginManager.instance().get_writer(name, kinds)
+    assert writer is None or not writer.command.startswith("napari-resample")
+
+
+def test_the_manifest_lists_the_formats_that_we_add_to():
+    def offered(name):
+        readers = PluginManager.instance().iter_compatible_readers([name])
+        return any(each.command == "napari-resample.read" for each in readers)
+
+    suffixes = {suffix for each in _files.FORMATS for suffix in each.suffixes}
+    left = {suffix for suffix in suffixes if not offered(f"é a{suffix.upper()}")}
+    assert left == {".png", ".jpg", ".jpeg", ".stk", ".zarr"}
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_public_files_open_under_any_name(public_data, tmp_path):
+    patterns = "tiff/*.tif*", "images/*", "mrc/*", "y4m/*", "ome_zarr/*", "drift/*_*"
+    for source in (path for each in patterns for path in public_data.glob(each)):
+        if source.name == "two_photon":
+            continue
+        target = tmp_path / f"Célula ñ {source.name.upper()}"
+        (shutil.copytree if source.is_dir() else shutil.copy)(source, target)
+        expected = get_reader(source)(source)
+        for layer, (data, options, _) in zip(opened(target), expected, strict=True):
+            pair = (layer.data[0], data[0]) if layer.multiscale else (layer.data, data)
+            np.testing.assert_array_equal(*pair, source.name)
+            assert tuple(layer.scale) == options["scale"]

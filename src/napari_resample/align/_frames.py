@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from napari_resample import _progress
 from napari_resample.align import _camera
+from napari_resample.align._fetching import Fetcher
 from napari_resample.align._layout import CHANNEL_LETTERS, Layout
 from napari_resample.resample._engine import threads
 
@@ -29,7 +30,7 @@ class Frames:
     Hot pixels are mended and the camera's fixed pattern is taken out, or they would
     hold every estimate at zero.
 
-    Nothing is kept: each frame is read again whenever it is needed, so that memory
+    Next to nothing is kept: each frame is read again whenever it is needed, so that memory
     does not grow with the length of the stack. With `trim` they are cut to the box
     around the mask.
     """
@@ -45,6 +46,7 @@ class Frames:
         trim: bool = False,
     ) -> None:
         self._stack, self._layout, self._channel = stack, layout, channel
+        self._fetcher = Fetcher(stack, layout.series)
         self.workers = workers
         self.shape = layout.frame_shape(stack.shape)
         self._box = tuple(slice(0, n) for n in self.shape)
@@ -151,7 +153,7 @@ class Frames:
         where = list(layout.index(index))
         if self._channel is not None and layout.channels:
             where[layout.channels[0]] = slice(self._channel, self._channel + 1)
-        data = _real(np.asanyarray(self._stack[tuple(where)]))
+        data = _real(self._fetcher[tuple(where)])
         if np.ma.isMaskedArray(data):
             data = np.ma.filled(data.astype(np.float64), np.nan)
         channels = tuple(axis - (axis > layout.series) for axis in layout.channels)

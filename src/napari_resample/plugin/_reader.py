@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import _record, io
-from ..io import _files, _units
+from .. import io
+from ..io import _files, _lazy, _units
 
 LayerData = tuple[Any, dict[str, Any], str]
 Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
@@ -30,7 +30,11 @@ def get_reader(path: Paths) -> Callable[[Paths], list[LayerData]] | None:
 
 def read_layers(path: Paths) -> list[LayerData]:
     """Read a layer for each channel of each image; several files make one stack."""
-    files = [io.read(each) for each in _listed(path)]
+    paths = _listed(path)
+    # Many small files may make one large stack.
+    total = sum(each.stat().st_size for each in paths)
+    lazy = True if len(paths) > 1 and _lazy.wanted(None, total) else None
+    files = [io.read(each, lazy=lazy) for each in paths]
     images = files[0] if len(files) == 1 else _stacked(files)
     ambiguous = sum("C" in image.axes for image in images) > 1
     return [layer for image in images for layer in _layers(image, prefix=ambiguous)]
@@ -57,6 +61,7 @@ def _stacked(files: list[list[io.Image]]) -> list[io.Image]:
             scale=(1, *first.scale),
             units=(_units.PIXEL, *first.units),
             translate=(0, *first.translate),
+            levels=(),
         )
         for first, *rest in zip(*files, strict=True)
     ]
@@ -65,19 +70,35 @@ def _stacked(files: list[list[io.Image]]) -> list[io.Image]:
 def _layers(image: io.Image, *, prefix: bool) -> Iterator[LayerData]:
     kind = "labels" if image.metadata.get("layer_type") == "labels" else "image"
     if "C" not in image.axes:
-        yield image.data, _options(image, kind), kind
+        yield _pixels(image, ()), _options(image, kind), kind
         return
-    channels = np.moveaxis(image.data, image.axes.index("C"), 0)
-    for index, data in enumerate(channels):
+    axis = image.axes.index("C")
+    channels = image.data.shape[axis]
+    for index in range(channels):
         options = _options(image, kind)
         name = image.channel_names[index] if image.channel_names else ""
         if prefix or not name:
             name = f"{image.name} {name or f'channel {index}'}"
         options["name"] = name
-        if kind == "image" and len(channels) > 1 and not options["rgb"]:
+        if kind == "image" and channels > 1 and not options["rgb"]:
             options["colormap"] = _CHANNEL_COLOURS[index % len(_CHANNEL_COLOURS)]
             options["blending"] = "additive"
-        yield data, options, kind
+        yield _pixels(image, (*[slice(None)] * axis, index)), options, kind
+
+
+def _pyramid(image: io.Image) -> list[Any]:
+    """Return the levels that napari can use: ever smaller, and with every channel."""
+    levels, axis = [image.data], image.axes.find("C")
+    for level in image.levels:
+        same_channels = axis < 0 or level.shape[axis] == image.data.shape[axis]
+        if same_channels and level.size < levels[-1].size:
+            levels.append(level)
+    return levels
+
+
+def _pixels(image: io.Image, channel: tuple[Any, ...]) -> Any:
+    levels = [level[channel] if channel else level for level in _pyramid(image)]
+    return levels if len(levels) > 1 else levels[0]
 
 
 def _options(image: io.Image, kind: str) -> dict[str, Any]:
@@ -91,10 +112,15 @@ def _options(image: io.Image, kind: str) -> dict[str, Any]:
         "scale": tuple(image.scale[index] for index in shown),
         "translate": tuple(image.translate[index] for index in shown),
         "units": tuple(units[index] for index in shown),
-        "metadata": {},
+        "multiscale": len(_pyramid(image)) > 1,
+        "metadata": {
+            key: deepcopy(value)
+            for key, value in image.metadata.items()
+            if key not in ("layer_type", "palette")
+        },
     }
-    if _record.KEY in image.metadata:
-        options["metadata"][_record.KEY] = deepcopy(image.metadata[_record.KEY])
+    if "field_order" in image.metadata and image.units[0] == "s":
+        options["metadata"]["frame_rate"] = 1 / image.scale[0]
     if kind == "image":
         options["rgb"] = rgb
         if (palette := image.metadata.get("palette")) is not None:

@@ -40,6 +40,10 @@ def _image(data: Any, state: dict[str, Any], kind: str) -> io.Image:
     metadata = {"layer_type": kind} if kind == "labels" else {}
     if record := state.get("metadata", {}).get(_record.KEY):
         metadata[_record.KEY] = record
+    if order := _field_order(state.get("metadata", {})):
+        metadata["field_order"] = order
+    if levels := state.get("metadata", {}).get("color_range"):
+        metadata["color_range"] = levels
     return io.Image(
         data,
         _axes(state.get("axis_labels") or [""] * ndim, units) + "S" * colour,
@@ -49,6 +53,16 @@ def _image(data: Any, state: dict[str, Any], kind: str) -> io.Image:
         name=state.get("name", ""),
         metadata=metadata,
     )
+
+
+def _field_order(metadata: dict[str, Any]) -> Any:
+    """Return the order that a clip was opened with, unless an edit has changed it."""
+    for entry in reversed(metadata.get(_record.KEY) or []):
+        if entry.get("name") == "deinterlace":
+            return "progressive"
+        if entry.get("name") == "convert_standard":
+            return entry["parameters"]["field_order"]
+    return metadata.get("field_order")
 
 
 def _placement(state: dict[str, Any], ndim: int) -> tuple[list[float], list[float]]:
@@ -67,7 +81,8 @@ def _placement(state: dict[str, Any], ndim: int) -> tuple[list[float], list[floa
     if np.any(np.abs(linear - np.diag(steps)) > 1e-9 * np.abs(steps)):
         raise ValueError(
             f"Layer {state.get('name', '')!r} is shown rotated or sheared, which a "
-            "TIFF cannot record. Reset its rotate, shear and affine before saving."
+            "file cannot record. Reset its rotate, shear and affine before saving; "
+            "Resample's Rotate turns the pixels themselves."
         )
     return steps.tolist(), matrix[:-1, -1].tolist()
 

@@ -9,7 +9,6 @@ import json
 import math
 import warnings
 from dataclasses import replace
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -20,7 +19,7 @@ from .._image import Image
 from .header import Calibration, calibrations
 
 _VERSION = 1
-_KEPT_METADATA = (_record.KEY, "layer_type", "field_order", "frame_rate")
+_KEPT_METADATA = (_record.KEY, "layer_type", "field_order", "color_range")
 
 
 def compose(image: Image, stored_as: str, stored_dtype: str) -> str:
@@ -43,8 +42,6 @@ def compose(image: Image, stored_as: str, stored_dtype: str) -> str:
 def _plain(value: object) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
-    if isinstance(value, Fraction):
-        return float(value)
     raise TypeError(f"The record of edits holds {value!r}, which JSON cannot store")
 
 

@@ -14,7 +14,8 @@ import numpy as np
 import tifffile
 from numpy.typing import NDArray
 
-from .._held import HeldFile, Stamp
+from .._held import HeldFile
+from .._source import Stamp
 from .sliced import lazy_array
 
 _BLOCK_BYTES = 2**23

@@ -31,14 +31,24 @@ class Source(Protocol):
 class _Sliced(dask.array.Array):
     origin: tuple[str, Source, Selection]
 
-    def __getitem__(self, index: Any) -> Any:
+    @property
+    def slices_on_disk(self) -> bool:
         # Assigning to a dask array changes its name, and parts it from the file.
-        name, source, selection = getattr(self, "origin", (None, None, ()))
-        if source and name == self.name:
-            narrower = _narrowed(selection, index)
-            if narrower is not None:
+        return hasattr(self, "origin") and self.origin[0] == self.name
+
+    def __getitem__(self, index: Any) -> Any:
+        if self.slices_on_disk:
+            _, source, selection = self.origin
+            if (narrower := _narrowed(selection, index)) is not None:
                 return lazy_array(source, narrower)
         return super().__getitem__(index)
+
+    def __array__(self, dtype: Any = None, copy: Any = None, **options: Any) -> Any:
+        if self.slices_on_disk and self.npartitions == 1:
+            # Scheduling one task takes longer than reading a frame.
+            (task,) = self.dask.values()
+            return np.asarray(task(), dtype)
+        return super().__array__(dtype, copy, **options)
 
 
 def lazy_array(source: Source, selection: Selection) -> Any:
