@@ -101,7 +101,7 @@ def test_saving_over_the_source_of_a_lazy_array(path, stack, most_held, monkeypa
     np.testing.assert_array_equal(data, stack)
     np.testing.assert_array_equal(io.read(path)[0].data, stack[1:] + 1)
     assert list(path.parent.iterdir()) == [path]
-    with pytest.raises(ValueError, match="has changed"):
+    with pytest.raises(OSError, match="has changed"):
         pickle.loads(pickle.dumps(data)).compute()
 
 

@@ -8,8 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from . import _source
-from ._source import Stamp
+Stamp = tuple[int, int]
 
 # Beyond this many, files are opened for each read, to spare descriptors.
 _MOST_HELD = 64
@@ -18,11 +17,11 @@ _holding: weakref.WeakSet["HeldFile"] = weakref.WeakSet()
 
 
 class HeldFile:
-    """Like `_source.Source`, for one of a set that may have thousands of files."""
+    """A file as it is now. A pickled copy opens it by name, and checks that it is."""
 
     def __init__(self, path: str | Path, stamp: Stamp | None = None) -> None:
         self.path = Path(os.path.realpath(path))
-        self.stamp = stamp or _source.stamp(self.path)
+        self.stamp = stamp or _stamp(self.path.stat())
         self._file: BinaryIO | None = None
         self._lock = threading.Lock()
         if stamp is None:
@@ -47,7 +46,8 @@ class HeldFile:
         with self._lock:
             file = self._file or self.path.open("rb")
             try:
-                _source.check_unchanged(self.path, self.stamp, file.fileno())
+                if _stamp(os.fstat(file.fileno())) != self.stamp:
+                    raise OSError(f"{self.path} has changed; open it again")
                 yield file
             finally:
                 if file is not self._file:
@@ -60,3 +60,7 @@ def hold_readers_of(path: Path) -> None:
     for each in list(_alive):
         if each.path == real and real.is_file():
             each.hold()
+
+
+def _stamp(status: os.stat_result) -> Stamp:
+    return status.st_size, status.st_mtime_ns

@@ -14,8 +14,7 @@ import numpy as np
 import tifffile
 from numpy.typing import NDArray
 
-from .._held import HeldFile
-from .._source import Stamp
+from .._held import HeldFile, Stamp
 from .sliced import lazy_array
 
 _BLOCK_BYTES = 2**23
