@@ -19,6 +19,8 @@ def test_natural_order_and_calibration(tmp_path, lazy):
     (tmp_path / "notes.txt").write_text("notes")
     (image,) = io.read(tmp_path, lazy=lazy)
     assert_array_equal(pickle.loads(pickle.dumps(image.data))[:, 0, 0], [1, 2, 10])
+    io.write(tmp_path / "t10.tif", io.Image(np.zeros((4, 5), "u2")))
+    assert_array_equal(image.data[2], 10)
     assert (image.axes, image.scale, image.units[1]) == ("IYX", (1, 2, 2), "nm")
 
 

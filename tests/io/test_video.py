@@ -140,22 +140,28 @@ def test_without_pyav_the_extra_is_named(tmp_path, monkeypatch):
         io.read(tmp_path / "a.y4m")
 
 
-@pytest.mark.parametrize(
-    ("name", "order", "rate"),
-    [("tff", "top", 12), ("bff", "bottom", 12), ("progressive", "progressive", 24)],
-)
-def test_public_grey_clips(public_data, name, order, rate):
-    path = public_data / f"y4m/bulk_water_{name}.y4m"
-    (image,) = io.read(path)
-    assert_array_equal(image.data, decoded(path)[:, :120])
-    assert (image.metadata["field_order"], image.scale) == (order, (1 / rate, 1, 1))
+def test_neutral_chroma_gives_luma_as_stored(tmp_path):
+    frame = b"FRAME\n" + bytes(range(16, 32)) + bytes([128] * 8)
+    (tmp_path / "a.y4m").write_bytes(b"YUV4MPEG2 W4 H4 F25:1 Ip C420jpeg\n" + frame)
+    (image,) = io.read(tmp_path / "a.y4m")
+    assert_array_equal(image.data, np.arange(16, 32).reshape(1, 4, 4))
+    io.write(tmp_path / "b.y4m", image)
+    assert b"Cmono XCOLORRANGE=LIMITED" in (tmp_path / "b.y4m").read_bytes()
 
 
 @pytest.mark.parametrize(
-    ("name", "aspect"), [("small_input", 16 / 9), ("webp_logo_animated", 1)]
+    ("name", "order", "rate", "aspect"),
+    [
+        ("bulk_water_tff", "top", 12, 1),
+        ("bulk_water_bff", "bottom", 12, 1),
+        ("bulk_water_progressive", "progressive", 24, 1),
+        ("small_input", "progressive", 25, 16 / 9),
+        ("webp_logo_animated", "progressive", 20, 1),
+    ],
 )
-def test_public_colour_clips(public_data, name, aspect):
+def test_public_clips(public_data, name, order, rate, aspect):
     path = public_data / f"y4m/{name}.y4m"
     (image,) = io.read(path)
     assert np.abs(image.data - decoded(path, "rgb24").astype(int)).mean() < 2
-    assert image.scale[2] == aspect
+    assert image.metadata["field_order"] == order
+    assert image.scale == (1 / rate, 1, aspect, 1)

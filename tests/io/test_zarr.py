@@ -61,19 +61,24 @@ def test_round_trip_is_valid_and_whole(tmp_path, rng, axes, dtype, lazy):
 @pytest.mark.parametrize("tiled", [False, True])
 def test_levels_lie_where_they_say_and_do_not_alias(tmp_path, monkeypatch, tiled):
     x = 7 + 0.5 * np.arange(1031)
-    data = np.tile(x + 50 * np.cos(0.9 * np.pi * np.arange(1031)), (9, 1))
+    data = np.tile(x, (2, 9, 1))
+    data[1] = np.cos(0.9 * np.pi * np.arange(1031))
     if tiled:
         monkeypatch.setattr(writer, "_TILE_SIDE", 50)
         data = da.from_array(data, 300)
-    io.write(tmp_path / "a.zarr", io.Image(data, scale=(1, 0.5), translate=(0, 7)))
+    io.write(
+        tmp_path / "a.zarr", io.Image(data, scale=(1, 1, 0.5), translate=(0, 0, 7))
+    )
     group = zarr.open_group(tmp_path / "a.zarr", mode="r")
     datasets = group.attrs["ome"]["multiscales"][0]["datasets"]
     assert len(datasets) == 4
     for dataset in datasets[1:]:
         scale, shift = dataset["coordinateTransformations"]
-        row = group[dataset["path"]][0]
-        where = shift["translation"][1] + scale["scale"][1] * np.arange(len(row))
-        assert_allclose(row[8:-8], where[8:-8], atol=0.2)
+        ramp, ripple = group[dataset["path"]][:, 0]
+        step = scale["scale"][2]
+        where = shift["translation"][2] + step * np.arange(len(ramp))
+        assert_allclose(ramp[8:-8], where[8:-8], atol=0.01 * step)
+        assert np.abs(ripple[8:-8]).max() < 0.01
 
 
 @pytest.mark.parametrize("lazy", [False, True])

@@ -1,6 +1,8 @@
 """A folder with a file for each frame, and single pictures such as PNG and JPEG."""
 
+import math
 import re
+import struct
 import warnings
 from collections import Counter
 from dataclasses import replace
@@ -8,13 +10,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import imagecodecs
 import imageio.v3 as iio
 import numpy as np
 import tifffile
 from numpy.typing import NDArray
 
 from .. import _progress
-from . import _frames, _lazy, _source, _tiff, _units
+from . import _frames, _lazy, _tiff, _units
+from ._held import HeldFile
 from ._image import Image
 
 _KINDS = {
@@ -28,22 +32,23 @@ _KINDS = {
     ".pgm": "PGM",
     ".ppm": "PPM",
 }
+# By the bit depth and the colour type in the header.
+_DEEP_PNG_SAMPLES = {b"\x10\x02": 3, b"\x10\x04": 2, b"\x10\x06": 4}
 
 
 def read(path: Path, lazy: bool | None) -> list[Image]:
     """Stack the frames of a folder along a new first axis, or read one picture."""
     if not path.is_dir():
-        image = _describe(path)
-        files = [(path.absolute(), _source.stamp(path))]
-        return [replace(image, data=_stack(files, image.data, lazy)[0])]
+        picture = _open(path)
+        return [replace(picture, data=_stack([picture], lazy)[0])]
     paths = _list_frames(path)
     if _is_one_dataset(paths[0]):
         return _tiff.read(paths[0], lazy)
-    first = _check_alike(paths)
-    files = [(each.absolute(), _source.stamp(each)) for each in paths]
+    frames = _open_alike(paths)
+    first = frames[0]
     return [
         Image(
-            _stack(files, first.data, lazy),
+            _stack(frames, lazy),
             next(axis for axis in "IQJKLM" if axis not in first.axes) + first.axes,
             scale=(1, *first.scale),
             units=(_units.PIXEL, *first.units),
@@ -89,78 +94,76 @@ def _is_one_dataset(path: Path) -> bool:
     return "BinaryOnly" in xml or len(set(re.findall('FileName="(.*?)"', xml))) > 1
 
 
-def _check_alike(paths: list[Path]) -> Image:
-    """Return the first frame, once the headers of the others agree with it."""
-    first = _describe(paths[0])
-    expected = first.data.shape, first.data.dtype
-    with warnings.catch_warnings(action="ignore"):  # reading them will tell
+def _open_alike(paths: list[Path]) -> list[Image]:
+    """Open each frame, and require the shape and dtype of the first."""
+    frames = [_open(paths[0])]
+    shape, dtype = frames[0].data.shape, frames[0].data.dtype
+    # What is odd about one frame is odd about thousands, and the first has told.
+    with warnings.catch_warnings(action="ignore"):
         for path in paths[1:]:
-            data = _describe(path).data
-            if (data.shape, data.dtype) != expected:
+            frames.append(_open(path))
+            data = frames[-1].data
+            if (data.shape, data.dtype) != (shape, dtype):
                 raise ValueError(
                     f"{path} is {data.dtype} of shape {data.shape}, but {paths[0].name} "
-                    f"is {expected[1]} of shape {expected[0]}; frames must be alike"
+                    f"is {dtype} of shape {shape}; frames must be alike"
                 )
-    return first
+    return frames
 
 
-def _describe(path: Path) -> Image:
-    """Return a frame whose data has the right shape and dtype, without decoding it."""
+def _open(path: Path) -> Image:
+    """Return a frame without decoding it yet."""
     if _kind(path) == "TIFF":
         return _tiff.read(path, True)[0]
-    with _frames.reading(path), path.open("rb") as file:
-        if samples := _deep_png_samples(path):
-            width, height = np.frombuffer(file.read(24), ">u4", offset=16).tolist()
-            shape, dtype = (height, width, samples), np.dtype(np.uint16)
-        else:
-            found: Any = iio.improps(file, plugin="pillow", index=0)
-            shape, dtype = found.shape, found.dtype
-        blank = np.broadcast_to(np.zeros((), dtype), shape)
-    return Image(blank, "YXS"[: len(shape)], name=path.stem)
+    picture = _Picture(path)
+    return Image(picture, "YXS"[: len(picture.shape)], name=path.stem)
 
 
-def _deep_png_samples(path: Path) -> int:
-    """Count the samples of a 16-bit colour PNG, which Pillow would cut to 8 bits."""
-    with path.open("rb") as file:
-        start = file.read(26)
-    counts = {b"\x10\x02": 3, b"\x10\x04": 2, b"\x10\x06": 4}
-    return counts.get(start[24:], 0) if start.startswith(b"\x89PNG") else 0
+class _Picture:
+    """A file that Pillow reads, which decodes when it is made an array."""
+
+    def __init__(self, path: Path) -> None:
+        self._file = HeldFile(path)
+        with _frames.reading(path), path.open("rb") as file:
+            start = file.peek(26)[:26]
+            # Pillow would cut 16-bit colour to 8 bits.
+            samples = (
+                _DEEP_PNG_SAMPLES.get(start[24:]) if start[1:4] == b"PNG" else None
+            )
+            self._is_deep = bool(samples)
+            if samples:
+                width, height = struct.unpack(">II", start[16:24])
+                self.shape, self.dtype = (height, width, samples), np.dtype(np.uint16)
+            else:
+                found: Any = iio.improps(file, plugin="pillow", index=0)
+                self.shape, self.dtype = found.shape, found.dtype
+        _lazy.check_fits(math.prod(self.shape) * self.dtype.itemsize)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+        with self._file.opened() as file:
+            file.seek(0)
+            packed = file.read()
+        with _frames.reading(self._file.path):
+            if self._is_deep:
+                pixels = imagecodecs.png_decode(packed)[..., : self.shape[-1]]
+            else:
+                pixels = iio.imread(packed, plugin="pillow", index=0)
+        return np.asarray(pixels, dtype)
 
 
-def _decode(path: Path) -> Any:
-    if _kind(path) == "TIFF":
-        return _tiff.read(path, False)[0].data
-    with _frames.reading(path):
-        if samples := _deep_png_samples(path):
-            import imagecodecs
-
-            return imagecodecs.png_decode(path.read_bytes())[..., :samples]
-        return iio.imread(path.read_bytes(), plugin="pillow", index=0)
-
-
-def _stack(
-    files: list[tuple[Path, _source.Stamp]], like: Any, lazy: bool | None
-) -> Any:
-    pixels = partial(_pixels, files, like.shape, like.dtype)
-    if _lazy.wanted(lazy, len(files) * like.nbytes):
-        return _frames.stack(
-            pixels, (len(files), *like.shape), like.dtype, chunk_bytes=1
-        )
-    return pixels(0, len(files))
+def _stack(frames: list[Image], lazy: bool | None) -> Any:
+    arrays = [frame.data for frame in frames]
+    shape, dtype = (len(arrays), *arrays[0].shape), arrays[0].dtype
+    if not _lazy.wanted(lazy, math.prod(shape) * dtype.itemsize):
+        return _pixels(arrays, 0, len(arrays))
+    if hasattr(arrays[0], "dask"):
+        return np.stack(arrays)
+    return _frames.stack(partial(_pixels, arrays), shape, dtype, chunk_bytes=1)
 
 
-def _pixels(
-    files: list[tuple[Path, _source.Stamp]],
-    shape: tuple[int, ...],
-    dtype: np.dtype[Any],
-    start: int,
-    stop: int,
-) -> NDArray[Any]:
-    with _frames.reading(files[start][0]):
-        pixels = np.empty((stop - start, *shape), dtype)
-    for index, (path, stamp) in enumerate(files[start:stop]):
+def _pixels(arrays: list[Any], start: int, stop: int) -> NDArray[Any]:
+    pixels = np.empty((stop - start, *arrays[0].shape), arrays[0].dtype)
+    for index, array in enumerate(arrays[start:stop]):
         _progress.advance(index / len(pixels))
-        frame = _decode(path)
-        _source.check_unchanged(path, stamp)
-        pixels[index] = frame
+        pixels[index] = np.asarray(array)
     return pixels

@@ -78,7 +78,7 @@ def _parse(path: Path, start: bytes) -> tuple[Any, np.dtype[Any]]:
     stamp, flags = np.frombuffer(start, f"{order}i4", 2, offset=152)
     if dtype == np.int8 and stamp == _IMOD_STAMP and not flags & 1:
         dtype = np.dtype(np.uint8)
-    return header, dtype.newbyteorder(order)  # type: ignore[call-overload]
+    return header, dtype.newbyteorder(order)
 
 
 def _magnitude(header: Any) -> list[int]:

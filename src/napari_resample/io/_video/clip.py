@@ -31,7 +31,7 @@ def opened(source: Source) -> Iterator[tuple[Any, Any]]:
         av.open(file, "r", container_options=options) as container,
     ):
         if not container.streams.video:
-            raise _frames.Refused(f"{source.path} holds no video")
+            raise ValueError("it holds no video")
         yield container, container.streams.best("video")
 
 

@@ -80,11 +80,20 @@ class Coding:
         """Convert to RGB that spans the range of `dtype`."""
         if self.pixel_format.startswith("rgb"):
             return np.stack(planes, axis=-1)
+        rows = len(planes[0])
+        planes = [plane.astype(np.float32) for plane in planes]
+        if self.interlaced and len(planes[1]) < rows and rows % 4:
+            # Complete the last pair of chroma rows, each from its own field.
+            whole = rows + -rows % 4
+            planes = [
+                np.pad(plane, ((0, size - len(plane)), (0, 0)), "reflect")
+                for plane, size in zip(
+                    planes, (whole, whole // 2, whole // 2), strict=True
+                )
+            ]
         ycbcr = resample.upsample_chroma(
-            [plane.astype(np.float32) for plane in planes],
-            siting=self.siting,
-            interlaced=self.interlaced,
-        )
+            planes, siting=self.siting, interlaced=self.interlaced
+        )[:rows]
         unit, top = 1 << (self.bits - 8), np.iinfo(self.dtype).max
         spans = np.array([219, 224, 224]) * unit if self.limited else 2**self.bits - 1
         ycbcr -= np.array([16 * self.limited, 128, 128], np.float32) * unit

@@ -10,13 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from ... import _record
 from .. import _units
 from .._image import Image
+from .._tiff.note import _KEPT_METADATA, _plain
 
 KEY = "napari-resample"
 _VERSION = 1
-_KEPT_METADATA = (_record.KEY, "layer_type", "field_order")
 
 
 def compose(image: Image, stored_as: str) -> Any:
@@ -30,12 +29,6 @@ def compose(image: Image, stored_as: str) -> Any:
         "metadata": {k: v for k, v in image.metadata.items() if k in _KEPT_METADATA},
     }
     return json.loads(json.dumps(note, default=_plain))
-
-
-def _plain(value: object) -> Any:
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    raise TypeError(f"The record of edits holds {value!r}, which JSON cannot store")
 
 
 def restore(stored: Image, note: Any) -> Image:

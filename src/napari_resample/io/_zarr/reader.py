@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections.abc import Iterator
-from itertools import accumulate
+from itertools import accumulate, count, takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -94,7 +94,7 @@ def _members(group: Any, ome: dict[str, Any]) -> list[str]:
         return [field["path"] for field in ome["well"]["images"]]
     if "bioformats2raw.layout" in ome:
         listed = _ome(group["OME"]).get("series") if "OME" in group else None
-        return listed or sorted(filter(str.isdecimal, group.group_keys()), key=int)
+        return listed or list(takewhile(group.__contains__, map(str, count())))
     return []
 
 
@@ -121,7 +121,7 @@ def _image(found: _Found, lazy: bool) -> Image:
         data,
         axes,
         scale=scale,
-        units=[axis.get("unit") for axis in described],
+        units=[axis.get("unit", "") for axis in described],
         translate=translate,
         name=found.name,
         channel_names=names if len(names) == channels and all(names) else (),

@@ -1,5 +1,6 @@
 """Writing multiscale OME-Zarr 0.5."""
 
+import colorsys
 import math
 import re
 from collections.abc import Sequence
@@ -24,6 +25,8 @@ _COARSEST_SIDE = 256
 _CHUNK_SIDE = 1024
 _TILE_SIDE = 4096
 _COLOURS = ("FF0000", "00FF00", "0000FF", "FF00FF", "00FFFF", "FFFF00")
+_MOST_COLOURS = 1000
+_GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 _UNIT_NAMES = {
     "pm": "picometer",
     "Å": "angstrom",
@@ -55,7 +58,7 @@ def write(path: Path, images: Sequence[Image]) -> None:
     for index, (image, group) in enumerate(zip(stored, groups, strict=True)):
         with _progress.stage(index / len(stored), (index + 1) / len(stored)):
             levels = _write_pyramid(path, group, image)
-        ome = _metadata(image, levels, is_colour="S" in images[index].axes)
+        ome = _metadata(path, image, levels, is_colour="S" in images[index].axes)
         group.update_attributes({"ome": ome, note.KEY: notes[index]})
 
 
@@ -191,7 +194,7 @@ def _copy(data: Any, array: Any) -> None:
         array[tile] = np.asarray(data[tile])
 
 
-def _metadata(image: Image, levels: list[Any], *, is_colour: bool) -> Any:
+def _metadata(path: Path, image: Image, levels: list[Any], *, is_colour: bool) -> Any:
     is_labels = _is_labels(image)
     multiscale = {
         "name": image.name or None,
@@ -204,8 +207,24 @@ def _metadata(image: Image, levels: list[Any], *, is_colour: bool) -> Any:
     if image.channel_names or is_colour:
         fields["omero"] = {"channels": _channels(image, levels[-1])}
     if is_labels:
-        return _dumped(v05.LabelImage.model_validate(fields | {"image-label": {}}))
+        fields["image-label"] = {"colors": _label_colours(Level(path, levels[0].path))}
+        return _dumped(v05.LabelImage.model_validate(fields))
     return _dumped(v05.Image.model_validate(fields))
+
+
+def _label_colours(level: Level) -> list[dict[str, Any]] | None:
+    """Give each ID a hue, unless there are too many to list."""
+    ids: set[int] = set()
+    for block in level.lazily().blocks.ravel():
+        ids.update(np.unique(block.compute(scheduler="synchronous")).tolist())
+        if len(ids) > _MOST_COLOURS:
+            return None
+    colours = []
+    for value in sorted(ids):
+        rgb = colorsys.hsv_to_rgb(value * _GOLDEN_RATIO % 1, 0.7, 255)
+        rgba = [*map(round, rgb), 255] if value else [0] * 4
+        colours.append({"label-value": value, "rgba": rgba})
+    return colours
 
 
 def _dumped(model: Any) -> Any:
