@@ -29,15 +29,25 @@ def _connected(address: str) -> Any:
         raise ValueError(
             "--scheduler needs the package distributed: install the cluster extra"
         ) from None
-    connect: Any = distributed.Client
+    import asyncio
+
+    library: Any = distributed
+
+    async def greet() -> None:
+        security = library.Security().get_connection_args("client")
+        greeting = library.comm.connect(address, **security)
+        await (await asyncio.wait_for(greeting, _CONNECT_SECONDS)).close()
+
     try:
-        return connect(address, timeout=_CONNECT_SECONDS)
-    except OSError as error:
-        raise ConnectionError(
-            f"no Dask scheduler answered at {address} within {_CONNECT_SECONDS} s"
-        ) from error
+        # A Client would wait for ever on a port that accepts and then says nothing.
+        asyncio.run(greet())
     except ValueError as error:
         raise ValueError(
             f"--scheduler needs an address such as tcp://HOST:8786, got {address!r} "
             f"({error})"
         ) from error
+    except Exception as error:  # another kind of server can cause any error
+        raise ConnectionError(
+            f"no Dask scheduler answered at {address} within {_CONNECT_SECONDS} s"
+        ) from error
+    return library.Client(address)
