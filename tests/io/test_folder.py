@@ -47,7 +47,7 @@ def test_bad_frames_are_named(tmp_path, rng):
     iio.imwrite(tmp_path / "2.png", np.zeros((5, 5), "u1"))
     with pytest.raises(ValueError, match=r"2\.png is uint8 of shape \(5, 5\)"):
         io.read(tmp_path, lazy=True)
-    with pytest.raises(ValueError, match=r"2\.png has changed"):
+    with pytest.raises(OSError, match=r"2\.png has changed"):
         lazy.compute()
 
 
