@@ -7,7 +7,6 @@ from itertools import accumulate
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from napari_resample.resample._engine.lazy import is_lazy, pieces_of
 
@@ -32,7 +31,7 @@ class Fetcher:
         self._run = lru_cache(_RUNS_KEPT)(partial(_computed, stack, axis))
         self._lock = threading.Lock()
 
-    def __getitem__(self, where: tuple[Any, ...]) -> NDArray[Any]:
+    def __getitem__(self, where: tuple[Any, ...]) -> Any:
         if not self._edges:
             return np.asanyarray(self._stack[where])
         axis = self._axis

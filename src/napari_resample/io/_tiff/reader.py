@@ -55,8 +55,8 @@ def _open(path: Path, doubts: list[str]) -> Any:
         return tifffile.TiffFile(member, omexml=xml, is_mmstack=False)
     options: dict[str, Any] = {}
     with tifffile.TiffFile(path) as file:
-        if xml := file.ome_metadata:
-            path, options = _ome_options(path, xml, doubts)
+        if file.ome_metadata:
+            path, options = _ome_options(path, file.ome_metadata, doubts)
         elif file.is_shaped and _saved_frame_by_frame(file.series):
             options["is_shaped"] = False
     return tifffile.TiffFile(path, **options)

@@ -41,14 +41,14 @@ class _Sliced(dask.array.Array):
             _, source, selection = self.origin
             if (narrower := _narrowed(selection, index)) is not None:
                 return lazy_array(source, narrower)
-        return super().__getitem__(index)
+        return dask.array.Array.__getitem__(self, index)
 
     def __array__(self, dtype: Any = None, copy: Any = None, **options: Any) -> Any:
         if self.slices_on_disk and self.npartitions == 1:
             # Scheduling one task takes longer than reading a frame.
             (task,) = self.dask.values()
             return np.asarray(task(), dtype)
-        return super().__array__(dtype, copy, **options)
+        return dask.array.Array.__array__(self, dtype, copy, **options)
 
 
 def lazy_array(source: Source, selection: Selection) -> Any:
@@ -63,7 +63,8 @@ def lazy_array(source: Source, selection: Selection) -> Any:
         shape = tuple(len(box[axis]) for axis in kept)
         graph[key] = Task(key, _read, source.reader(box), shape)
     chunks = tuple(tuple(map(len, pieces[axis])) for axis in kept)
-    array = _Sliced(graph, name, chunks, meta=np.empty((0,) * len(kept), source.dtype))
+    meta = np.empty((0,) * len(kept), source.dtype)
+    array = _Sliced(graph, name, chunks, meta=meta)  # type: ignore[no-untyped-call]
     array.origin = name, source, selection
     return array
 
