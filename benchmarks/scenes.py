@@ -37,3 +37,29 @@ def sources(matrix, shape):
     points = np.concatenate([np.indices(shape), np.ones((1, *shape))])
     moved = np.tensordot(np.linalg.inv(matrix), points, 1)
     return moved[:-1] / moved[-1]
+
+
+def band_limited(shape, band, seed=0):
+    """Return noise of unit deviation with nothing above `band` cycles/px.
+
+    It is cut from a larger field, so it is neither periodic nor mirrored at its edges.
+    """
+    noise = np.random.default_rng(seed).standard_normal([n + 37 for n in shape])
+    squares = sum(f**2 for f in np.ix_(*map(np.fft.fftfreq, noise.shape)))
+    field = np.fft.ifftn(np.fft.fftn(noise) * (squares <= band**2)).real
+    return field[tuple(map(slice, shape))] / field.std()
+
+
+def aliased_frames(picture, count, noise=1.0, seed=0):
+    """Return frames of half the picture's resolution, their shifts, and the truth."""
+    rng = np.random.default_rng(seed)
+    frequencies = np.ix_(*map(np.fft.fftfreq, picture.shape))
+    spectrum = np.fft.fft2(picture) * (sum(f**2 for f in frequencies) < 0.42**2)
+
+    def seen_from(offset):
+        phase = sum(f * u for f, u in zip(frequencies, offset, strict=True))
+        return np.fft.ifft2(spectrum * np.exp(2j * np.pi * phase)).real
+
+    shifts = rng.uniform(-2, 2, (count, 2))
+    frames = np.array([seen_from(2 * shift + 0.5)[::2, ::2] for shift in shifts])
+    return frames + rng.normal(0, noise, frames.shape), shifts, seen_from((0, 0))

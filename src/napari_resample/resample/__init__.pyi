@@ -13,6 +13,11 @@ from ._warp import warp
 from ._warp_presets import swirl, warp_polar
 from .lattice._convert import convert_lattice
 from .lattice._lattice import Lattice
+from .restore._calculus import differentiate, integrate
+from .restore._fill_missing import fill_missing
+from .restore._filter_local import filter_local
+from .restore._stereo import stereo_pair
+from .restore._super_resolve import super_resolve
 from .video._chroma import subsample_chroma, upsample_chroma
 from .video._deinterlace import deinterlace, interlace
 from .video._scan_phase import correct_scan_phase, estimate_scan_phase
@@ -27,9 +32,13 @@ __all__ = [
     "decimate",
     "deinterlace",
     "deskew",
+    "differentiate",
     "downscale_local_mean",
     "estimate_scan_phase",
+    "fill_missing",
+    "filter_local",
     "find_peak",
+    "integrate",
     "interlace",
     "isdft",
     "kernels",
@@ -43,7 +52,9 @@ __all__ = [
     "shift",
     "sincd",
     "splat",
+    "stereo_pair",
     "subsample_chroma",
+    "super_resolve",
     "swirl",
     "upsample",
     "upsample_chroma",

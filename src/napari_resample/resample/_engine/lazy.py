@@ -43,6 +43,19 @@ def elementwise(
     )
 
 
+def masked(array: Any, mask: Array) -> Any:
+    """Return a lazy array with `mask`, of its shape, added to any that it has."""
+
+    def hide(block: Array, block_info: Any) -> Array:
+        place = tuple(slice(*ends) for ends in block_info[0]["array-location"])
+        return np.ma.MaskedArray(block, mask[place] | np.ma.getmaskarray(block))
+
+    name = f"masked-{uuid.uuid4().hex}"
+    return array.map_blocks(
+        hide, name=name, meta=np.empty((0,) * array.ndim, array.dtype)
+    )
+
+
 def blockwise(
     function: Function,
     array: Any,

@@ -1,0 +1,1 @@
+"""What exact resampling makes possible: finer images, lost samples, derivatives."""
