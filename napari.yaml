@@ -22,6 +22,18 @@ contributions:
     - id: napari-resample.scan_phase
       title: Scan phase
       python_name: napari_resample.plugin.widgets._scan_phase:ScanPhaseWidget
+    - id: napari-resample.fill_missing
+      title: Fill missing
+      python_name: napari_resample.plugin.widgets._values:FillMissingWidget
+    - id: napari-resample.calculus
+      title: Derivative or integral
+      python_name: napari_resample.plugin.widgets._values:CalculusWidget
+    - id: napari-resample.filter_local
+      title: Local filter
+      python_name: napari_resample.plugin.widgets._values:FilterLocalWidget
+    - id: napari-resample.stereo
+      title: Stereo pair
+      python_name: napari_resample.plugin.widgets._stereo:StereoWidget
     - id: napari-resample.shift
       title: Shift
       python_name: napari_resample.plugin.widgets._move:ShiftWidget
@@ -117,6 +129,14 @@ contributions:
       display_name: Video
     - command: napari-resample.scan_phase
       display_name: Scan phase
+    - command: napari-resample.fill_missing
+      display_name: Fill missing
+    - command: napari-resample.calculus
+      display_name: Derivative or integral
+    - command: napari-resample.filter_local
+      display_name: Local filter
+    - command: napari-resample.stereo
+      display_name: Stereo pair
 
   submenus:
     - id: napari-resample/transform
@@ -157,6 +177,14 @@ contributions:
         group: 3_special@3
       - command: napari-resample.scan_phase
         group: 3_special@4
+      - command: napari-resample.fill_missing
+        group: 3_values@1
+      - command: napari-resample.calculus
+        group: 3_values@2
+      - command: napari-resample.filter_local
+        group: 3_values@3
+      - command: napari-resample.stereo
+        group: 3_values@4
       - command: napari-resample.undo
         group: 9_history@1
       - command: napari-resample.redo

@@ -1,4 +1,4 @@
-"""Remake the manual's figures of kernels."""
+"""Remake the manual's figures."""
 
 from pathlib import Path
 
@@ -6,7 +6,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from skimage import data
 
-from napari_resample import resample
+from napari_resample import align, resample
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
 
@@ -42,10 +42,98 @@ def responses():
     return figure
 
 
+def row_of(pictures):
+    height, width = next(iter(pictures.values())).shape[:2]
+    size = (2.8 * len(pictures), 2.8 * height / width + 0.4)
+    figure, row = plt.subplots(1, len(pictures), figsize=size, layout="constrained")
+    for axes, (title, picture) in zip(row, pictures.items(), strict=True):
+        axes.imshow(picture, "gray", vmin=0, vmax=255, interpolation="nearest")
+        axes.set_title(title)
+        axes.set_axis_off()
+    return figure
+
+
+def super_resolved():
+    scene = data.page()[10:90, 130:250].astype(float)
+    drift = np.random.default_rng(0).uniform(-3, 3, (12, 2))
+    frames = np.stack(
+        [resample.shift(scene, d, mode="symmetric")[::2, ::2] for d in drift]
+    )
+    alignment = align.estimate(frames)
+    mean = alignment.apply(frames).mean(axis=0)
+    pictures = {
+        "One frame": resample.rescale(frames[0], 2, kernel="nearest"),
+        "Aligned mean, enlarged": resample.rescale(mean, 2, kernel="sinc"),
+        "super_resolve": resample.super_resolve(frames, alignment.shifts, 2),
+    }
+    return row_of({title: picture[8:-8, 8:-8] for title, picture in pictures.items()})
+
+
+def micrograph():
+    return data.cell()[280:460, 330:510]
+
+
+def filled():
+    image = micrograph()
+    lost = np.random.default_rng(0).random(image.shape) < 0.3
+    lost[90:93] = True
+    return row_of(
+        {
+            "Damaged": image * ~lost,
+            "fill_missing": resample.fill_missing(image, lost),
+            "Original": image,
+        }
+    )
+
+
+def derivative():
+    x = np.arange(160.0)
+    envelope = np.exp(-(((x - 80) / 55) ** 8))
+    chirp = envelope * np.sin(0.008 * x**2)
+    figure, axes = plt.subplots(figsize=(8, 2.8), layout="constrained")
+    axes.plot(x, 0.016 * x * envelope, "k:", label="True amplitude")
+    axes.plot(x, resample.differentiate(chirp), linewidth=1, label="differentiate")
+    axes.plot(x, np.gradient(chirp), linewidth=1, label="np.gradient")
+    axes.set(xlabel="Pixel", ylabel="Slope")
+    axes.legend(frameon=False, loc="lower left")
+    return figure
+
+
+def filtered():
+    image = data.gravel()[:180, :180]
+    noisy = data.camera()[60:240, 170:350] + np.random.default_rng(0).normal(
+        0, 20, (180, 180)
+    )
+    return row_of(
+        {
+            "Cut-off from 0.02 to 0.3": resample.filter_local(
+                image, np.geomspace(0.02, 0.3, 180)
+            ),
+            "Noisy": noisy,
+            "noise=20": resample.filter_local(noisy, noise=20),
+        }
+    )
+
+
+def stereo():
+    image = data.gravel()[:180, :180]
+    dome = np.minimum(np.hypot(*(np.indices(image.shape) - 90)), 70) / 10
+    left, right = resample.stereo_pair(image, dome, focus=7)
+    anaglyph = resample.stereo_pair(image, dome, focus=7, anaglyph=True)
+    return row_of({"Left": left, "Right": right, "Anaglyph": anaglyph})
+
+
+FIGURES = {
+    "kernels-enlarged": enlarged,
+    "kernels-responses": responses,
+    "super-resolve": super_resolved,
+    "fill-missing": filled,
+    "differentiate": derivative,
+    "filter-local": filtered,
+    "stereo-pair": stereo,
+}
+
 if __name__ == "__main__":
     plt.switch_backend("agg")
-    for name, draw in [
-        ("kernels-enlarged", enlarged),
-        ("kernels-responses", responses),
-    ]:
-        draw().savefig(IMAGES / f"{name}.png", dpi=100)
+    for name, draw in FIGURES.items():
+        draw().savefig(IMAGES / f"{name}.png", dpi=90)

@@ -9,8 +9,10 @@ from matplotlib.backend_bases import MouseEvent
 from napari.components import ViewerModel
 from napari.utils.theme import get_theme
 from npe2 import PluginManager
+from scipy.ndimage import fourier_shift
 from skimage.data import gravel
 
+from benchmarks.scenes import aliased_frames
 from napari_resample import io, layers
 from napari_resample.plugin.widgets._align import AlignWidget
 
@@ -126,6 +128,17 @@ def test_region_plot_and_files(qtbot, viewer, widget, tmp_path):
         STACK[3, 2:62, 2:62],
         atol=3,
     )
+
+
+def test_super_resolution(qtbot, viewer, widget):
+    frames, shifts, truth = aliased_frames(gravel()[:192, :192], 12)
+    layer = viewer.add_image(frames)
+    widget.fields["factor"].value = 2
+    widget.run()
+    finish(qtbot, widget)
+    assert_array_equal(layer.scale, (1, 0.5, 0.5))
+    first = np.fft.ifft2(fourier_shift(np.fft.fft2(truth), -2 * shifts[0])).real
+    assert np.std((layer.data[0] - first)[12:-12, 12:-12]) < 0.06 * truth.std()
 
 
 def test_registering_from_the_menu(make_napari_viewer, qtbot):

@@ -112,6 +112,38 @@ def scan_phase(user):
     assert_allclose(layer.data[:, :-2], SQUARE[:, :-2], atol=1e-3)
 
 
+def fill_missing(user):
+    damaged = np.full((20, 20), 7, np.uint8)
+    damaged[3, 4:9] = 0
+    layer = user.start_with(damaged)
+    user.use("Fill missing", {"zeros": True})
+    assert_array_equal(layer.data, 7)
+
+
+def calculus(user):
+    layer = user.start_with(np.ones((4, 6)), scale=(0.5, 1))
+    user.use("Derivative or integral", {"order": -1, "axis": -2})
+    assert_allclose(layer.data[:, 0], [0, 0.5, 1, 1.5], atol=1e-12)
+
+
+def filter_local(user):
+    layer = user.start_with(np.tile([0.0, 2], (8, 40)))
+    user.use("Local filter", {"kind": "cutoff", "cutoff": 0.2})
+    assert_allclose(layer.data[:, 20:-20], 1, atol=0.01)
+
+
+def stereo(user):
+    stack = np.zeros((5, 8, 9), np.uint8)
+    stack[4, 3, 4] = 255
+    user.start_with(stack)
+    user.use("Stereo pair", {"disparity": 2})
+    assert np.argwhere(user.viewer.layers[-1].data).tolist() == [
+        [3, 2, 0],
+        [3, 6, 1],
+        [3, 6, 2],
+    ]
+
+
 def make_isotropic(user):
     layer = user.start_with(VOLUME, scale=(3, 1, 1))
     user.command("Make isotropic")
@@ -146,6 +178,7 @@ def test_every_entry_gives_the_right_pixels(user):
     for walk in (
         *(shift_undo_and_redo, rotate, resize, deskew, warp, convert_lattice, video),
         *(scan_phase, make_isotropic, bake_transform, match_grid, kernel_explorer),
+        *(fill_missing, calculus, filter_local, stereo),
     ):
         walk(user)
     assert user.clicked == user.titles()

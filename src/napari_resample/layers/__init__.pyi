@@ -12,6 +12,9 @@ from ._resize import resize
 from ._rotate import rotate
 from ._scan_phase import correct_scan_phase
 from ._shift import shift
+from ._stereo import stereo_pair
+from ._super_resolve import super_resolve
+from ._values import differentiate, fill_missing, filter_local, integrate
 from ._video import convert_standard, deinterlace
 from ._warp import bulge, ripple, swirl, warp_polar
 from ._warp_fields import displace, warp_landmarks
@@ -27,7 +30,11 @@ __all__ = [
     "correct_scan_phase",
     "deinterlace",
     "deskew",
+    "differentiate",
     "displace",
+    "fill_missing",
+    "filter_local",
+    "integrate",
     "make_isotropic",
     "match_grid",
     "redo",
@@ -37,6 +44,8 @@ __all__ = [
     "ripple",
     "rotate",
     "shift",
+    "stereo_pair",
+    "super_resolve",
     "swirl",
     "undo",
     "warp_landmarks",

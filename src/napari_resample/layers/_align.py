@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -88,17 +88,13 @@ def plan_align(
     require_pixels(layers[0])
     letters = checked_axes(layers, axes)
     _check_borders(crop, grow)
-    if isinstance(region := unwrap(options.get("mask")), Shapes):
-        options["mask"] = _inside(region, Snapshot(layers[0]))
+    measure = measurer(layers[0], letters, options)
 
     def work(snapshots: list[Snapshot]) -> Outcome[Alignment]:
         lead = snapshots[0]
         resample.kernels.get(kernel)  # A wrong name should not cost an estimation.
-        spacing = np.linalg.norm(in_one_unit(lead), axis=0)[moving_axes(letters)[1:]]
         with _progress.stage(0, 0.7, "Measuring motion"):
-            alignment = estimation.estimate(
-                workable(lead.arrays[0]), axes=letters, **{"spacing": spacing} | options
-            )
+            alignment = measure(lead)
         with _progress.stage(0.7, 1, "Moving frames"):
             changes = aligned(snapshots, alignment, letters, kernel, crop, grow)
         # Images would swell the record, which is saved with every file.
@@ -119,6 +115,22 @@ def plan_align(
         return Outcome(changes, entry, alignment)
 
     return Edit(layers, work)
+
+
+def measurer(
+    layer: Layer, letters: str, options: dict[str, Any]
+) -> Callable[[Snapshot], Alignment]:
+    """Return what estimates a layer's motion on any thread. A Shapes mask is drawn now."""
+    if isinstance(region := unwrap(options.get("mask")), Shapes):
+        options["mask"] = _inside(region, Snapshot(layer))
+
+    def measure(lead: Snapshot) -> Alignment:
+        spacing = np.linalg.norm(in_one_unit(lead), axis=0)[moving_axes(letters)[1:]]
+        return estimation.estimate(
+            workable(lead.arrays[0]), axes=letters, **{"spacing": spacing} | options
+        )
+
+    return measure
 
 
 def apply_alignment(

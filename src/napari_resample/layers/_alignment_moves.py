@@ -134,7 +134,7 @@ def aligned(
             if layer.ndim < lead.ndim - frame_axis:
                 changes.append(None)
             elif layer.has_pixels:
-                _require_grid_of(lead, layer)
+                require_grid_of(lead, layer)
                 axes = letters[: lead.ndim][-layer.ndim :] + "S" * layer.is_rgb
                 apply = partial(
                     alignment.apply,
@@ -155,12 +155,13 @@ def aligned(
     return changes
 
 
-def _require_grid_of(lead: Snapshot, layer: Snapshot) -> None:
+def require_grid_of(lead: Snapshot, layer: Snapshot) -> None:
+    """Refuse a layer whose pixels are not the first one's."""
     offset = between(lead, layer) - np.eye(max(lead.ndim, layer.ndim) + 1)
     if layer.ndim > lead.ndim or abs(offset).max() > TOLERANCE:
         raise ValueError(
-            f"{layer.name!r} is not on the grid of {lead.name!r}, which local shifts "
-            "need; use Match grid first"
+            f"{layer.name!r} is not on the grid of {lead.name!r}, as this edit "
+            "needs; use Match grid first"
         )
 
 

@@ -112,7 +112,10 @@ def restore(layer: Layer, state: State) -> None:
     """Make the layer show `state`."""
     arrays = list(state.data.arrays)
     if isinstance(layer, Image | Labels):
-        _set_pixels(layer, arrays)
+        rescaled = _rescalings(state.record) != _rescalings(
+            layer.metadata.get(_record.KEY)
+        )
+        _set_pixels(layer, arrays, rescaled)
     else:
         _set_coordinates(layer, arrays, state.columns)
 
@@ -130,13 +133,25 @@ def restore(layer: Layer, state: State) -> None:
         layer.metadata[_record.KEY] = copy.copy(state.record)
 
 
-def _set_pixels(layer: Image | Labels, levels: list[Any]) -> None:
+def _rescalings(record: Any) -> int:
+    """Count the edits that changed the range of the values."""
+    entries = (
+        [e for e in record if isinstance(e, dict)] if isinstance(record, list) else []
+    )
+    return sum(
+        entry.get("name") in ("differentiate", "integrate")
+        or bool(entry.get("parameters", {}).get("preserve_sum"))
+        for entry in entries
+    )
+
+
+def _set_pixels(layer: Image | Labels, levels: list[Any], rescaled: bool) -> None:
     retyped = levels[0].dtype != layer.data.dtype
     layer.data = cast(Any, levels if layer.multiscale else levels[0])
     if isinstance(layer, Labels):
         # napari's own undo would write old strokes at indices that have moved.
         layer._reset_history()
-    elif retyped:
+    elif retyped or rescaled:
         layer.reset_contrast_limits_range()
         layer.reset_contrast_limits()
 

@@ -21,6 +21,7 @@ from qtpy.compat import getopenfilename, getsavefilename
 
 from napari_resample.layers._align import plan_align, plan_apply_alignment
 from napari_resample.layers._alignment_moves import guess_axes, moving_axes
+from napari_resample.layers._super_resolve import plan_super_resolve
 
 from . import _plot
 from ._base import ActionWidget
@@ -104,8 +105,20 @@ class AlignWidget(ActionWidget["Alignment"]):
         max_shift.native.setSpecialValueText("no limit")
         max_shift.native.setDecimals(1)
         max_shift.native.setSuffix(" px")
+        finer = ComboBox(
+            name="factor",
+            label="Result",
+            choices=[
+                ("the aligned stack", 1),
+                *((f"one frame, {n} times finer", n) for n in (2, 3, 4)),
+            ],
+            tooltip="Super-resolution combines the frames of a still, "
+            "undersampled specimen, using the drift that it finds.",
+        )
         rare = [against, reference, channel, max_shift]
-        super().__init__(napari_viewer, [model_picker(), axes, region, borders], rare)
+        super().__init__(
+            napari_viewer, [model_picker(), axes, region, finer, borders], rare
+        )
         self.plot = _plot.Plot(self.viewer)
         self.plot.setToolTip("Click to go to a frame.")
         self.load_button = PushButton(
@@ -128,6 +141,7 @@ class AlignWidget(ActionWidget["Alignment"]):
         against.changed.connect(
             lambda value: self.show_field("reference", value is None)
         )
+        finer.changed.connect(self._show_result_fields)
         self.plot.clicked.connect(self._go_to)
         self.load_button.changed.connect(self._ask_to_load)
         self.save_button.changed.connect(self._ask_to_save)
@@ -144,6 +158,7 @@ class AlignWidget(ActionWidget["Alignment"]):
 
     def plan(self, layers: list[Layer], **values: Any) -> Edit[Alignment]:
         """Turn the fields that were left blank into None."""
+        factor = values.pop("factor")
         borders, against = values.pop("borders"), values.pop("against")
         output = {
             "axes": values.pop("axes").strip() or None,
@@ -155,6 +170,8 @@ class AlignWidget(ActionWidget["Alignment"]):
             return plan_apply_alignment(layers, self._file, **output)
         values["max_shift"] = values["max_shift"] or None
         values["reference"] = against or values["reference"]
+        if factor > 1:
+            return plan_super_resolve(layers, factor, axes=output["axes"], **values)
         return plan_align(layers, **output, **values)
 
     def load(self, path: str) -> None:
@@ -190,9 +207,15 @@ class AlignWidget(ActionWidget["Alignment"]):
         line = f"Aligned {len(result.shifts)} frames.\nLargest drift: {largest:.2f} px."
         if result.flagged.all():
             return "Nothing to lock on to: no two frames match, and none was moved."
+        if self.fields["factor"].value > 1 and _too_alike(result):
+            line += "\nThe shifts are too alike to add detail."
         if doubtful := np.count_nonzero(result.flagged):
             line += f"\nFrames that matched poorly (×): {doubtful}."
         return line
+
+    def _show_result_fields(self, factor: int) -> None:
+        for name in ("borders", "kernel"):
+            self.show_field(name, factor == 1)
 
     def _go_to(self, position: float) -> None:
         if (
@@ -246,6 +269,13 @@ def model_picker(local: bool = True) -> ComboBox:
         + " nonrigid adds smooth local shifts, as in two-photon imaging."
         * local,
     )
+
+
+def _too_alike(alignment: Alignment) -> bool:
+    # By now the work has loaded this module, which is slow to import.
+    from napari_resample.resample.restore._super_resolve import too_alike
+
+    return bool(too_alike(alignment.shifts[~alignment.flagged]).any())
 
 
 def _draw_drift(alignment: Alignment, axes: Axes) -> None:
