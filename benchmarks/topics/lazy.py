@@ -33,8 +33,9 @@ def tables():
 
     table = Table(
         "Sinc in tiles",
-        "A 4608² image turned by 17° in tiles, against the same turn of the whole. Errors are "
-        "shares of the image's standard deviation. White noise is the worst case.",
+        "A 4608² image turned by 17° in tiles, against the same turn of the whole. "
+        "Errors are shares of the image's standard deviation. White noise is the "
+        "worst case.",
         ["Image", "RMS error", "Largest error"],
     )
     noise = rng.standard_normal((4608, 4608), np.float32)

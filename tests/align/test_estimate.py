@@ -36,7 +36,7 @@ def test_error_is_near_the_cramer_rao_bound(rng, name, photons):
 def test_a_long_stack_gathers_no_error_and_is_never_copied(rng):
     walk = random_walk(500, rng, step=0.3)
     stack = GRAVEL.stack(walk, rng)
-    estimate(stack[:2])
+    estimate(stack[:150])  # compiles every loop that a long stack needs
     peak, alignment = peak_bytes(lambda: estimate(stack))
     assert rms_error(alignment.shifts, walk) < 1.4 * GRAVEL.bound()
     assert peak < stack.nbytes / 2

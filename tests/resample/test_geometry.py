@@ -312,6 +312,32 @@ class TestAntiAliasing:
             assert result.std() == pytest.approx(kept.std(), rel=0.09)
 
 
+def test_a_shear_leaves_a_smooth_scene_as_it_is():
+    scene, matrix = (
+        wave_packets((90, 90), top=0.05),
+        np.array([[1, 0.4, -18], [0, 1, 0], [0, 0, 1]]),
+    )
+    result = resample.affine(scene(np.indices((90, 90))), matrix, kernel="spline5")
+    assert snr(result, scene(sources(matrix, (90, 90)))) > 60
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_labels_are_the_strongest_of_their_smoothed_masks(rng, mode):
+    labels = rng.integers(0, 3, (3, 4)).repeat(8, 0).repeat(7, 1)
+    points = rng.uniform(-6, 32, (2, 40, 40))
+    rows, columns = (
+        reference.bspline(3, x.reshape(-1, 1) - np.arange(-12, n + 12))
+        @ reference.extension(n, mode, 12)
+        for x, n in zip(points, labels.shape, strict=True)
+    )
+    votes = [np.einsum("ab,pa,pb->p", labels == i, rows, columns) for i in range(3)]
+    shown = (
+        reference.pointwise(np.ones(labels.shape), points, "nearest", mode) > 0
+    ).ravel()
+    result = resample.warp(labels, points, mode=mode, kernel="label")
+    assert_array_equal(result.ravel()[shown], np.argmax(votes, axis=0)[shown])
+
+
 @pytest.mark.parametrize("kernel", [*FORMS, "sinc", "label", "gaussian"])
 @pytest.mark.parametrize("mode", MODES)
 def test_wild_positions_stay_in_bounds(rng, kernel, mode):

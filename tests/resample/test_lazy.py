@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from benchmarks.scenes import rotation
+from benchmarks.scenes import band_limited, rotation
 from napari_resample import resample
 from napari_resample.resample._engine import lazy
 
@@ -40,7 +40,7 @@ OTHERS = [
     lambda x: resample.downscale_local_mean(x, (4, 3, 1), cval=9),
     lambda x: resample.resize_local_mean(x, (40, 200)),
     lambda x: resample.deskew(x, 30, (2, 1, 1), axis=-2),
-    lambda x: resample.deskew(x, 30, (1, 1, 1), axis=-2, coverslip=True),
+    lambda x: resample.deskew(x, 85, (1, 1, 1), axis=-2, coverslip=True),
     lambda x: resample.regrid(
         x, np.arange(150) ** 1.1, np.arange(-9, 260), axis=0, mode="constant"
     ),
@@ -115,6 +115,19 @@ def test_values_do_not_depend_on_the_chunks(image):
     assert_array_equal(one.compute(), other.compute())
 
 
+@pytest.mark.usefixtures("small_tiles")
+def test_a_slanted_shrink_in_tiles_differs_only_near_nyquist():
+    scene, matrix = band_limited((300, 300), 0.3), SHRINK @ rotation((300, 300), 30)
+    tiled = resample.affine(
+        da.from_array(scene, 70), matrix, (100, 200), kernel="cubic"
+    )
+    assert_allclose(
+        tiled.compute(),
+        resample.affine(scene, matrix, (100, 200), kernel="cubic"),
+        atol=1e-3,
+    )
+
+
 def test_a_corner_of_a_huge_image_reads_only_its_own_chunks():
     read = []
 
@@ -129,6 +142,12 @@ def test_a_corner_of_a_huge_image_reads_only_its_own_chunks():
     assert not read
     assert_array_equal(turned[50_000:50_010, 50_000:50_010].compute(), 7)
     assert len(read) <= 4
+
+
+def test_an_axis_that_does_not_move_keeps_its_chunks():
+    stack = da.ones((9, 8, 8), chunks=(2, 8, 8))
+    assert resample.shift(stack, (0, 0.3, 0.4)).chunks == stack.chunks
+    assert_array_equal(resample.shift(stack, (0, 0, 0)).compute(), 1)
 
 
 def test_unknown_chunk_sizes_are_named():

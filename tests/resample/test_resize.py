@@ -230,6 +230,16 @@ class TestRates:
         )
         assert_array_equal(resample.decimate(fast, 3, anti_aliasing=False), fast[::3])
 
+    def test_a_long_signal_needs_no_long_table(self):
+        x = np.arange(2_000_000)
+        wave = np.cos(0.3 * x)
+        resample.resample_poly(wave[:9], 2, 3)
+        peak, result = peak_bytes(lambda: resample.resample_poly(wave, 2, 3, workers=1))
+        assert_allclose(
+            result[20:-20], np.cos(0.45 * x[: len(result)])[20:-20], atol=1e-3
+        )
+        assert peak - result.nbytes < 2 * wave.nbytes
+
     def test_upsampling_keeps_the_samples(self, rng):
         image = rng.random((5, 6, 3))
         assert_allclose(resample.upsample(image, (2, 3), axes=(0, 1))[::2, ::3], image)

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from ..kernels import Keys, Lanczos
+from ..kernels import Kaiser, Keys
 from ..kernels._base import FiniteKernel, Kernel
 from ..kernels._polynomial import LINEAR
 from .borders import Border
@@ -26,6 +26,10 @@ SLIGHT = 1.125
 
 # Neighbours whose differences must agree for a map to count as smooth at a point.
 _HALO = 2
+_SCREEN = 3
+
+# Unlike a Lanczos window, this leaves the coarse content within 0.1% of what it was.
+_FLAT = Kaiser(4, 7.0)
 
 
 def effective(stretch: Array) -> Array:
@@ -40,7 +44,7 @@ def probe_kernel(kernel: Kernel) -> FiniteKernel:
     short = (
         isinstance(kernel, FiniteKernel) and kernel.support <= 2 and not kernel._poles
     )
-    return Keys() if short or not kernel.interpolating else Lanczos(3)
+    return Keys() if short or not kernel.interpolating else _FLAT
 
 
 def with_halo(box: Box, shape: tuple[int, ...]) -> tuple[Box, Box]:
@@ -71,35 +75,43 @@ def sample_smoothly(
     sampler.at(centres, out)
 
     ndim, sides = len(shape), box_shape(wide)
-    places = np.arange(math.prod(sides)).reshape(sides)[inner].ravel()
-    directions, lengths = (
-        np.empty((len(places), ndim, ndim)),
-        np.empty((len(places), ndim)),
-    )
-    _ellipses(
-        frozen(around),
-        np.array(sides),
-        places,
-        directions,
-        lengths,
-        np.empty((ndim + 2, ndim)),
-    )
-    points = np.flatnonzero(lengths > SLIGHT) // ndim
-    points = points[np.diff(points, prepend=-1) > 0]
+    places = np.arange(math.prod(sides)).reshape(sides)[inner]
+
+    def ellipses(at: Array) -> tuple[Array, Array]:
+        directions, lengths = np.empty((at.size, ndim, ndim)), np.empty((at.size, ndim))
+        scratch = np.empty((ndim + 2, ndim))
+        _ellipses(
+            frozen(around), np.array(sides), at.ravel(), directions, lengths, scratch
+        )
+        return directions, lengths
+
+    # A smooth map that comes nowhere near shrinking at one point does not at the next.
+    sparse = places[(slice(None, None, _SCREEN),) * places.ndim]
+    suspect = (ellipses(sparse)[1].T > 0.96 * SLIGHT).any(axis=0).reshape(sparse.shape)
+    if not suspect.any():
+        return
+    for axis, length in enumerate(places.shape):
+        before = np.arange(length) // _SCREEN
+        suspect = suspect.take(before, axis) | suspect.take(
+            before + 1, axis, mode="clip"
+        )
+    points = np.flatnonzero(suspect)
+    directions, lengths = ellipses(places[suspect])
     centres = centres.reshape(ndim, -1)[:, points]
     shown = nearest_offsets(centres, shape, sampler.border) >= 0
+    shown &= np.ascontiguousarray(lengths.T).max(axis=0) > SLIGHT
     if not shown.any():
         return
     points, centres = points[shown], np.ascontiguousarray(centres[:, shown])
     directions, lengths = (
-        directions[points],
-        effective(np.minimum(lengths[points], max(shape))),
+        directions[shown],
+        effective(np.minimum(lengths[shown], max(shape))),
     )
 
     # Beyond a horizon one pixel can cover the image many times: thin such probes out.
     taps = weighting._taps
     longest = (BLOCK ** (1 / ndim) - 1) / taps
-    budget = 4 * taps**ndim * (math.prod(shape) + len(places))
+    budget = 4 * taps**ndim * (math.prod(shape) + places.size)
     while (
         longest > 2
         and np.prod(
@@ -176,7 +188,7 @@ def _ellipses(
     """Find each point's ellipse. It is empty where the map is scattered, or has a seam."""
     ndim = lengths.shape[1]
     size = len(positions) // ndim
-    for i in range(len(places)):
+    for i in range(places.size):
         for a in range(ndim):
             for b in range(ndim):
                 scratch[a, b], directions[i, a, b] = 0.0, 1.0 if a == b else 0.0

@@ -45,6 +45,10 @@ class Operation(ABC):
     ) -> None:
         """Fill `out` from a real, finite `source`. Both have any dtype and strides."""
 
+    def pruned(self, shape: tuple[int, ...], border: Border) -> "Operation":
+        """Return the same operation without any axis that is only a stack."""
+        return self
+
     def cropped(
         self, box: Box, lengths: tuple[int, ...], border: Border
     ) -> tuple[Box, "Operation"]:
@@ -93,6 +97,7 @@ def apply(
     workers: int | None,
 ) -> Array:
     """Return `image` resampled into a new array of `dtype`."""
+    operation = operation.pruned(image.shape, border)
     if lazy.is_lazy(image):
         return operation.lazily(image, border, dtype, workers)
     out = dtypes.allocate(operation.shape_of(image.shape), dtype)

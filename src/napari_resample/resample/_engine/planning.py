@@ -70,13 +70,15 @@ def through_matrix(
     if not anti_aliasing or not SLIGHT**2 < reach < np.inf:
         return Warped(axes, mapping, kernel)
     squares, directions = np.linalg.eigh(spread)
-    ellipse = directions * effective(np.sqrt(np.abs(squares))) @ directions.T
+    radii = effective(np.sqrt(np.abs(squares)))
+    ellipse = directions * radii @ directions.T
     stretches = np.diag(ellipse)
     upright = np.abs(ellipse - np.diag(stretches)).max() < 1e-3 * stretches.min()
     if upright or isinstance(kernel, Label):
         limited = np.clip(stretches.round(9), 1, lengths)
         return Warped(axes, mapping, kernel, tuple(limited.tolist()))
-    return Warped(axes, mapping, kernel, probing=True)
+    long_axes = directions * np.minimum(radii, max(lengths) + 1)
+    return Warped(axes, mapping, kernel, ellipse=long_axes.T[radii > 1])
 
 
 def _snapped(matrix: Array) -> Array:

@@ -105,6 +105,24 @@ def polynomials_of(kernel: FiniteKernel, work: DType) -> tuple[Array, Array] | N
     ).ravel()
 
 
+def compiled_tap_tables(
+    kernel: FiniteKernel, positions: Array, shape: tuple[int, ...], mode: str
+) -> tuple[Array, Array]:
+    """Do as `tap_tables`, several times as fast, for a polynomial kernel as it is."""
+    polynomials, count = polynomials_of(kernel, np.dtype(float)), positions.shape[1]
+    assert polynomials is not None
+    index = np.empty((count, len(shape), kernel._taps), np.intp)
+    weights, layout = (
+        np.empty(index.shape),
+        layout_of(shape, Border(mode), kernel.support),
+    )
+    find_taps(
+        positions.flatten(), count, np.arange(count), count, layout, polynomials[0],
+        False, index, weights, np.empty(count),
+    )  # fmt: skip
+    return index, weights
+
+
 class PointSampler:
     """Evaluates coefficients of shape (planes, ...) with a finite kernel.
 

@@ -21,6 +21,9 @@ from .mappings import Box
 from .operation import Operation
 from .spectral_pass import spectral_pass
 
+_LONGEST_TABLE = 1 << 14
+_LONGEST_CACHED = 1 << 12
+
 
 @dataclass
 class Separable(Operation):
@@ -45,6 +48,20 @@ class Separable(Operation):
             )
             return not has_nyquist
         return self.kernel.interpolating
+
+    def pruned(self, shape: tuple[int, ...], border: Border) -> Operation:
+        """Drop the grids that change nothing."""
+        moving = {
+            axis: grid
+            for axis, grid in self.grids.items()
+            if not (
+                _is_identity(grid, shape[axis])
+                and self._keeps_samples(grid, shape[axis], border)
+            )
+        }
+        return (
+            self if len(moving) == len(self.grids) else Separable(moving, self.kernel)
+        )
 
     def copies(self, shape: tuple[int, ...], border: Border) -> bool:
         """Tell whether every output lies on a sample that the kernel leaves as it is."""
@@ -86,6 +103,9 @@ class Separable(Operation):
         workers: int | None,
     ) -> None:
         """Run a line pass, or for sinc one spectral pass for each axis."""
+        if self.local and max(self.sizes, default=0) > _LONGEST_TABLE:
+            self._in_pieces(source, out, border, work, workers)
+            return
         whole = {
             axis: grid
             for axis, grid in self.grids.items()
@@ -105,6 +125,35 @@ class Separable(Operation):
             _finite_pass(source, grids, moved, self.kernel, out, border, work, workers)
         if border.masks:
             self._fill_outside(source.shape, out, border)
+
+    def _in_pieces(
+        self,
+        source: Array,
+        out: Array,
+        border: Border,
+        work: DType,
+        workers: int | None,
+    ) -> None:
+        """Cut the longest axis, whose table of taps would outweigh the image."""
+        lengths = tuple(source.shape[axis] for axis in self.axes)
+        longest = self.sizes.index(max(self.sizes))
+
+        def along(box: Box) -> Box:
+            sides = dict(zip(self.axes, box, strict=True))
+            return tuple(sides.get(axis, slice(None)) for axis in range(source.ndim))
+
+        def piece(number: int) -> None:
+            box = [slice(0, size) for size in self.sizes]
+            start = number * _LONGEST_TABLE
+            box[longest] = slice(
+                start, min(start + _LONGEST_TABLE, self.sizes[longest])
+            )
+            region, part = self.cropped(tuple(box), lengths, border)
+            part.interpolate(
+                source[along(region)], out[along(tuple(box))], border, work, workers
+            )
+
+        threads.run(piece, -(-self.sizes[longest] // _LONGEST_TABLE), workers)
 
     def cropped(
         self, box: Box, lengths: tuple[int, ...], border: Border
@@ -204,11 +253,11 @@ def _finite_pass(
     for axis, grid in (grids | moved).items():
         margin = (values.shape[axis] - source.shape[axis]) // 2
         along = NEAREST if axis in moved else kernel
-        tables[axis] = _table(along, grid, values.shape[axis], margin, border, work)
+        make = _table if grid.size > _LONGEST_CACHED else _cached_table
+        tables[axis] = make(along, grid, values.shape[axis], margin, border, work)
     line_pass(values, tables, out, workers)
 
 
-@lru_cache(maxsize=32)
 def _table(
     kernel: FiniteKernel,
     grid: Grid,
@@ -222,13 +271,24 @@ def _table(
     positions = borders.bring_near(
         grid.positions() + margin, length, border.extension, reach
     )
+    whole: Array = np.zeros(1)
+    phase: Array | slice = slice(None)
+    if grid.size > _LONGEST_CACHED:
+        # A rational step has few phases, once the rounding of far positions is taken off.
+        whole, fraction = np.divmod(positions, 1)
+        positions, phase = np.unique(fraction.round(12), return_inverse=True)
     if isinstance(kernel, Area) and grid.step < 1:
         first, weights = kernel._stretched_weights(positions, grid.step, tolerance)
     elif grid.stretch == 1:
         first, weights = kernel._weights(positions)
     else:
         first, weights = kernel._stretched_weights(positions, grid.stretch, tolerance)
-    return Table.of(first, weights, length, border, work)
+    return Table.of(
+        first[phase] + whole.astype(np.intp), weights[phase], length, border, work
+    )
+
+
+_cached_table = lru_cache(maxsize=32)(_table)
 
 
 def sinc_passes(

@@ -74,9 +74,7 @@ def sinc_sampler(
 
     sampling: kernels.Kernel
     if kernel.sampler is None:
-        sampling = divisor = KaiserBessel(
-            8 if work == np.float32 else 12, min(zoom, 2)
-        )
+        sampling = divisor = KaiserBessel(8 if work == np.float32 else 12, min(zoom, 2))
     else:
         sampling, divisor = kernels.get(kernel.sampler), None
     assert isinstance(sampling, FiniteKernel)

@@ -61,6 +61,9 @@ def run(task: Callable[[int], object], count: int, workers: int | None = None) -
     call `run` again: while the outer loop has the threads, the inner one stays on its
     own. The first exception stops the loop and is raised here.
     """
+    if count == 1 and not _progress.watched():
+        task(0)
+        return
     threads = 1 if _state.sharing else min(thread_count(workers), count)
     own_task = _reporting(task, count) if _progress.watched() else task
     if threads <= 1:
@@ -97,7 +100,7 @@ def run_apart(task: Callable[[int], object], count: int, workers: int | None) ->
     Threads that first touch the same huge page each pay for clearing it, so they are
     given parts far from each other.
     """
-    lanes = min(thread_count(workers), count)
+    lanes = min(thread_count(workers), count) if count > 1 else 1
     order = (
         [
             i

@@ -21,7 +21,7 @@ from .mappings import Box, Mapping, MatrixMapping, box_shape, moved_by
 from .operation import Operation
 from .point_sampler import PointSampler, nearest_offsets
 from .separable import Separable
-from .voting import voted
+from .voting import contested, voted
 
 # The channels of a colour image go through together, and share their positions.
 _PLANES_AT_ONCE = 4
@@ -31,8 +31,8 @@ _PLANES_AT_ONCE = 4
 class Warped(Operation):
     """Samples `axes` at a mapping's positions.
 
-    Shrinking is filtered by `stretches`, a low-pass along each axis of the input, or if
-    it is oblique or uneven by `probing`.
+    Shrinking is filtered by `stretches`, a low-pass along each axis of the input; if it
+    is slanted, along the rows of `ellipse`; or if it is uneven, by `probing`.
     """
 
     axes: tuple[int, ...]
@@ -40,6 +40,7 @@ class Warped(Operation):
     kernel: Kernel
     stretches: tuple[float, ...] = ()
     probing: bool = False
+    ellipse: Array | None = None
     # The part of the mapping to sample, if not all of it.
     window: Box | None = None
     local = True
@@ -62,6 +63,8 @@ class Warped(Operation):
         low, high = self.mapping.extent(box)
         wide, inner = with_halo(box, self.sizes) if self.probing else (box, None)
         probes = 0.0
+        if self.ellipse is not None:
+            probes = probe_kernel(self.kernel).support * np.abs(self.ellipse).sum() + 32
         if self.probing:
             # Twice the mean size of a pixel in the input stands for the largest.
             shortest = min((n - 1 for n in box_shape(box) if n > 1), default=1)
@@ -97,21 +100,23 @@ class Warped(Operation):
     ) -> None:
         shape, fill = planes.shape[1:], dtypes.scalar(border.cval, out.dtype)
         values = np.ascontiguousarray(planes).reshape(len(planes), -1)
+        voting = planes if isinstance(self.kernel, Label) else ()
+        contests = [contested(plane, self.stretches) for plane in voting]
 
         def pick(box: Box, _: Array) -> Array:
             positions = self.mapping.positions(box)
             offsets = nearest_offsets(positions, shape, border)
             picked = np.take(values, offsets, axis=1, mode="clip")
             inside = offsets >= 0
-            if isinstance(self.kernel, Label):
-                for plane, ids in zip(values, picked, strict=True):
-                    ids[inside] = voted(
-                        plane.reshape(shape),
-                        positions[:, inside],
-                        ids[inside],
-                        self.stretches,
-                        border.extension,
-                    )
+            for plane, ids, unsure in zip(values, picked, contests, strict=False):
+                votes = inside & unsure.take(offsets, mode="clip")
+                ids[votes] = voted(
+                    plane.reshape(shape),
+                    positions[:, votes],
+                    ids[votes],
+                    self.stretches,
+                    border.extension,
+                )
             np.copyto(picked, fill, where=~inside)
             return picked
 
@@ -217,7 +222,14 @@ class Warped(Operation):
     def _sampler(
         self, planes: Array, border: Border, work: DType, workers: int | None
     ) -> PointSampler:
-        kernel = self.kernel
+        kernel, owned = self.kernel, False
+        if self.ellipse is not None:
+            from .oblique import blurred
+
+            weighting, owned = probe_kernel(kernel), True
+            planes = blurred(
+                planes, self.ellipse, weighting, border.extension, work, workers
+            )
         if isinstance(kernel, Sinc):
             from .sinc_zoom import sinc_sampler
 
@@ -241,7 +253,7 @@ class Warped(Operation):
             )
         axes = tuple(range(1, planes.ndim))
         values = prefilter.coefficients(
-            planes, axes, kernel, border, work, workers, bool(blurs)
+            planes, axes, kernel, border, work, workers, owned or bool(blurs)
         )
         placement = ((1.0, prefilter.margin(kernel, border, work)),) * len(axes)
         return PointSampler(values, kernel, border, placement)
