@@ -30,6 +30,7 @@ SCENES = {
     "resize": Scene(
         "anisotropic_volume", "Resize", {"by": "pixel size", "axis-1": 0.1}
     ),
+    "kernel-explorer": Scene("zone_plate", "Kernel explorer", {}, order=(0, 1)),
     "deskew": Scene("light_sheet_stack", "Deskew", {}, order=(1, 0, 2)),
 }
 
@@ -43,7 +44,7 @@ def stage(viewer: napari.Viewer, scene: Scene) -> None:
     if scene.run:
         widget.run()
     QTest.qWait(300)
-    while widget.busy or widget.preview.busy:
+    while widget.busy or getattr(widget, "preview", widget).busy:
         QTest.qWait(50)
 
 
