@@ -21,6 +21,9 @@ plugins:
             show_root_heading: true
             show_source: false
             show_bases: false
+            separate_signature: true
+            docstring_section_style: list
+            show_symbol_type_toc: true
 nav:
   - index.md
   - In napari: [napari.md, layers.md]

@@ -1,3 +1,4 @@
-from ._files import read as read
-from ._files import write as write
-from ._image import Image as Image
+from ._files import read, write
+from ._image import Image
+
+__all__ = ["Image", "read", "write"]
