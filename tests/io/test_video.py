@@ -125,6 +125,12 @@ def test_damage_is_refused(tmp_path, size, body):
         io.read(tmp_path / "a.y4m")
 
 
+def test_an_impossible_size_is_blamed_on_the_header(tmp_path):
+    (tmp_path / "a.y4m").write_bytes(b"YUV4MPEG2 W2000000 H2000000 F25:1\nFRAME\n")
+    with pytest.raises(ValueError, match="header is not valid"):
+        io.read(tmp_path / "a.y4m")
+
+
 def test_what_y4m_cannot_hold(tmp_path):
     with pytest.raises(ValueError, match="not float64"):
         io.write(tmp_path / "a.y4m", clip(np.ones((2, 4, 4))))

@@ -25,14 +25,16 @@ def opened(source: Source) -> Iterator[tuple[Any, Any]]:
             "'video' extra, napari-resample[video], or run 'pip install av'"
         ) from error
     options = {"format_whitelist": _DEMUXERS, "protocol_whitelist": "file"}
-    with (
-        _frames.reading(source.path),
-        source.open() as file,
-        av.open(file, "r", container_options=options) as container,
-    ):
-        if not container.streams.video:
-            raise ValueError("it holds no video")
-        yield container, container.streams.best("video")
+    with _frames.reading(source.path), source.open() as file:
+        try:
+            container = av.open(file, "r", container_options=options)
+        except av.FFmpegError as error:
+            # FFmpeg's codes mislead: an impossible frame size is "resource busy".
+            raise ValueError("its header is not valid") from error
+        with container:
+            if not container.streams.video:
+                raise ValueError("it holds no video")
+            yield container, container.streams.best("video")
 
 
 class Clip:
