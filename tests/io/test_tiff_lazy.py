@@ -9,7 +9,7 @@ import pytest
 import tifffile
 
 from napari_resample import io
-from napari_resample.io import _held, _lazy, _streaming
+from napari_resample.io import _lazy, _source, _streaming
 from napari_resample.io._tiff import pixels
 
 
@@ -94,7 +94,7 @@ def test_pyramid_levels(path, stack, lazy):
 
 @pytest.mark.parametrize("most_held", [0, 10**6])
 def test_saving_over_the_source_of_a_lazy_array(path, stack, most_held, monkeypatch):
-    monkeypatch.setattr(_held, "_MOST_HELD", most_held)
+    monkeypatch.setattr(_source, "_MOST_HELD", most_held)
     io.write(path, io.Image(stack))
     data = io.read(path, lazy=True)[0].data
     io.write(path, io.Image(data[1:] + 1))
@@ -103,6 +103,15 @@ def test_saving_over_the_source_of_a_lazy_array(path, stack, most_held, monkeypa
     assert list(path.parent.iterdir()) == [path]
     with pytest.raises(OSError, match="has changed"):
         pickle.loads(pickle.dumps(data)).compute()
+
+
+def test_a_source_that_changed_is_not_taken_for_a_full_disk(path, stack):
+    io.write(path, io.Image(stack))
+    (image,) = io.read(path, lazy=True)
+    path.write_bytes(path.read_bytes() + b"more")
+    with pytest.raises(OSError, match="has changed") as caught:
+        io.write(path.with_name("copy.tif"), image)
+    assert "disk" not in str(caught.value).replace(str(path), "")
 
 
 @pytest.mark.parametrize("chunks", [1, (2, 1, 9, 50), (1, 2, 40, 50), -1])

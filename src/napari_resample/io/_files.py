@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from .. import _atomic
-from . import _held, _lazy
+from . import _lazy, _source
 from ._image import Image
 
 
@@ -176,9 +176,9 @@ def write(
         try:
             writer(temporary, images)
         except OSError as error:
-            if error.errno:
+            if error.errno or isinstance(error, _source.Changed):
                 raise
             # NumPy reports a short write with neither a code nor a file name.
             cause = f"The disk is full or refuses a file this large ({error})"
             raise OSError(errno.ENOSPC, cause) from error
-        _held.hold_readers_of(Path(path))
+        _source.hold_readers_of(Path(path))

@@ -18,8 +18,8 @@ from numpy.typing import NDArray
 
 from .. import _progress
 from . import _frames, _lazy, _tiff, _units
-from ._held import HeldFile
 from ._image import Image
+from ._source import Source
 
 _KINDS = {
     ".tif": "TIFF",
@@ -123,7 +123,7 @@ class _Picture:
     """A file that Pillow reads, which decodes when it is made an array."""
 
     def __init__(self, path: Path) -> None:
-        self._file = HeldFile(path)
+        self._file = Source(path)
         with _frames.reading(path), path.open("rb") as file:
             start = file.peek(26)[:26]
             # Pillow would cut 16-bit colour to 8 bits.
@@ -140,9 +140,7 @@ class _Picture:
         _lazy.check_fits(math.prod(self.shape) * self.dtype.itemsize)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
-        with self._file.opened() as file:
-            file.seek(0)
-            packed = file.read()
+        packed = self._file.read(0, self._file.size)
         with _frames.reading(self._file.path):
             if self._is_deep:
                 pixels = imagecodecs.png_decode(packed)[..., : self.shape[-1]]

@@ -4,12 +4,23 @@ import io
 import os
 import threading
 import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from ._frames import Refused
 
 Stamp = tuple[int, int]
+
+# Beyond this many, files are opened for each read, to spare descriptors.
+_MOST_HELD = 64
+_alive: weakref.WeakSet["Source"] = weakref.WeakSet()
+_holding: weakref.WeakSet["Source"] = weakref.WeakSet()
+
+
+class Changed(Refused, OSError):
+    """A file is no longer the one that was opened."""
 
 
 def stamp(file: Path | int) -> Stamp:
@@ -25,7 +36,7 @@ def check_unchanged(path: Path, expected: Stamp, file: int | None = None) -> Non
     except FileNotFoundError:
         unchanged = False
     if not unchanged:
-        raise Refused(f"{path} has changed since it was opened; open it again")
+        raise Changed(f"{path} has changed since it was opened; open it again")
 
 
 class Source:
@@ -34,11 +45,16 @@ class Source:
     A pickled copy opens the name again, and insists on finding the same file.
     """
 
-    def __init__(self, path: Path, expected: Stamp | None = None) -> None:
-        self.path = path.absolute()
+    def __init__(self, path: str | Path, expected: Stamp | None = None) -> None:
+        self.path = Path(path).absolute()
+        self._target = Path(os.path.realpath(path))
+        self.stamp = expected or stamp(self.path)
         self._lock = threading.Lock()
-        self._file: io.FileIO | None = None
-        self.stamp = expected or stamp(self._opened().fileno())
+        self._file: io.BufferedReader | None = None
+        if expected is None:
+            _alive.add(self)
+            if len(_holding) < _MOST_HELD:
+                self._hold()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Source, (self.path, self.stamp)
@@ -48,26 +64,47 @@ class Source:
         """The length of the file in bytes."""
         return self.stamp[0]
 
-    def _opened(self) -> io.FileIO:
-        if self._file is None:
-            self._file = io.FileIO(self.path)
-            weakref.finalize(self, self._file.close)
-        return self._file
+    def read(self, offset: int, count: int) -> bytes:
+        """Return `count` bytes, or fewer if the file ends first."""
+        with self._at(offset) as file:
+            return file.read(count)
 
     def read_into(self, buffer: Any, offset: int) -> int:
-        """Fill a buffer of bytes, unless the file ends first; return how many came."""
-        view, done = memoryview(buffer), 0
-        with self._lock:
-            file = self._opened()
-            file.seek(offset)
-            while done < len(view) and (count := file.readinto(view[done:])):
-                done += count
-            check_unchanged(self.path, self.stamp, file.fileno())
-        return done
+        """Fill a buffer, unless the file ends first; return how many bytes came."""
+        with self._at(offset) as file:
+            return file.readinto(buffer)
 
     def open(self) -> io.BufferedReader:
         """Return a stream with a position of its own."""
         return io.BufferedReader(_Cursor(self))
+
+    def _hold(self) -> None:
+        with self._lock:
+            if self._file is None:
+                self._file = self._target.open("rb")
+                weakref.finalize(self, self._file.close)
+                _holding.add(self)
+
+    @contextmanager
+    def _at(self, offset: int) -> Iterator[io.BufferedReader]:
+        """Lend the file to one thread, and check afterwards that it was the same."""
+        with self._lock:
+            file = self._file or self._target.open("rb")
+            try:
+                file.seek(offset)
+                yield file
+                check_unchanged(self.path, self.stamp, file.fileno())
+            finally:
+                if file is not self._file:
+                    file.close()
+
+
+def hold_readers_of(path: Path) -> None:
+    """Let every lazy array that reads `path` outlive its replacement."""
+    target = Path(os.path.realpath(path))
+    for each in list(_alive):
+        if each._target == target and target.is_file():
+            each._hold()
 
 
 class _Cursor(io.RawIOBase):

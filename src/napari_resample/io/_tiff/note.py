@@ -13,13 +13,11 @@ from typing import Any
 
 import numpy as np
 
-from ... import _record
-from .. import _units
+from .. import _note, _units
 from .._image import Image
 from .header import Calibration, calibrations
 
 _VERSION = 1
-_KEPT_METADATA = (_record.KEY, "layer_type", "field_order", "color_range")
 
 
 def compose(image: Image, stored_as: str, stored_dtype: str) -> str:
@@ -34,23 +32,16 @@ def compose(image: Image, stored_as: str, stored_dtype: str) -> str:
         "calibration": list(calibrations(image).values()),
         "name": image.name,
         "channel_names": image.channel_names,
-        "metadata": {k: v for k, v in image.metadata.items() if k in _KEPT_METADATA},
+        "metadata": _note.kept_metadata(image),
     }
-    return json.dumps(note, default=_plain, separators=(",", ":"))
-
-
-def _plain(value: object) -> Any:
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    raise TypeError(f"The record of edits holds {value!r}, which JSON cannot store")
+    return _note.to_json(note)
 
 
 def restore(stored: Image, text: str) -> Image:
     """Return the image as it was before it was fitted to the file."""
     try:
         note = json.loads(text)
-        if note["version"] != _VERSION:
-            raise ValueError(f"its version is {note['version']}, not {_VERSION}")
+        _note.check_version(note, _VERSION)
         return _restored(stored, note)
     except (KeyError, TypeError, ValueError) as error:
         warnings.warn(

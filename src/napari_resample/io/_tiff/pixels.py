@@ -14,7 +14,7 @@ import numpy as np
 import tifffile
 from numpy.typing import NDArray
 
-from .._held import HeldFile, Stamp
+from .._source import Source, Stamp
 from .sliced import lazy_array
 
 _BLOCK_BYTES = 2**23
@@ -24,7 +24,7 @@ _WHOLE_PAGE_BYTES = 2**26
 class _Codec:
     """The decoder of a page, which another process makes anew from the file."""
 
-    def __init__(self, file: HeldFile, offset: int, decode: Any = None) -> None:
+    def __init__(self, file: Source, offset: int, decode: Any = None) -> None:
         self._file, self._offset, self._decode = file, offset, decode
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -41,7 +41,7 @@ class _Codec:
 
 @lru_cache(maxsize=64)
 def _decoder(path: Path, stamp: Stamp, offset: int) -> Any:
-    with HeldFile(path, stamp).opened() as stream, tifffile.TiffFile(stream) as file:
+    with Source(path, stamp).open() as stream, tifffile.TiffFile(stream) as file:
         file.filehandle.seek(offset)
         return tifffile.TiffPage(file, index=1).decode
 
@@ -49,7 +49,7 @@ def _decoder(path: Path, stamp: Stamp, offset: int) -> Any:
 class _RawPage(NamedTuple):
     """A page whose bytes are its pixels."""
 
-    file: HeldFile
+    file: Source
     offset: int
     dtype: np.dtype[Any]
     shape: tuple[int, ...]
@@ -63,17 +63,15 @@ class _RawPage(NamedTuple):
         for s, d in np.ndindex(out.shape[:2]):
             rows = np.empty((out.shape[2], width, samples), self.dtype)
             row = ((corner[0] + s) * depth + corner[1] + d) * height + corner[2]
-            with self.file.opened() as stream:
-                stream.seek(self.offset + row * row_bytes)
-                if stream.readinto(rows) != rows.nbytes:  # type: ignore[attr-defined]
-                    raise ValueError(f"{self.file.path} is truncated")
+            if self.file.read_into(rows, self.offset + row * row_bytes) != rows.nbytes:
+                raise ValueError(f"{self.file.path} is truncated")
             out[s, d] = rows[:, corner[3] : corner[3] + out.shape[3]]
 
 
 class _CodedPage(NamedTuple):
     """A page of strips or tiles, each of which is decoded whole."""
 
-    file: HeldFile
+    file: Source
     codec: _Codec
     options: dict[str, Any]
     segments: Sequence[int]
@@ -92,9 +90,7 @@ class _CodedPage(NamedTuple):
         for index, offset, count in table:
             if not (offset and count):
                 continue
-            with self.file.opened() as stream:
-                stream.seek(offset)
-                coded = stream.read(count)
+            coded = self.file.read(offset, count)
             segment, position, _ = self.codec(coded, index, **self.options)
             segment = segment[np.newaxis]
             source, target = [], []
@@ -126,7 +122,7 @@ def segment_grid(page: Any) -> list[int]:
 class _Series:
     """Leading axes that count pages, then tifffile's five axes of a page."""
 
-    def __init__(self, series: Any, files: dict[str, HeldFile]) -> None:
+    def __init__(self, series: Any, files: dict[str, Source]) -> None:
         key = series.keyframe
         count = series.size // key.size
         prefixes = (series.shape[:n] for n in range(len(series.shape)))
@@ -189,12 +185,12 @@ def _read(
     return np.ascontiguousarray(wanted)
 
 
-def _pages(series: Any, count: int, files: dict[str, HeldFile]) -> list[_Page]:
+def _pages(series: Any, count: int, files: dict[str, Source]) -> list[_Page]:
     codecs: dict[int, _Codec] = {}
 
-    def held(page: Any) -> HeldFile:
+    def held(page: Any) -> Source:
         if (path := page.parent.filehandle.path) not in files:
-            files[path] = HeldFile(path)
+            files[path] = Source(path)
         return files[path]
 
     def raw(page: Any, offset: int) -> _RawPage:
@@ -219,7 +215,7 @@ def _pages(series: Any, count: int, files: dict[str, HeldFile]) -> list[_Page]:
     return [None if page is None else described(page) for page in series]
 
 
-def lazy_pixels(series: Any, files: dict[str, HeldFile]) -> Any:
+def lazy_pixels(series: Any, files: dict[str, Source]) -> Any:
     """Return a series as a dask array; `files` gathers the files that it reads."""
     source = _Series(series, files)
     wanted = list(series.shape)

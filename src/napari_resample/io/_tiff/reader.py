@@ -9,8 +9,8 @@ import numpy as np
 import tifffile
 
 from .. import _lazy
-from .._held import HeldFile
 from .._image import Image
+from .._source import Source
 from . import imagej, integrity, note, ome, plain, vendors
 from .header import Calibration, Header
 from .pixels import lazy_pixels
@@ -29,7 +29,7 @@ def read(path: Path, lazy: bool | None) -> list[Image]:
         for series in found:
             for level in series.levels:
                 integrity.check_series(level, doubts)
-        files: dict[str, HeldFile] = {}
+        files: dict[str, Source] = {}
         wanted = _lazy.wanted(lazy, sum(series.nbytes for series in found))
         pixels = partial(lazy_pixels, files=files) if wanted else _loaded
         headers = _headers(file, found, doubts)

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 Selection = tuple[int | range, ...]
 
 
-class Source(Protocol):
+class Sliceable(Protocol):
     """Pixels on disk, and the size of the blocks in which they are best read."""
 
     shape: tuple[int, ...]
@@ -29,7 +29,7 @@ class Source(Protocol):
 
 
 class _Sliced(dask.array.Array):
-    origin: tuple[str, Source, Selection]
+    origin: tuple[str, Sliceable, Selection]
 
     @property
     def slices_on_disk(self) -> bool:
@@ -51,7 +51,7 @@ class _Sliced(dask.array.Array):
         return dask.array.Array.__array__(self, dtype, copy, **options)
 
 
-def lazy_array(source: Source, selection: Selection) -> Any:
+def lazy_array(source: Sliceable, selection: Selection) -> Any:
     """Return a part of `source`; an integer drops its axis."""
     name = f"read-tiff-{uuid.uuid4().hex}"
     kept = [axis for axis, side in enumerate(selection) if isinstance(side, range)]

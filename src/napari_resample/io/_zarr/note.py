@@ -10,9 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import _units
+from .. import _note, _units
 from .._image import Image
-from .._tiff.note import _KEPT_METADATA, _plain
 
 KEY = "napari-resample"
 _VERSION = 1
@@ -26,16 +25,15 @@ def compose(image: Image, stored_as: str) -> Any:
         "stored_as": stored_as,
         "dtype": image.data.dtype.name,
         "units": image.units,
-        "metadata": {k: v for k, v in image.metadata.items() if k in _KEPT_METADATA},
+        "metadata": _note.kept_metadata(image),
     }
-    return json.loads(json.dumps(note, default=_plain))
+    return json.loads(_note.to_json(note))
 
 
 def restore(stored: Image, note: Any) -> Image:
     """Return the image as it was before it was fitted to the store."""
     try:
-        if note["version"] != _VERSION:
-            raise ValueError(f"its version is {note['version']}, not {_VERSION}")
+        _note.check_version(note, _VERSION)
         order = [stored.axes.index(axis) for axis in note["stored_as"]]
         arrays = [each.transpose(order) for each in (stored.data, *stored.levels)]
         if note["dtype"] == "bool" and stored.data.dtype == np.uint8:
