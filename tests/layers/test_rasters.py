@@ -71,6 +71,25 @@ def test_deinterlace(wrap, order, rng):
     assert "resample" not in still.metadata
 
 
+@pytest.mark.parametrize(
+    ("marked", "chosen", "used"),
+    [
+        ("bottom", None, "bottom"),
+        ("bottom", "top", "top"),
+        ("progressive", None, "top"),
+        (None, None, "top"),
+    ],
+)
+def test_the_field_order_is_the_layers_unless_chosen(marked, chosen, used, rng):
+    data, standards = rng.random((3, 8, 6)), ((8, 50), (6, 60))
+    clip, other = (Image(data, metadata={"field_order": marked}) for _ in range(2))
+    layers.deinterlace(iter([clip]), "line", field_order=chosen)
+    assert_array_equal(clip.data, resample.deinterlace(data, "line", field_order=used))
+    layers.convert_standard(other, *standards, field_order=chosen)
+    expected = resample.convert_standard(data, *standards, field_order=used)
+    assert_array_equal(other.data, expected)
+
+
 def test_convert_standard_keeps_the_picture_in_place():
     time, line, _ = np.indices((10, 50, 5))
     clip = Image(line * 1.0, scale=(0.04, 2, 1), translate=(0, 7, 0), rgb=False)

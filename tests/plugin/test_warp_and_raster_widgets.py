@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -10,6 +13,7 @@ from skimage.data import gravel
 
 from napari_resample import layers, resample
 from napari_resample.plugin.widgets._lattice import LatticeWidget
+from napari_resample.plugin.widgets._video import VideoWidget
 from napari_resample.plugin.widgets._warp import WarpWidget
 from napari_resample.resample import Lattice
 
@@ -100,3 +104,30 @@ def test_the_picture_gives_the_share_of_the_band_that_passes(qtbot):
     widget.fields["source"].value, widget.fields["pitch"].value = "rectangular", 2
     qtbot.waitUntil(lambda: widget.plot.canvas is not None, timeout=60_000)
     assert widget.plot.canvas.figure.axes[1].get_title() == "Band: 25% kept"
+
+
+def test_video_starts_from_the_layers_field_order(qtbot):
+    viewer = ViewerModel()
+    viewer.add_image(np.zeros((2, 8, 8)), metadata={"field_order": "bottom"})
+    widget = VideoWidget(viewer)
+    qtbot.addWidget(widget.native)
+    assert widget.fields["field_order"].value == "bottom"
+    viewer.add_image(np.zeros((2, 8, 8)))
+    assert widget.fields["field_order"].value == "top"
+
+
+def test_planning_an_edit_does_not_load_the_compiler():
+    code = """
+import sys, numpy, napari.layers
+from napari_resample.layers import _scan_phase, _video, _warp, _warp_fields
+from napari_resample.plugin.widgets import _lattice, _scan_phase as a, _video as b
+from napari_resample.plugin.widgets import _warp as c
+clip = napari.layers.Image(numpy.zeros((2, 8, 8)))
+_scan_phase.plan_correct_scan_phase(clip, 1), _video.plan_deinterlace(clip)
+_video.plan_convert_standard(clip, "pal", "ntsc")
+_warp.plan_swirl(clip), _warp.plan_warp_polar(clip), _warp_fields.plan_displace(clip, clip)
+print(*sys.modules)
+"""
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert "napari_resample.layers._warp_maps" in loaded
+    assert "napari_resample.resample._engine.jit" not in loaded

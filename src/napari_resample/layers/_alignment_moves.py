@@ -9,9 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from napari.layers import Layer
 
-from napari_resample import _progress
-
-from ._edit import Change, Snapshot
+from ._edit import Change, Snapshot, layer_stage
 from ._motion import TOLERANCE, Motion, translation
 from ._move import move
 from ._pixels import kernel_for, replace_pixels
@@ -130,7 +128,7 @@ def aligned(
     start = [0] * lead.ndim if window is None else [side.start for side in window]
     changes: list[Change | None] = []
     for index, layer in enumerate(layers):
-        with _progress.stage(index / len(layers), (index + 1) / len(layers)):
+        with layer_stage(index, layers):
             if layer.ndim < lead.ndim - frame_axis:
                 changes.append(None)
             elif layer.has_pixels:

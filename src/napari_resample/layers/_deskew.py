@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from napari.layers import Layer
 
-from napari_resample import _progress, _record, resample
+from napari_resample import _record, resample
 
 from ._arguments import as_number
-from ._edit import Change, Edit, Outcome, Snapshot
+from ._edit import Change, Edit, Outcome, Snapshot, layer_stage
 from ._motion import Matrix, padded
 from ._pixels import kernel_for, placed, replace_pixels
 from ._space import between, reindexed, spacing_of
@@ -105,7 +105,7 @@ def plan_deskew(
                 coverslip=coverslip,
                 kernel=own_kernel,
             )
-            with _progress.stage(index / len(layers), (index + 1) / len(layers)):
+            with layer_stage(index, layers):
                 changes.append(replace_pixels(each, straighten, own_regrid))
         entry = _record.entry(
             "deskew",

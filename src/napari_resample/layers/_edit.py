@@ -8,7 +8,8 @@ a layer, so it cannot leave one half changed.
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Sized
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
@@ -163,6 +164,11 @@ class Edit(Generic[T]):
 
     def _note_paint(self, event: Any) -> None:
         self._painted.add(id(event.source))
+
+
+def layer_stage(index: int, layers: Sized) -> AbstractContextManager[None]:
+    """Give the work on one of several layers its share of the progress."""
+    return _progress.stage(index / len(layers), (index + 1) / len(layers))
 
 
 def _after(state: State, change: Change, entry: dict[str, Any]) -> State:

@@ -1,20 +1,24 @@
 """Converting layers between sampling lattices."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from napari.layers import Layer, Points
 
-from napari_resample import _progress, _record, resample
-from napari_resample.resample.lattice._lattice import Lattice, check_pair
+from napari_resample import _record, resample
 
-from ._edit import Change, Edit, Outcome, Snapshot
+from ._edit import Change, Edit, Outcome, Snapshot, layer_stage
 from ._motion import TOLERANCE, Matrix, padded
 from ._pixels import holds_ids, kernel_for, replace_pixels
 from ._warp_maps import Positions, require_same_grid, warp_coordinates
+
+if TYPE_CHECKING:
+    from napari_resample.resample import Lattice
 
 
 def convert_lattice(
@@ -64,6 +68,9 @@ def plan_convert_lattice(
     cval: float = 0,
 ) -> Edit[None]:
     """Prepare `convert_lattice`, to be computed on any thread."""
+    # This loads the compiler, as making the lattices has already.
+    from napari_resample.resample.lattice._lattice import check_pair
+
     check_pair(source, target, ("source", "target"))
     ndim = source.ndim
     old_to_new = np.eye(ndim + 1)
@@ -87,7 +94,7 @@ def plan_convert_lattice(
                     channel_axis=-1 if each.is_rgb else None,
                     cval=0 if holds_ids(each) else cval,
                 )
-                with _progress.stage(index / len(layers), (index + 1) / len(layers)):
+                with layer_stage(index, layers):
                     changes[index] = _converted(each, convert, old_to_new)
             elif is_points[index] and each.ndim >= ndim:
                 changes[index] = warp_coordinates(layers[0], each, ndim, restaggered)

@@ -7,9 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from napari_resample import _progress
-
-from ._edit import Change, Snapshot
+from ._edit import Change, Snapshot, layer_stage
 from ._motion import (
     TOLERANCE,
     Canvas,
@@ -79,7 +77,7 @@ def move(
         elif window is not None:
             part = window_on_grid(window, lead.shape, to_grids[layer], layer.shape)
             canvas = Canvas.of(part)
-        with _progress.stage(index / len(images), (index + 1) / len(images)):
+        with layer_stage(index, images):
             changes[layer], starts[layer] = _move_pixels(
                 layer, own_motion, samplings[layer], canvas, grow
             )

@@ -8,9 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from napari.utils.transforms import CompositeAffine
 
-from napari_resample import _progress
-
-from ._edit import Change, Snapshot
+from ._edit import Change, Snapshot, layer_stage
 from ._motion import TOLERANCE, Matrix
 from ._pixels import kernel_for, replace_pixels
 from ._sampling import Sampling, through_matrix
@@ -31,7 +29,7 @@ def regrid(
     grids = [grid_of(layer) for layer in layers]
     changes: list[Change | None] = []
     for index, (layer, grid) in enumerate(zip(layers, grids, strict=True)):
-        with _progress.stage(index / len(layers), (index + 1) / len(layers)):
+        with layer_stage(index, layers):
             changes.append(None if grid is None else _on_grid(layer, grid, kernel))
     return changes
 

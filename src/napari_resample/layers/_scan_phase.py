@@ -9,9 +9,9 @@ from napari.layers import Layer, Points
 from numpy.typing import ArrayLike, NDArray
 
 from napari_resample import _progress, _record, resample
-from napari_resample.resample._arguments import as_reals
 
-from ._edit import Change, Edit, Outcome, Snapshot
+from ._arguments import as_numbers
+from ._edit import Change, Edit, Outcome, Snapshot, layer_stage
 from ._pixels import holds_ids, replace_pixels, workable
 from ._warp_maps import Positions, require_same_grid, warp_coordinates
 
@@ -68,7 +68,7 @@ def plan_correct_scan_phase(
     kernel: Any = "sinc",
 ) -> Edit[Offset]:
     """Prepare `correct_scan_phase`, to be computed on any thread."""
-    given = None if offset is None else as_reals(offset, "offset")
+    given = None if offset is None else as_numbers(offset, "offset")
 
     def work(layers: list[Snapshot]) -> Outcome[Offset]:
         require_same_grid(layers, 2)
@@ -81,12 +81,11 @@ def plan_correct_scan_phase(
                 f"not of shape {found.shape}"
             )
         changes: list[Change | None] = [None] * len(layers)
-        done = np.linspace(0.3, 1, len(layers) + 1)
         for index, each in enumerate(layers):
             if each.has_pixels:
                 chosen = "nearest" if holds_ids(each) else kernel
                 correct = partial(_corrected, each.is_rgb, found, chosen)
-                with _progress.stage(done[index], done[index + 1]):
+                with _progress.stage(0.3, 1), layer_stage(index, layers):
                     changes[index] = replace_pixels(each, correct)
             elif is_points[index]:
                 changes[index] = warp_coordinates(lead, each, 2, partial(_moved, found))

@@ -14,7 +14,7 @@ from napari_resample import _progress, _record, resample
 from ._align import measurer
 from ._alignment_moves import checked_axes, moving_axes, require_grid_of
 from ._arguments import as_number
-from ._edit import Change, Edit, Outcome, Snapshot
+from ._edit import Change, Edit, Outcome, Snapshot, layer_stage
 from ._pixels import holds_ids, replace_pixels
 from ._state import as_layers
 from ._values import require_image
@@ -114,9 +114,7 @@ def plan_super_resolve(
         old_to_new[:-1, -1] = (steps[:-1] - 1) / 2
         changes: dict[Snapshot, Change] = {}
         for index, each in enumerate(stacks):
-            with _progress.stage(
-                0.3 + 0.7 * index / len(stacks), 0.3 + 0.7 * (index + 1) / len(stacks)
-            ):
+            with _progress.stage(0.3, 1), layer_stage(index, stacks):
                 changes[each] = replace_pixels(
                     each, partial(resolved, alignment=alignment), old_to_new
                 )

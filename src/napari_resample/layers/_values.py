@@ -9,10 +9,10 @@ import numpy as np
 from napari.layers import Image, Layer
 from numpy.typing import ArrayLike
 
-from napari_resample import _progress, _record, resample
+from napari_resample import _record, resample
 
 from ._arguments import Axes, as_axes
-from ._edit import Change, Edit, Outcome, Snapshot
+from ._edit import Change, Edit, Outcome, Snapshot, layer_stage
 from ._pixels import holds_ids, replace_pixels, workable
 from ._state import PIXEL_LAYERS, as_layers, unwrap
 
@@ -239,7 +239,7 @@ def _plan(
     def work(snapshots: list[Snapshot]) -> Outcome[None]:
         changes = []
         for index, each in enumerate(snapshots):
-            with _progress.stage(index / len(snapshots), (index + 1) / len(snapshots)):
+            with layer_stage(index, snapshots):
                 changes.append(change(each))
         return Outcome(changes, _record.entry(name, **parameters), None)
 

@@ -1,27 +1,32 @@
 """De-interlacing layers, and converting them between television standards."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable
 from functools import partial
 from itertools import compress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from napari.layers import Layer
 
-from napari_resample import _progress, _record, resample
-from napari_resample.resample.video._fields import first_line
-from napari_resample.resample.video._standards import Standard, _lines_and_rate
+from napari_resample import _record, resample
 
-from ._edit import Change, Edit, Outcome, Snapshot
+from ._edit import Change, Edit, Outcome, Snapshot, layer_stage
+from ._field_order import order_to_use
 from ._pixels import holds_ids, replace_pixels
+from ._state import as_layers
 from ._warp_maps import require_same_grid
+
+if TYPE_CHECKING:
+    from napari_resample.resample.video._standards import Standard
 
 
 def deinterlace(
     layer: Layer | Iterable[Layer],
     method: str = "adaptive",
     *,
-    field_order: str = "top",
+    field_order: str | None = None,
 ) -> None:
     """Make a whole frame of each field of an interlaced clip, in place.
 
@@ -34,8 +39,11 @@ def deinterlace(
         last but one; further clips must share its grid. Labels repeat each field's
         nearest line. Points, Shapes and layers without the time axis are already in the
         right place, and stay as they are.
-    method, field_order
+    method : str
         As in `resample.deinterlace`.
+    field_order : {"top", "bottom"}, optional
+        The earlier field. By default the first layer's ``metadata["field_order"]``,
+        which the reader sets, or "top" if that names neither.
 
     Examples
     --------
@@ -54,18 +62,19 @@ def plan_deinterlace(
     layer: Layer | Iterable[Layer],
     method: str = "adaptive",
     *,
-    field_order: str = "top",
+    field_order: str | None = None,
 ) -> Edit[None]:
     """Prepare `deinterlace`, to be computed on any thread."""
-    first = first_line(field_order)
-    convert = partial(resample.deinterlace, method=method, field_order=field_order)
-    entry = _record.entry("deinterlace", method=method, field_order=field_order)
+    given = as_layers(layer)
+    order = order_to_use(given[0].metadata, field_order)
+    entry = _record.entry("deinterlace", method=method, field_order=order)
 
     def work(layers: list[Snapshot]) -> Outcome[None]:
-        changes = _convert_clips(layers, convert, 2, first, lambda frame, line: frame)
+        convert = partial(resample.deinterlace, method=method, field_order=order)
+        changes = _convert_clips(layers, convert, 2, order, lambda frame, line: frame)
         return Outcome(changes, entry, None)
 
-    return Edit(layer, work)
+    return Edit(given, work)
 
 
 def convert_standard(
@@ -74,7 +83,7 @@ def convert_standard(
     target: Standard,
     *,
     method: str = "direct",
-    field_order: str = "top",
+    field_order: str | None = None,
     deinterlacer: str | None = None,
     kernel: Any = None,
     deblur: bool = False,
@@ -87,8 +96,10 @@ def convert_standard(
     ----------
     layer : Layer or iterable of Layer
         As in `deinterlace`. Labels take the nearest line of the nearest field.
-    source, target, method, field_order, deinterlacer, kernel, deblur
+    source, target, method, deinterlacer, kernel, deblur
         As in `resample.convert_standard`.
+    field_order : {"top", "bottom"}, optional
+        As in `deinterlace`.
 
     Examples
     --------
@@ -118,41 +129,48 @@ def plan_convert_standard(
     target: Standard,
     *,
     method: str = "direct",
-    field_order: str = "top",
+    field_order: str | None = None,
     deinterlacer: str | None = None,
     kernel: Any = None,
     deblur: bool = False,
 ) -> Edit[None]:
     """Prepare `convert_standard`, to be computed on any thread."""
-    first = first_line(field_order)
-    _, rate = _lines_and_rate(source, "source", stored=False)
-    _, new_rate = _lines_and_rate(target, "target", stored=False)
+    given = as_layers(layer)
+    order = order_to_use(given[0].metadata, field_order)
     options: dict[str, Any] = {
         "source": source,
         "target": target,
         "method": method,
-        "field_order": field_order,
+        "field_order": order,
         "deinterlacer": deinterlacer,
         "kernel": kernel,
         "deblur": deblur,
     }
 
-    def field_of(frame: Any, line: Any) -> Any:
-        return (2 * frame + (line + first) % 2) * rate / new_rate
-
     def work(layers: list[Snapshot]) -> Outcome[None]:
+        # These load the compiler.
+        from napari_resample.resample.video._fields import first_line
+        from napari_resample.resample.video._standards import _lines_and_rate
+
+        first = first_line(order)
+        _, rate = _lines_and_rate(source, "source", stored=False)
+        _, new_rate = _lines_and_rate(target, "target", stored=False)
+
+        def field_of(frame: Any, line: Any) -> Any:
+            return (2 * frame + (line + first) % 2) * rate / new_rate
+
         convert = partial(resample.convert_standard, **options)
-        changes = _convert_clips(layers, convert, new_rate / rate, first, field_of)
+        changes = _convert_clips(layers, convert, new_rate / rate, order, field_of)
         return Outcome(changes, _record.entry("convert_standard", **options), None)
 
-    return Edit(layer, work)
+    return Edit(given, work)
 
 
 def _convert_clips(
     layers: list[Snapshot],
     convert: Callable[[Any], Any],
     speed: float,
-    first: int,
+    field_order: str,
     field_of: Callable[[Any, Any], Any],
 ) -> list[Change | None]:
     """Convert each clip to `speed` times the frames a second.
@@ -167,8 +185,12 @@ def _convert_clips(
     is_clip = [each.has_pixels and each.ndim >= lead.ndim for each in layers]
     require_same_grid([lead, *compress(layers, is_clip)], lead.ndim)
     count, height = lead.shape[0], lead.shape[-2]
-    import dask.array as da  # too slow for the GUI thread, which imports this module
+    # These are too slow for the GUI thread, which imports this module.
+    import dask.array as da
 
+    from napari_resample.resample.video._fields import first_line
+
+    first = first_line(field_order)
     # Converting nothing checks the options and gives the new size.
     new_count, new_height, _ = convert(da.zeros((count, height, 1))).shape
     zoom = new_height / height
@@ -188,7 +210,7 @@ def _convert_clips(
     for index, each in compress(enumerate(layers), is_clip):
         axes = each.ndim - lead.ndim, each.ndim - 2, each.ndim - 1
         function = partial(_as_clip, copy_nearest if holds_ids(each) else convert, axes)
-        with _progress.stage(index / len(layers), (index + 1) / len(layers)):
+        with layer_stage(index, layers):
             changes[index] = replace_pixels(each, function, old_to_new)
     return changes
 

@@ -14,8 +14,8 @@ from napari.layers import Layer, Shapes
 from numpy.typing import ArrayLike
 
 from napari_resample import _record
-from napari_resample.resample._arguments import as_choice, as_number, as_sizes
 
+from ._arguments import as_number
 from ._edit import Edit, Outcome, Snapshot
 from ._sampling import Sampling
 from ._warp_maps import Positions, Space, Warp, warp_layers
@@ -163,10 +163,15 @@ def plan_warp_polar(
 ) -> Edit[None]:
     """Prepare `warp_polar`, to be computed on any thread."""
     given = _length(radius, "radius")
-    logarithmic = as_choice(scaling, ("linear", "log"), "scaling") == "log"
-    sizes = None if output_shape is None else as_sizes(output_shape, 2, "output_shape")
 
     def work(layers: list[Snapshot]) -> Outcome[None]:
+        # This loads the compiler.
+        from napari_resample.resample._arguments import as_choice, as_sizes
+
+        logarithmic = as_choice(scaling, ("linear", "log"), "scaling") == "log"
+        sizes = (
+            None if output_shape is None else as_sizes(output_shape, 2, "output_shape")
+        )
         space = Space(layers[0], center)
         reach, pixel = given or math.hypot(*space.sides) / 2, space.pixel[1]
         if logarithmic and reach <= pixel:

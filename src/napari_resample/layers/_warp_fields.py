@@ -7,12 +7,8 @@ import numpy as np
 from napari.layers import Image, Layer, Points
 
 from napari_resample import _record
-from napari_resample.resample._arguments import as_number, as_stack
-from napari_resample.resample._engine.borders import Border
-from napari_resample.resample._engine.dtypes import check_fits
-from napari_resample.resample._engine.point_sampler import PointSampler
-from napari_resample.resample.kernels._polynomial import LINEAR
 
+from ._arguments import as_number
 from ._edit import Edit, Outcome, Snapshot
 from ._pixels import workable
 from ._sampling import Sampling
@@ -82,7 +78,12 @@ def plan_displace(
             f"field must be an Image layer or an array of displacements, not {field!r}"
         )
     placed = Snapshot(field) if isinstance(field, Image) else None
-    values = workable(placed.arrays[0]) if placed else as_stack(field, "field")
+    if placed:
+        values = workable(placed.arrays[0])
+    else:
+        from napari_resample.resample._arguments import as_stack  # loads the compiler
+
+        values = as_stack(field, "field")
     ndim = values.ndim - 1
     if ndim not in (2, 3) or len(values) != ndim or (placed and placed.is_rgb):
         raise ValueError(
@@ -90,7 +91,6 @@ def plan_displace(
         )
     if values.dtype.kind not in "iuf":
         raise TypeError(f"field must hold real numbers, not {values.dtype}")
-    check_fits(8 * values.size, f"a field of shape {values.shape}")
 
     def work(layers: list[Snapshot]) -> Outcome[None]:
         lead = layers[0]
@@ -101,11 +101,7 @@ def plan_displace(
                 f"field has shape {values.shape}, but {lead.name!r} needs "
                 f"{(ndim, *lead.shape[-ndim:])}; give another grid as an Image layer"
             )
-        # A copy, since a lazy result reads it later.
-        copied = np.array(values, np.float64, order="C")
-        if not np.isfinite(copied).all():
-            raise ValueError("field has NaN or infinite values; fill them first")
-        sampler = PointSampler(copied, LINEAR, Border("edge"))
+        sampler = _field_sampler(values)
 
         def backward(indices: Positions) -> Positions:
             steps = np.empty(indices.shape)
@@ -118,6 +114,21 @@ def plan_displace(
         return Outcome(warp_layers(layers, Warp(ndim, backward), sampling), entry, None)
 
     return Edit(layer, work)
+
+
+def _field_sampler(values: Any) -> Any:
+    """Return a sampler of a copy of the field, which a lazy result reads later."""
+    # These load the compiler.
+    from napari_resample.resample._engine.borders import Border
+    from napari_resample.resample._engine.dtypes import check_fits
+    from napari_resample.resample._engine.point_sampler import PointSampler
+    from napari_resample.resample.kernels._polynomial import LINEAR
+
+    check_fits(8 * values.size, f"a field of shape {values.shape}")
+    copied = np.array(values, np.float64, order="C")
+    if not np.isfinite(copied).all():
+        raise ValueError("field has NaN or infinite values; fill them first")
+    return PointSampler(copied, LINEAR, Border("edge"))
 
 
 def warp_landmarks(

@@ -12,12 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from napari_resample import _progress
-from napari_resample.resample._arguments import as_reals
-from napari_resample.resample._engine.mappings import FunctionMapping
-from napari_resample.resample._engine.warped import Warped
-from napari_resample.resample._recipe import Recipe
 
-from ._edit import Change, Snapshot
+from ._arguments import as_numbers
+from ._edit import Change, Snapshot, layer_stage
 from ._motion import TOLERANCE, Matrix, translation
 from ._pixels import holds_ids, kernel_for, replace_pixels
 from ._sampling import Sampling
@@ -59,7 +56,7 @@ class Space:
         self.metric = np.linalg.cholesky(steps.T @ steps).T
         self.pixel = np.linalg.norm(steps, axis=0)
         self.center = (
-            (self.shape - 1) / 2 if center is None else as_reals(center, "center")
+            (self.shape - 1) / 2 if center is None else as_numbers(center, "center")
         )
         if self.center.shape != (ndim,):
             raise ValueError(f"center must be a row and a column, not {center!r}")
@@ -126,7 +123,7 @@ def warp_layers(
     forward = warp.forward or partial(_inverted, warp.backward)
     changes: list[Change | None] = []
     for index, (layer, to_grid) in enumerate(zip(layers, grids, strict=True)):
-        with _progress.stage(index / len(layers), (index + 1) / len(layers)):
+        with layer_stage(index, layers):
             if layer.has_pixels:
                 changes.append(_warp_pixels(layer, warp, to_grid, sampling))
             else:
@@ -137,6 +134,11 @@ def warp_layers(
 def _warp_pixels(
     layer: Snapshot, warp: Warp, to_grid: Matrix, sampling: Sampling
 ) -> Change:
+    # These load the compiler.
+    from napari_resample.resample._engine.mappings import FunctionMapping
+    from napari_resample.resample._engine.warped import Warped
+    from napari_resample.resample._recipe import Recipe
+
     axes = tuple(range(layer.ndim - warp.ndim, layer.ndim))
     shape, old_to_new = layer.shape[-warp.ndim :], None
     new_to_lead = np.linalg.inv(to_grid).astype(np.float64)

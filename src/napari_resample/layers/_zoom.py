@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_resample import _progress, resample
+from napari_resample import resample
 
 from ._arguments import Axes, as_axes, axes_for
-from ._edit import Change, Snapshot
+from ._edit import Change, Snapshot, layer_stage
 from ._motion import TOLERANCE, Matrix
 from ._pixels import holds_ids, kernel_for, placed, replace_pixels
 from ._sampling import Sampling, through_matrix
@@ -71,7 +71,7 @@ def zoom(
             function = partial(
                 through_matrix, matrix=matrix, shape=shape, sampling=sampling
             )
-        with _progress.stage(index / len(layers), (index + 1) / len(layers)):
+        with layer_stage(index, layers):
             changes.append(replace_pixels(layer, function, matrix))
     return changes
 

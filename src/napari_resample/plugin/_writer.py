@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import _record, io
 from ..io import _units
+from ..layers._field_order import marked_order
 
 _AXIS_WORDS = {"time": "T", "frame": "T", "channel": "C", "depth": "Z", "plane": "Z"}
 
@@ -40,7 +41,7 @@ def _image(data: Any, state: dict[str, Any], kind: str) -> io.Image:
     metadata = {"layer_type": kind} if kind == "labels" else {}
     if record := state.get("metadata", {}).get(_record.KEY):
         metadata[_record.KEY] = record
-    if order := _field_order(state.get("metadata", {})):
+    if order := marked_order(state.get("metadata", {})):
         metadata["field_order"] = order
     if levels := state.get("metadata", {}).get("color_range"):
         metadata["color_range"] = levels
@@ -53,16 +54,6 @@ def _image(data: Any, state: dict[str, Any], kind: str) -> io.Image:
         name=state.get("name", ""),
         metadata=metadata,
     )
-
-
-def _field_order(metadata: dict[str, Any]) -> Any:
-    """Return the order that a clip was opened with, unless an edit has changed it."""
-    for entry in reversed(metadata.get(_record.KEY) or []):
-        if entry.get("name") == "deinterlace":
-            return "progressive"
-        if entry.get("name") == "convert_standard":
-            return entry["parameters"]["field_order"]
-    return metadata.get("field_order")
 
 
 def _placement(state: dict[str, Any], ndim: int) -> tuple[list[float], list[float]]:

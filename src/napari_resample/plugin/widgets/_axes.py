@@ -1,5 +1,6 @@
 """Naming a layer's axes and units, and fields that take a number for each axis."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -54,6 +55,14 @@ def set_format(field: FloatSpinBox, decimals: int, step: float, symbol: str) -> 
     field.native.setDecimals(decimals)
     field.native.setSingleStep(step)
     field.native.setSuffix(f" {symbol}" if symbol else "")
+
+
+def fit_to_length(field: FloatSpinBox, length: float, layer: Layer) -> None:
+    """Put a length in the layer's unit into a field, with digits and steps to suit."""
+    digits = math.floor(math.log10(length))
+    symbol = unit_symbol(layer.units[-1]) or "px" * bool(layer.scale[-1] == 1)
+    set_format(field, max(3 - digits, 1), 10.0 ** (digits - 1), symbol)
+    field.value = length
 
 
 def last_axes(layer: Layer) -> Sequence[int]:

@@ -10,20 +10,20 @@ import numpy as np
 from magicgui.widgets import ComboBox, FloatSpinBox
 from napari.layers import Image, Labels, Layer
 
+from napari_resample.layers._arguments import as_number
 from napari_resample.layers._lattice import plan_convert_lattice
-from napari_resample.resample._arguments import as_number
-from napari_resample.resample.lattice._lattice import Lattice, pass_band
 
 from . import _plot
+from ._axes import fit_to_length
 from ._base import ActionWidget
 from ._job import Job
-from ._warp import fit_to_length
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from napari.viewer import Viewer
 
     from napari_resample.layers._edit import Edit
+    from napari_resample.resample import Lattice
 
 
 class LatticeWidget(ActionWidget[None]):
@@ -32,7 +32,7 @@ class LatticeWidget(ActionWidget[None]):
     verb = "Convert"
     hint = "Open an image, or try the hexagonal one in File > Open Sample."
     kernels = ("sinc", "spline3", "cubic", "linear", "nearest", "label")
-    preload = _plot.MODULES
+    preload = ("napari_resample.resample.lattice._lattice", *_plot.MODULES)
 
     def __init__(self, napari_viewer: Viewer) -> None:
         source = ComboBox(
@@ -66,16 +66,14 @@ class LatticeWidget(ActionWidget[None]):
             choices=["rows", "columns"],
             tooltip="Which lines of a hexagonal lattice are straight.",
         )
-        self._can_draw = False
+        self._loaded = False
         super().__init__(napari_viewer, [source, target, pitch], [offset, lines])
         self.plot = _plot.Plot(self.viewer)
         self.plot.setFixedHeight(190)
         self.native.layout().insertWidget(1, self.plot)
         for field in (source, target, pitch, offset, lines):
             field.changed.connect(self._draw)
-        self._loading = Job(
-            self.native, self.prepare, lambda *_: None, self._start_drawing
-        )
+        self._loading = Job(self.native, self.prepare, lambda *_: None, self._on_loaded)
 
     @staticmethod
     def suits(layer: Layer) -> bool:
@@ -92,17 +90,24 @@ class LatticeWidget(ActionWidget[None]):
         source, target = _lattices(layers[0], values)
         return plan_convert_lattice(layers, source, target, kernel=values["kernel"])
 
-    def _start_drawing(self, _: object) -> None:
-        self._can_draw = True
+    def _on_loaded(self, _: object) -> None:
+        self._loaded = True
         self._draw()
+        self.refresh_preview()
+
+    def _plan_preview(self) -> Edit[None] | None:
+        # Until then, making a lattice would keep the GUI waiting for the compiler.
+        return super()._plan_preview() if self._loaded else None
 
     def _draw(self) -> None:
         values = {name: field.value for name, field in self.fields.items()}
-        if self._can_draw and self.layer.value is not None and values["pitch"]:
+        if self._loaded and self.layer.value is not None and values["pitch"]:
             self.plot.display(partial(_draw_pair, *_lattices(self.layer.value, values)))
 
 
 def _lattices(layer: Layer, values: dict[str, Any]) -> tuple[Lattice, Lattice]:
+    from napari_resample.resample import Lattice  # preloaded
+
     height, width = abs(layer.scale[-2:])
     hexagonal = partial(
         Lattice.hexagonal, offset=values["offset"], lines=values["lines"]
@@ -121,6 +126,8 @@ def _lattices(layer: Layer, values: dict[str, Any]) -> tuple[Lattice, Lattice]:
 
 
 def _draw_pair(source: Lattice, target: Lattice, axes: Axes) -> None:
+    from napari_resample.resample.lattice._lattice import pass_band  # preloaded
+
     figure: Any = axes.figure
     axes.remove()
     sites, bands = figure.subplots(1, 2)

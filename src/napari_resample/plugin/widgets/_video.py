@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from magicgui.widgets import ComboBox
 from napari.layers import Image, Labels, Layer
 
+from napari_resample.layers._field_order import order_to_use
 from napari_resample.layers._video import plan_convert_standard, plan_deinterlace
 
 from ._base import ActionWidget
@@ -67,6 +68,10 @@ class VideoWidget(ActionWidget[None]):
     def suits(layer: Layer) -> bool:
         """Accept clips."""
         return isinstance(layer, Image | Labels) and layer.ndim >= 3
+
+    def adapt(self, layer: Layer) -> None:
+        """Start from the field order that the clip was opened with."""
+        self.fields["field_order"].value = order_to_use(layer.metadata)
 
     def plan(self, layers: list[Layer], **values: Any) -> Edit[None]:
         """Prepare the chosen task."""

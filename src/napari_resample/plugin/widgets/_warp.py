@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +10,7 @@ from napari.layers import Image, Labels, Layer, Points
 
 from napari_resample.layers import _warp, _warp_fields
 
-from ._axes import set_format, unit_symbol
+from ._axes import fit_to_length
 from ._base import ActionWidget
 from ._pickers import OtherLayerPicker
 
@@ -161,14 +160,6 @@ class WarpWidget(ActionWidget[None]):
         shown = _KINDS[self.fields["kind"].value][1].values()
         for name in {name for _, fields in _KINDS.values() for name in fields.values()}:
             self.show_field(name, name in shown)
-
-
-def fit_to_length(field: FloatSpinBox, length: float, layer: Layer) -> None:
-    """Put a length in the layer's unit into a field, with digits and steps to suit."""
-    digits = math.floor(math.log10(length))
-    symbol = unit_symbol(layer.units[-1]) or "px" * bool(layer.scale[-1] == 1)
-    set_format(field, max(3 - digits, 1), 10.0 ** (digits - 1), symbol)
-    field.value = length
 
 
 def _number(
