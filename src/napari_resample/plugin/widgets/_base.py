@@ -43,6 +43,10 @@ class ActionWidget(Container[Widget], Generic[T]):
     kernels: ClassVar[Sequence[str] | None] = None
     #: False for an action whose work must read all the pixels, even of a lazy array.
     previews: ClassVar[bool] = True
+    #: False for an action whose result needs contrast limits of its own.
+    keeps_range: ClassVar[bool] = True
+    #: False for an action that edits one layer only.
+    takes_companions: ClassVar[bool] = True
     #: Slow modules that `report` needs, to import in the background.
     preload: ClassVar[tuple[str, ...]] = ()
 
@@ -58,7 +62,10 @@ class ActionWidget(Container[Widget], Generic[T]):
         self.layer = LayerPicker(self.viewer.layers, self.suits)
         self.layer.tooltip = "The layer to edit. It follows the selection."
         self.companions = CompanionPicker(
-            self.viewer.layers, self.layer, self._on_layers_changed
+            self.viewer.layers,
+            self.layer,
+            self._on_layers_changed,
+            EDITABLE_LAYERS if self.takes_companions else (),
         )
         self._kernel = None
         if self.default_kernel is not None:
@@ -75,7 +82,7 @@ class ActionWidget(Container[Widget], Generic[T]):
         self.form = Form(
             [self.layer, self.companions, *options, self.new_layer], rare_options
         )
-        self.preview = Preview(self._plan_preview)
+        self.preview = Preview(self._plan_preview, stretch=not self.keeps_range)
 
         self.run_button = PushButton(text=self.verb)
         self.cancel_button = PushButton(text="Cancel", tooltip="Stop; nothing changes")

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from magicgui.widgets import CheckBox, Container, Widget
+from magicgui.widgets import CheckBox, ComboBox, Container, Widget
 from qtpy.QtWidgets import QFormLayout, QLabel, QPushButton, QWidget
 
 
@@ -46,11 +46,21 @@ class Form(QWidget):
         self._rare.setVisible(unfolded)
 
 
+def let_shrink(box: ComboBox) -> None:
+    """Keep a long choice from widening the dock, or squeezing the labels."""
+    box.native.setMinimumContentsLength(12)
+    box.native.setSizeAdjustPolicy(
+        box.native.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+    )
+
+
 def _rows_of(parent: QWidget, fields: Sequence[Widget]) -> QFormLayout:
     rows = QFormLayout(parent)
     rows.setContentsMargins(0, 0, 0, 0)
     rows.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
     for field in fields:
+        if isinstance(field, ComboBox):
+            let_shrink(field)
         if isinstance(field, CheckBox | Container):
             rows.addRow(field.native)
         else:

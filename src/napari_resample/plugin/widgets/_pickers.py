@@ -8,7 +8,9 @@ from napari.components import LayerList
 from napari.layers import Image, Layer
 
 from napari_resample import resample
-from napari_resample.layers._state import EDITABLE_LAYERS, PIXEL_LAYERS, unwrap
+from napari_resample.layers._state import PIXEL_LAYERS, unwrap
+
+from ._form import let_shrink
 
 _LONGEST_NAME = 28
 
@@ -20,10 +22,7 @@ class LayerPicker(ComboBox):
         self._layers = layers
         self._suits = suits
         super().__init__(choices=self._suitable, label="Layer")
-        self.native.setMinimumContentsLength(12)
-        self.native.setSizeAdjustPolicy(
-            self.native.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
-        )
+        let_shrink(self)
         for name in ("inserted", "removed", "reordered", "renamed"):
             getattr(layers.events, name).connect(self._refresh)
         layers.selection.events.active.connect(self._follow_selection)
@@ -64,10 +63,7 @@ class OtherLayerPicker(ComboBox):
             ]
 
         super().__init__(choices=choices, **options)
-        self.native.setMinimumContentsLength(12)
-        self.native.setSizeAdjustPolicy(
-            self.native.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
-        )
+        let_shrink(self)
         for name in ("inserted", "removed", "reordered", "renamed"):
             getattr(layers.events, name).connect(self.reset_choices)
 
@@ -79,7 +75,11 @@ class CompanionPicker(Container[Widget]):
     """
 
     def __init__(
-        self, layers: LayerList, picker: LayerPicker, on_change: Callable[[], None]
+        self,
+        layers: LayerList,
+        picker: LayerPicker,
+        on_change: Callable[[], None],
+        kinds: tuple[type[Layer], ...],
     ) -> None:
         super().__init__(
             labels=False,
@@ -91,6 +91,7 @@ class CompanionPicker(Container[Widget]):
         self._layers = layers
         self._picker = picker
         self._on_change = on_change
+        self._kinds = kinds
         self._boxes: dict[Layer, CheckBox] = {}
         self._chosen: dict[Layer, bool] = {}
         picker.changed.connect(self._start_afresh)
@@ -118,7 +119,7 @@ class CompanionPicker(Container[Widget]):
         self._boxes = {}
         self._chosen = {k: v for k, v in self._chosen.items() if k in self._layers}
         for layer in reversed(self._layers):
-            if lead is None or layer is lead or not isinstance(layer, EDITABLE_LAYERS):
+            if lead is None or layer is lead or not isinstance(layer, self._kinds):
                 continue
             together = lead in selection and layer in selection
             ticked = self._chosen.get(layer, together or _same_recording(lead, layer))

@@ -34,11 +34,15 @@ class Preview(QWidget):
     """The output's shape and size, and a picture of its current slice.
 
     `plan` gives the edit as the fields stand, or None while there is none to show.
+    `stretch` fits the contrast to the result instead of taking the layer's.
     """
 
-    def __init__(self, plan: Callable[[], Edit[Any] | None]) -> None:
+    def __init__(
+        self, plan: Callable[[], Edit[Any] | None], *, stretch: bool = False
+    ) -> None:
         super().__init__()
         self._plan = plan
+        self._stretch = stretch
         self._job: Job | None = None
         self.summary = QLabel()
         self.summary.setWordWrap(True)
@@ -96,7 +100,9 @@ class Preview(QWidget):
             return
         layer = edit.layers[0]
         forecast = partial(Forecast, edit, View.of(layer))
-        self._then(forecast, partial(self._on_forecast, _colouring(layer)))
+        self._then(
+            forecast, partial(self._on_forecast, _colouring(layer, self._stretch))
+        )
 
     def _then(self, compute: Callable[[], Any], show: Callable[[Any], None]) -> None:
         def on_done(future: Future[Any]) -> None:
@@ -187,22 +193,33 @@ def describe(forecast: Forecast) -> str:
     return line
 
 
-def _colouring(layer: Any) -> Colouring:
+def _colouring(layer: Any, stretch: bool) -> Colouring:
     """Copy how the layer turns values into RGBA from 0 to 1, for any thread."""
     if isinstance(layer, Labels):
         return cast(Colouring, layer.colormap.map)
     if not hasattr(layer, "contrast_limits"):
         return np.asarray
-    (low, high), gamma = layer.contrast_limits, layer.gamma
+    limits = [] if stretch else list(layer.contrast_limits)
+    gamma = layer.gamma
     colormap = None if layer.rgb else layer.colormap
 
     def colour(values: NDArray[Any]) -> NDArray[Any]:
+        if not limits:
+            # The overview comes first, and sets the limits for the detail too.
+            limits.extend(_range_of(values))
+        low, high = limits
         levels = np.nan_to_num((values.astype(float) - low) / (high - low)).clip(0, 1)
         if colormap is None:
             return np.asarray(levels**gamma)
         return np.reshape(colormap.map(levels.ravel() ** gamma), (*values.shape, 4))
 
     return colour
+
+
+def _range_of(values: NDArray[Any]) -> tuple[float, float]:
+    finite = values[np.isfinite(values)].astype(float)
+    low, high = (finite.min(), finite.max()) if finite.size else (0.0, 0.0)
+    return (low, high) if low < high else (low, low + 1)
 
 
 def _render(forecast: Forecast, colour: Colouring) -> tuple[Plane, list[QImage]] | None:

@@ -26,6 +26,7 @@ class StereoWidget(ActionWidget[dict[str, Any] | None]):
     hint = "Open a z-stack, or an image and its depth map."
     default_kernel = "spline3"
     previews = False
+    takes_companions = False
 
     def __init__(self, napari_viewer: Viewer) -> None:
         depth = OtherLayerPicker(
@@ -48,8 +49,9 @@ class StereoWidget(ActionWidget[dict[str, Any] | None]):
         anaglyph = ComboBox(
             name="anaglyph",
             label="Show as",
-            choices=[("red and cyan, in a new layer", True), ("side by side", False)],
-            tooltip="Side by side has the left view on the left.",
+            choices=[("red and cyan", True), ("side by side", False)],
+            tooltip="Red and cyan comes as a new layer. "
+            "Side by side has the left view on the left.",
         )
         super().__init__(napari_viewer, [depth, disparity, focus, anaglyph])
 

@@ -72,6 +72,7 @@ class CalculusWidget(_ImageWidget):
     """Differentiate or integrate along an axis."""
 
     verb = "Compute"
+    keeps_range = False
 
     def __init__(self, napari_viewer: Viewer) -> None:
         self._axes = [("X", -1)]
@@ -117,8 +118,8 @@ class FilterLocalWidget(_ImageWidget):
             label="Remove",
             choices=[
                 ("noise", "noise"),
-                ("detail above a cut-off", "cutoff"),
-                ("detail above a map of cut-offs", "map"),
+                ("detail, by a cut-off", "cutoff"),
+                ("detail, by a map", "map"),
             ],
             tooltip="Each pixel is filtered by the spectrum of the window around it.",
         )
