@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from napari_resample.align import _areas, _checks, _files
 from napari_resample.align._applying import move_frames
-from napari_resample.align._layout import CHANNEL_LETTERS, Layout, as_stack
+from napari_resample.align._layout import Layout, as_stack, layout_for
 from napari_resample.align._motion import Box, FrameMotion, whole_box
 from napari_resample.resample._engine import threads
 
@@ -263,7 +263,9 @@ class Alignment:
         stack = as_stack(stack)
         threads.thread_count(workers)
         shape = tuple(stack.shape)
-        layout, bare = self._layout_for(len(shape), axes, "stack", shape)
+        layout, bare = layout_for(
+            self._layout, len(self), len(shape), axes, "stack", shape
+        )
         if bare:
             stack = (stack if hasattr(stack, "reshape") else np.asarray(stack))[None]
         self._check_fits(tuple(stack.shape), layout)
@@ -309,7 +311,9 @@ class Alignment:
         moved = np.array(points, np.float64, ndmin=1)
         if moved.shape == (0,):
             return moved
-        layout, bare = self._layout_for(moved.shape[-1], axes, "each point")
+        layout, bare = layout_for(
+            self._layout, len(self), moved.shape[-1], axes, "each point"
+        )
         rows = moved.reshape(-1, moved.shape[-1])
         space = [axis - bare for axis in layout.space]
         frames = np.zeros(len(rows)) if bare else np.rint(rows[:, layout.series])
@@ -448,40 +452,6 @@ class Alignment:
             self._boxes[key] = find(motions, frame_shape)
         return self._boxes[key]
 
-    def _layout_for(
-        self,
-        ndim: int,
-        axes: str | None,
-        subject: str,
-        shape: tuple[int, ...] | None = None,
-    ) -> tuple[Layout, bool]:
-        """Return the layout, and whether it has a first axis that the input lacks."""
-        space, single = len(self._layout.space), len(self) == 1
-        if axes is None:
-            own = [self._layout, self._layout.without_channels()]
-            choices = [(layout, False) for layout in own]
-            choices += [(_series_first(layout), True) for layout in own if single]
-        elif single and len(set(str(axes).upper()) - set(CHANNEL_LETTERS)) == space:
-            bare = "T" not in str(axes).upper()
-            choices = [(Layout.parse("T" * bare + axes), bare)]
-        else:
-            choices = [(Layout.parse(axes), False)]
-        fitting = [c for c in choices if len(c[0].letters) - c[1] == ndim]
-        if not fitting:
-            raise ValueError(
-                f"{subject} has {ndim} axes, which does not fit "
-                f"{axes or self.axes!r}; name them with axes=, such as 'TCYX'"
-            )
-        layout, bare = fitting[0]
-        if shape is not None and shape[layout.series] != len(self):
-            layout, bare = fitting[-1]
-        if len(layout.space) != space:
-            raise ValueError(
-                f"axes={axes!r} has {len(layout.space)} spatial axes, but the "
-                f"alignment ({self.axes}) has {space}"
-            )
-        return layout, bare
-
     def _check_fits(self, shape: tuple[int, ...], layout: Layout) -> None:
         if shape[layout.series] != len(self):
             raise ValueError(
@@ -493,8 +463,3 @@ class Alignment:
                 f"the alignment is for frames of shape {self._frame_shape}, but the "
                 f"stack's are {layout.frame_shape(shape)}"
             )
-
-
-def _series_first(layout: Layout) -> Layout:
-    series = layout.letters[layout.series]
-    return Layout(series + layout.letters.replace(series, ""))

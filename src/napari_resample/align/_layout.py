@@ -102,3 +102,47 @@ class Layout:
         return tuple(
             frame if i == self.series else slice(None) for i in range(len(self.letters))
         )
+
+
+def layout_for(
+    measured: Layout,
+    count: int,
+    ndim: int,
+    axes: str | None,
+    subject: str,
+    shape: tuple[int, ...] | None = None,
+) -> tuple[Layout, bool]:
+    """Find the layout of what an alignment of `count` frames is applied to.
+
+    The flag tells whether the layout has a first axis that the input lacks.
+    """
+    space, single = len(measured.space), count == 1
+    if axes is None:
+        own = [measured, measured.without_channels()]
+        choices = [(layout, False) for layout in own]
+        choices += [(_series_first(layout), True) for layout in own if single]
+    elif single and len(set(str(axes).upper()) - set(CHANNEL_LETTERS)) == space:
+        bare = "T" not in str(axes).upper()
+        choices = [(Layout.parse("T" * bare + axes), bare)]
+    else:
+        choices = [(Layout.parse(axes), False)]
+    fitting = [c for c in choices if len(c[0].letters) - c[1] == ndim]
+    if not fitting:
+        raise ValueError(
+            f"{subject} has {ndim} axes, which does not fit "
+            f"{axes or measured.letters!r}; name them with axes=, such as 'TCYX'"
+        )
+    layout, bare = fitting[0]
+    if shape is not None and shape[layout.series] != count:
+        layout, bare = fitting[-1]
+    if len(layout.space) != space:
+        raise ValueError(
+            f"axes={axes!r} has {len(layout.space)} spatial axes, but the "
+            f"alignment ({measured.letters}) has {space}"
+        )
+    return layout, bare
+
+
+def _series_first(layout: Layout) -> Layout:
+    series = layout.letters[layout.series]
+    return Layout(series + layout.letters.replace(series, ""))
