@@ -212,3 +212,11 @@ def test_commands_are_greyed_out_stoppable_and_plain(user, notices, request):
         assert stopped.wait(10)
         assert "Cancelled" in notices[-1].message
         assert layer.data is VOLUME
+
+
+def test_widgets_share_tabs_so_the_window_fits_the_screen(make_napari_viewer, qtbot):
+    user = User(make_napari_viewer(show=True), qtbot)
+    docks = [user.open(title).native.parent() for title in ("Shift", "Rotate", "Warp")]
+    window = docks[0].parent()
+    qtbot.waitUntil(lambda: set(window.tabifiedDockWidgets(docks[0])) == {*docks[1:]})
+    assert [dock.visibleRegion().isEmpty() for dock in docks] == [True, True, False]

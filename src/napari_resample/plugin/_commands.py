@@ -29,7 +29,7 @@ running: set["_Command"] = set()
 def make_isotropic(layer_list: LayerList) -> None:
     """Give the selected layers pixels of one size along every axis of space."""
     plan = partial(plan_make_isotropic, _selected(layer_list))
-    _start(layer_list, "Make isotropic", plan, "Made {} isotropic.")
+    _start(layer_list, "Make isotropic", plan, "Made the pixels isotropic in {}.")
 
 
 def bake_transform(layer_list: LayerList) -> None:

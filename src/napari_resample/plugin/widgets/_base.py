@@ -18,6 +18,7 @@ from ._form import Form
 from ._pickers import CompanionPicker, KernelPicker, LayerPicker
 from ._preview import Preview
 from ._run import EXPLAINED, EditRun, free_history_on_removal, notify
+from ._tabs import SharedTabs
 
 T = TypeVar("T")
 
@@ -55,6 +56,7 @@ class ActionWidget(Container[Widget], Generic[T]):
     ) -> None:
         super().__init__(labels=False)
         self.min_width = 290
+        self._tabs = SharedTabs(self.native)
         self.viewer = unwrap(viewer)
         self._running: EditRun[T] | None = None
         self._watched: Layer | None = None

@@ -31,6 +31,7 @@ from ._kernel_explorer_source import source_in_view
 from ._kernel_explorer_trials import TRIALS, Responses, compare, responses
 from ._kernel_explorer_views import Curves, Gallery
 from ._pickers import LayerPicker
+from ._tabs import SharedTabs
 
 _COMMON = ("nearest", "linear", "cubic", "spline3", "lanczos3", "sinc", "area", "label")
 _FOR_IMAGES = ("nearest", "linear", "cubic", "lanczos3", "sinc")
@@ -47,6 +48,7 @@ class KernelExplorer(QWidget):
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__()
+        self._shared_tabs = SharedTabs(self)
         self.viewer = viewer = unwrap(napari_viewer)
         self._job: Job | None = None
         self._watched: list[Any] = []

@@ -1,0 +1,45 @@
+"""Docking the plugin's widgets as tabs of one another.
+
+napari stacks docks, and two of these in a column push the window off the screen.
+"""
+
+from qtpy.QtCore import QEvent, QObject
+from qtpy.QtWidgets import QDockWidget, QMainWindow, QWidget
+
+
+class SharedTabs(QObject):
+    """Makes a widget, when it is first docked, a tab beside others that have this."""
+
+    def __init__(self, widget: QWidget) -> None:
+        super().__init__(widget)
+        widget.installEventFilter(self)
+
+    def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
+        """Wait for the widget to be put into a dock."""
+        if watched and event and event.type() == QEvent.Type.ParentChange:
+            dock = watched.parent()
+            if isinstance(dock, QDockWidget):
+                watched.removeEventFilter(self)
+                self.setParent(dock)
+                dock.dockLocationChanged.connect(self._join)
+        return False
+
+    def _join(self) -> None:
+        dock = self.parent()
+        assert isinstance(dock, QDockWidget)
+        # From here on, its place is the user's choice.
+        dock.dockLocationChanged.disconnect(self._join)
+        window = dock.parent()
+        if not isinstance(window, QMainWindow):
+            return
+        for other in window.findChildren(QDockWidget):
+            if (
+                other is not dock
+                and other.findChild(SharedTabs)
+                and not other.isFloating()
+                and window.dockWidgetArea(other) == window.dockWidgetArea(dock)
+            ):
+                window.tabifyDockWidget(other, dock)
+                dock.show()
+                dock.raise_()
+                return
