@@ -3,22 +3,24 @@
 napari stacks docks, and two of these in a column push the window off the screen.
 """
 
+from typing import Any
+
 from qtpy.QtCore import QEvent, QObject
-from qtpy.QtWidgets import QDockWidget, QMainWindow, QWidget
+from qtpy.QtWidgets import QDockWidget, QMainWindow
 
 
 class SharedTabs(QObject):
     """Makes a widget, when it is first docked, a tab beside others that have this."""
 
-    def __init__(self, widget: QWidget) -> None:
+    def __init__(self, widget: Any) -> None:
         super().__init__(widget)
         widget.installEventFilter(self)
 
-    def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
+    def eventFilter(self, watched: Any, event: QEvent | None) -> bool:
         """Wait for the widget to be put into a dock."""
-        if watched and event and event.type() == QEvent.Type.ParentChange:
+        if event and event.type() == QEvent.Type.ParentChange:
             dock = watched.parent()
-            if isinstance(dock, QDockWidget):
+            if dock is not None and dock.inherits("QDockWidget"):
                 watched.removeEventFilter(self)
                 self.setParent(dock)
                 dock.dockLocationChanged.connect(self._join)
