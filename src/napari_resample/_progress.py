@@ -6,7 +6,7 @@ several steps gives each its share with `stage`. The engine's task loop calls
 """
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from typing import NamedTuple
 
@@ -28,7 +28,7 @@ _span: ContextVar[_Span | None] = ContextVar("progress", default=None)
 
 
 @contextmanager
-def _entered(span: _Span | None) -> Iterator[None]:
+def _entered(span: _Span) -> Iterator[None]:
     token = _span.set(span)
     try:
         yield
@@ -53,19 +53,17 @@ def watch(report: Report) -> Iterator[None]:
         yield
 
 
-@contextmanager
-def stage(start: float, stop: float, label: str | None = None) -> Iterator[None]:
+def stage(
+    start: float, stop: float, label: str | None = None
+) -> AbstractContextManager[None]:
     """Give the enclosed work the part from `start` to `stop` of the current range."""
     span = _span.get()
-    if span is not None:
-        span = _Span(
-            span.report,
-            span.start + start * span.width,
-            (stop - start) * span.width,
-            span.label if label is None else label,
-        )
-    with _entered(span):
-        yield
+    if span is None:
+        return nullcontext()
+    origin, width = span.start + start * span.width, (stop - start) * span.width
+    return _entered(
+        _Span(span.report, origin, width, span.label if label is None else label)
+    )
 
 
 def advance(fraction: float) -> None:

@@ -1,6 +1,7 @@
 """Checks of the arguments that many functions share, made before any work."""
 
 import cmath
+import math
 import operator
 from collections.abc import Sequence
 from typing import Any, cast
@@ -96,6 +97,12 @@ def as_reals(values: ArrayLike, name: str) -> NDArray[np.float64]:
 
 def as_number(value: Any, name: str, *, positive: bool = False) -> float:
     """Return one finite real number."""
+    if (
+        type(value) in (int, float)
+        and math.isfinite(value)
+        and (value > 0 or not positive)
+    ):
+        return float(value)
     array = as_reals(value, name)
     if array.size != 1 or (positive and array.item() <= 0):
         kind = "one positive number" if positive else "one number"

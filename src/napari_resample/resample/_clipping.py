@@ -78,6 +78,10 @@ def _lazy_extremes(array: Any) -> list[Any]:
 
 def _extremes(values: Array, workers: int | None) -> tuple[Any, Any]:
     """Return the least and greatest value, ignoring NaN; both are NaN if all are."""
+    if type(values) is np.ndarray and 0 < values.size <= BLOCK:
+        least = values.min().item()
+        if least == least:
+            return least, values.max().item()
     if isinstance(values, np.ma.MaskedArray):
         values = values.compressed()
     parts, found = dtypes.blocks(values.shape, 2 * BLOCK), []

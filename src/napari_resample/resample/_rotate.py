@@ -21,6 +21,7 @@ from ._warp import matrix_operation, warp_recipe
 from .kernels import Sinc
 
 _ROWS_AND_COLUMNS = (0, 1)
+_SWAP = np.array([1, 0, 2])
 
 
 def rotate(
@@ -126,12 +127,13 @@ def _inverse_matrix(
 
     It is built in (column, row) order by scikit-image's products, to round as they do.
     """
-    last = np.array(shape[::-1]) - 1.0
+    last = np.array([shape[1] - 1.0, shape[0] - 1.0])
     pivot = last / 2 if center is None else as_reals(center, "center")
     if pivot.shape != (2,):
         raise ValueError(f"center must be two numbers, (column, row), not {center!r}")
-    cos, sin = np.cos(np.deg2rad(degrees)), np.sin(np.deg2rad(degrees))
-    turn = np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]])
+    radians = np.deg2rad(degrees)
+    cos, sin = float(np.cos(radians)), float(np.sin(radians))
+    turn = np.array([[cos, -sin, 0.0], [sin, cos, 0.0], [0.0, 0.0, 1.0]])
     matrix, sizes = _translation(pivot) @ (turn @ _translation(-pivot)), tuple(shape)
     if resize:
         corners = np.array([[0, 0, 1], [0, last[1], 1], [*last, 1], [last[0], 0, 1]])
@@ -139,8 +141,9 @@ def _inverse_matrix(
         low, high = corners.min(axis=0), corners.max(axis=0)
         sizes = tuple(round(n) for n in (high - low + 1)[::-1].tolist())
         matrix = matrix @ _translation(low)
-    return matrix[[[1], [0], [2]], [1, 0, 2]], sizes
+    return matrix.take(_SWAP, 0).take(_SWAP, 1), sizes
 
 
 def _translation(offset: Array) -> Array:
-    return np.array([[1, 0, offset[0]], [0, 1, offset[1]], [0, 0, 1]])
+    x, y = offset.tolist()
+    return np.array([[1.0, 0.0, x], [0.0, 1.0, y], [0.0, 0.0, 1.0]])

@@ -13,7 +13,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from .dtypes import Array
-from .jit import compiled_lean
+from .jit import compiled_lean, inlined
 from .simd import Memory, Vector, concatenated, fused, prefetch, shuffle, store
 from .tap_loops import (
     HIGH,
@@ -33,6 +33,7 @@ from .tap_loops import (
 RUN = 128
 _COUNTING = np.arange(RUN, dtype=np.float64)
 _LARGEST_GROUP = 8
+_SLACK = 1e-6
 
 # Added to an offset, so that one comparison tells the three kinds of point apart.
 _NEAR_EDGE, _OUTSIDE = -(2.0**60), -(2.0**70)
@@ -148,6 +149,16 @@ def _weighted_sums(
     return signature, emit
 
 
+@inlined
+def _line(
+    starts: Array, row: int, step: Array, column: int, layout: Array, axis: int
+) -> tuple[float, float]:
+    """Return where a straight run begins along an axis, and its slope."""
+    scale = layout[axis, SCALE]
+    start = (starts[row, axis] + step[axis] * column) * scale + layout[axis, OFFSET]
+    return start, step[axis] * scale
+
+
 @compiled_lean
 def _locate(
     coordinates: Array,
@@ -165,19 +176,9 @@ def _locate(
     offsets: Array,
     kinds: Array,
 ) -> int:
-    """Find a run's fractions and first taps; return how many points are well inside.
-
-    Unless that is all of them, `positions` and `kinds` are filled in too.
-    """
+    """Find a run's positions, fractions, first taps and kinds; count those well inside."""
     ndim, lead = len(layout), 1 - taps / 2
-    # A straight run whose two ends are well inside needs no test of its other points.
     straight = len(coordinates) == 0 and starts[row, ndim] == 1 and step[ndim] == 0
-    inside = straight and count >= _LARGEST_GROUP
-    for axis in range(ndim if inside else 0):
-        for j in (column, column + count - 1):
-            x = (starts[row, axis] + step[axis] * j) * layout[axis, SCALE]
-            x += layout[axis, OFFSET] + lead
-            inside = inside and 1e-6 < x < layout[axis, LENGTH] - reads[axis] + 1 - 1e-6
     for i in range(count):
         offsets[i] = _ZERO
 
@@ -185,15 +186,7 @@ def _locate(
         at, stride = np.uintp(axis * RUN), layout[axis, STRIDE]
         scale, shift = layout[axis, SCALE], layout[axis, OFFSET]
         if straight:
-            start = (starts[row, axis] + step[axis] * column) * scale + shift
-            slope = step[axis] * scale
-            if inside:
-                for i in range(count):
-                    x = start + lead + slope * _COUNTING[i]
-                    whole = np.floor(x)
-                    fractions[at + np.uintp(i)] = x - whole
-                    offsets[i] += whole * stride
-                continue
+            start, slope = _line(starts, row, step, column, layout, axis)
             for i in range(count):
                 positions[at + np.uintp(i)] = start + slope * _COUNTING[i]
         elif len(coordinates):
@@ -231,8 +224,6 @@ def _locate(
             fractions[at + np.uintp(i)] = x + lead - whole
             offset = whole * stride if (whole >= 0) & (whole <= last) else _NEAR_EDGE
             offsets[i] += offset if (x >= low) & (x <= high) else _OUTSIDE
-    if inside:
-        return count
     quick = 0
     for i in range(count):
         offset = offsets[i]
@@ -273,15 +264,51 @@ def sample(
     positions, fractions, offsets, kinds, points = scratch[:5]
     index, weights, share, partial, products = scratch[5:]
     size, out_size = len(source) // planes, len(out) // planes
-    pitch = np.intp(RUN)
+    ndim, lead, pitch = len(strides), 1 - index.shape[2] / 2, np.intp(RUN)
     for column in range(0, columns, RUN):
         count = min(RUN, columns - column)
         for row in range(out_size // columns):
             first = row * columns + column
-            quick = _locate(
-                coordinates, first, starts, row, step, column, count, layout,
-                index.shape[2], reads, positions, fractions, offsets, kinds,
-            )  # fmt: skip
+            # The two ends of a straight run tell if all of it is well inside, or outside.
+            straight = (
+                len(coordinates) == 0 and starts[row, ndim] == 1 and step[ndim] == 0
+            )
+            inside, outside = straight and count >= _LARGEST_GROUP, False
+            for axis in range(ndim if straight else 0):
+                begin, slope = _line(starts, row, step, column, layout, axis)
+                end, room = (
+                    begin + slope * (count - 1),
+                    layout[axis, LENGTH] - reads[axis] + 1,
+                )
+                for x in (begin + lead, end + lead):
+                    inside &= (x > _SLACK) & (x < room - _SLACK)
+                low, high = layout[axis, LOW] - _SLACK, layout[axis, HIGH] + _SLACK
+                outside |= (begin < low) & (end < low) | (begin > high) & (end > high)
+            if outside:
+                for plane in range(planes):
+                    for i in range(count):
+                        out[np.uintp(plane * out_size + first + i)] = cval
+                continue
+            if inside:
+                quick = count
+                z0, dz = _line(starts, row, step, column, layout, 0)
+                y0, dy = _line(starts, row, step, column, layout, ndim - 2)
+                x0, dx = _line(starts, row, step, column, layout, ndim - 1)
+                for i in range(count):
+                    y, x = y0 + lead + dy * _COUNTING[i], x0 + lead + dx * _COUNTING[i]
+                    offset = np.floor(y) * strides[-2] + np.floor(x)
+                    fractions[np.uintp((ndim - 2) * RUN + i)] = y - np.floor(y)
+                    fractions[np.uintp((ndim - 1) * RUN + i)] = x - np.floor(x)
+                    if ndim == 3:
+                        z = z0 + lead + dz * _COUNTING[i]
+                        fractions[i] = z - np.floor(z)
+                        offset += np.floor(z) * strides[0]
+                    offsets[i] = _ZERO + offset
+            else:
+                quick = _locate(
+                    coordinates, first, starts, row, step, column, count, layout,
+                    index.shape[2], reads, positions, fractions, offsets, kinds,
+                )  # fmt: skip
             for plane in range(planes):
                 start, at = plane * size, plane * out_size + first
                 # Every point is evaluated as if inside; the others are then done again.

@@ -6,6 +6,7 @@ and the values are found in turns. For a band-limited image the power outside th
 falls with each turn, until nothing is left there.
 """
 
+import itertools
 import math
 from functools import partial
 
@@ -183,15 +184,28 @@ def _recovered(
     values: Array, gaps: Array, band: Array | None, workers: int | None
 ) -> Array:
     """Return the values of the gaps, in order."""
-    known = values[~gaps].astype(np.float64)
-    level, scale = known.mean(), known.std()
+    known = ~gaps
+    level = values[np.unravel_index(known.argmax(), gaps.shape)].astype(np.float64)
+    centred = np.subtract(values, level, out=np.zeros(gaps.shape), where=known)
+    scale = max(centred.max(), -centred.min())
     if scale == 0:
         return np.full(np.count_nonzero(gaps), level)
-    image = np.zeros(gaps.shape, np.float32)
-    image[~gaps] = (known - level) / scale
+    image = np.divide(
+        centred, scale, out=np.empty(gaps.shape, np.float32), casting="same_kind"
+    )
+    del centred
+    # The error of a line of gaps looks like signal, so it is first removed by a fixed rule.
+    clustered = max(
+        np.count_nonzero(lines[1:] & lines[:-1])
+        for lines in (np.moveaxis(gaps, axis, 0) for axis in range(gaps.ndim))
+    )
+    ruled = band is not None or clustered > 0.1 * np.count_nonzero(gaps)
     # Samples beyond the far edges, free like the gaps, bring each axis to a fast length.
     extra = [(0, fft.next_fast_len(n, real=True) - n) for n in gaps.shape]
-    image = np.pad(_smooth_guess(image, gaps, workers), extra, "symmetric")
+    guess = (
+        _smooth_guess(image, gaps, workers) if ruled else _from_neighbours(image, gaps)
+    )
+    image = np.pad(guess, extra, "symmetric")
     places = np.flatnonzero(np.pad(gaps, extra, constant_values=True))
     count = threads.thread_count(workers)
 
@@ -209,12 +223,6 @@ def _recovered(
         spread.ravel()[places] = change
         return pushed(fft.dctn(spread, norm="ortho", workers=count), weights)
 
-    # The error of a line of gaps looks like signal, so it is first removed by a fixed rule.
-    clustered = max(
-        np.count_nonzero(lines[1:] & lines[:-1])
-        for lines in (np.moveaxis(gaps, axis, 0) for axis in range(gaps.ndim))
-    )
-    ruled = band is not None or clustered > 0.1 * len(places)
     # Runs of gaps along a single line converge slowest, and their steps cost least.
     steps = _STEPS * (20 if image.ndim == 1 else 1)
     found = image.ravel()[places]
@@ -226,6 +234,7 @@ def _recovered(
         # In logarithms, or the weight beside a band's edge would leak into it.
         weights = resize(np.log(weights), image.shape, kernel="linear", workers=workers)
         np.exp(weights, out=weights)
+        weights.flat[0] = 0  # any mean is as likely as another
         before, residual = found.copy(), -pushed(spectrum, weights)
         with _progress.stage(turn / _TURNS, (turn + 1) / _TURNS):
             improve(
@@ -244,9 +253,11 @@ def _recovered(
 def _learnt_weights(spectrum: Array, workers: int | None) -> tuple[Array, float]:
     """Return one over the power in coarse bins, and the error of the best possible fill."""
     bins = [min(max(n // 8, min(n, 8)), 48) for n in spectrum.shape]
-    power = resize(np.square(spectrum), bins, kernel="area", workers=workers)
+    squares = np.square(spectrum)
+    squares.flat[0] = 0
+    power = resize(squares, bins, kernel="area", workers=workers)
     # Equal weights where there is nothing but the gaps' own error keep the steps few.
-    floor = max(np.quantile(power, 0.25), power.max() / _DYNAMIC_RANGE, 1e-12)
+    floor = max(np.quantile(power, 0.25), power.max() / _DYNAMIC_RANGE, 1e-14)
     weights = floor / np.maximum(power, floor)
     return weights, math.sqrt(floor / weights.mean())
 
@@ -262,6 +273,19 @@ def _fixed_weights(bins: tuple[int, ...], band: Array | None) -> Array:
         )
         weights = np.where(outside, 1, 1e-4 * weights)
     return np.asarray(np.maximum(weights, 1 / _DYNAMIC_RANGE), np.float32)
+
+
+def _from_neighbours(image: Array, gaps: Array) -> Array:
+    """Give each of a few scattered gaps the mean of the known samples beside it."""
+    places = np.unravel_index(np.flatnonzero(gaps), gaps.shape)
+    total, count = np.zeros((2, len(places[0])))
+    for axis, step in itertools.product(range(gaps.ndim), (-1, 1)):
+        moved = (places[axis] + step).clip(0, gaps.shape[axis] - 1)
+        beside = (*places[:axis], moved, *places[axis + 1 :])
+        total += image[beside]
+        count += ~gaps[beside]
+    image[places] = total / np.maximum(count, 1)
+    return image
 
 
 def _smooth_guess(image: Array, gaps: Array, workers: int | None) -> Array:
