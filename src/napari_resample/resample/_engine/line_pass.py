@@ -63,13 +63,31 @@ def line_pass(
     if out.ndim > 1 and all(later is None for later in tables[2:]) and row <= 4 * BLOCK:
         rows = max(rows, PANEL) if math.prod(out.shape[2:]) < LANES else rows
 
+    # An axis that grows goes last, which leaves the dearer last axis fewer lines to do.
+    span = 0
+    if (
+        table is not None
+        and len(out) > 1.2 * len(source)
+        and any(rest)
+        and rows >= 2 * PANEL
+    ):
+        taps = table.index.shape[1]
+        if 4 * taps <= rows:
+            span, rows = rows, min((rows - taps) * len(out) // len(source), 4 * rows)
+
     def slab(number: int) -> None:
         start, stop = number * rows, (number + 1) * rows
         if table is None:
             block, first = source[start:stop], None
         else:
             block, first = source, table.part(start, stop)
-        if rows > 1 or all(later is None for later in rest):
+        if first is not None and span and np.ptp(first.index) < span:
+            low = max(min(int(first.index.min()), len(source) - span), 0)
+            block = source[low : low + span]
+            wide = np.empty((len(block), *out.shape[1:]), source.dtype)
+            _whole(block, [None, *rest], wide)
+            _whole(wide, [first._replace(index=first.index - low)], out[start:stop])
+        elif rows > 1 or all(later is None for later in rest):
             _whole(block, [first, *rest], out[start:stop])
         else:
             block = block if first is None else _along(block, 0, first)
