@@ -42,6 +42,9 @@ def tables():
 def process_time(program, cache):
     start = time.perf_counter()
     environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+    # As installed packages are used: with bytecode, and without waiting for the exit.
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)
+    program += "\nimport os; os._exit(0)"
     subprocess.run([sys.executable, "-c", program], check=True, env=environment)
     return time.perf_counter() - start
 
@@ -49,8 +52,8 @@ def process_time(program, cache):
 def start_up():
     table = Table(
         "Start-up",
-        "A new Python process, from launch to exit, with one call on a 64² image. The first "
-        "time ever it also compiles.",
+        "A new Python process, from launch to the result of one call on a 64² "
+        "image. The first time ever it also compiles.",
         ["Call", "First ever", "Later processes"],
     )
     with tempfile.TemporaryDirectory() as cache:
