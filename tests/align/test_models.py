@@ -5,7 +5,6 @@ import pytest
 import tifffile
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from pystackreg import StackReg
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
@@ -227,7 +226,8 @@ def test_progress_is_reported_and_can_cancel(rng):
 
 def test_pc12_agrees_with_stackreg(public_data):
     stack = tifffile.imread(public_data / "drift/pc12/pc12-unreg.tif")
-    theirs = StackReg(StackReg.RIGID_BODY).register_stack(stack, reference="previous")
+    peer = pytest.importorskip("pystackreg").StackReg
+    theirs = peer(peer.RIGID_BODY).register_stack(stack, reference="previous")
     expected = np.linalg.inv(theirs[:, [1, 0, 2]][:, :, [1, 0, 2]])
     assert (
         error(estimate(stack, model="rigid").matrices, expected, stack.shape[1:]) < 0.4

@@ -40,7 +40,10 @@ def test_an_install_with_nowhere_to_keep_compiled_code(tmp_path):
     environment = os.environ | dict.fromkeys(
         ["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], blocked
     )
-    program = "from napari_resample import resample as r; print(r.__file__, r.shift([0, 8], 0.25, kernel='linear'))"
+    program = (
+        "from napari_resample import resample as r; "
+        "print(r.__file__, r.shift([0, 8], 0.25, kernel='linear'))"
+    )
     run = subprocess.run(
         [sys.executable, "-c", program],
         cwd=tmp_path,
