@@ -199,9 +199,9 @@ def scaling(rng):
         "input and the output, as a share of the input.",
         ["Frames", "Time", "Time a frame", "Extra memory", "Error over the bound"],
     )
-    scene, walk = Scene(picture("gravel"), 128, 200), random_walk(800, rng)
+    scene, walk = Scene(picture("gravel"), 128, 200), random_walk(2000, rng)
     whole = scene.stack(walk, rng)
-    for count in (200, 800):
+    for count in (200, 2000):
         stack = whole[:count]
         start = time.perf_counter()
         alignment = align.estimate(stack)
