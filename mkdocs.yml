@@ -27,7 +27,7 @@ plugins:
 nav:
   - index.md
   - In napari: [napari.md, layers.md]
-  - Aligning: [aligning.md, aligning-models.md, aligning-reuse.md]
+  - Aligning: [aligning.md, aligning-method.md]
   - Resampling: [scikit-image.md, kernels.md, lattices.md, video.md, restoring.md]
   - Files: [files.md, formats.md, large-data.md, command-line.md]
   - Reference: [conventions.md, benchmarks.md, architecture.md, api.md]

@@ -2,7 +2,7 @@ import dask.array
 import numpy as np
 import pytest
 
-from napari_resample.align._fetching import Fetcher
+from napari_resample.align._prepare.fetching import Fetcher
 
 
 @pytest.mark.parametrize("axis", [0, 1])

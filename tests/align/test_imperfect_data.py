@@ -5,8 +5,6 @@ from scipy import ndimage
 
 from benchmarks.drift import Scene, Volume, bleaching, picture, random_walk, rms_error
 from napari_resample.align import estimate
-from napari_resample.align._frames import Frames
-from napari_resample.align._layout import Layout
 
 GRAVEL = Scene(picture("gravel"), 64, 500)
 CELL = Scene(picture("cell"), 128, 200)
@@ -81,8 +79,9 @@ def test_a_sharp_specimen_that_rests_is_not_taken_for_a_pattern():
 
 def test_sliding_along_one_axis_is_not_taken_for_stripes():
     path = np.outer(range(12), (1, 0))
-    found = Frames(frames(GRAVEL, path), Layout("TYX"), None, None, None)
-    assert not found.has_pattern
+    alignment = estimate(frames(GRAVEL, path))
+    assert_allclose(alignment.shifts, -path, atol=0.002)
+    assert not alignment.notes
 
 
 @pytest.mark.parametrize("intruder", ["debris", "cosmic rays"])

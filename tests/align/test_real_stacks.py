@@ -36,3 +36,23 @@ def test_a_still_stack_is_not_made_worse(public_data):
     alignment = estimate(stack)
     assert np.abs(alignment.shifts).max() < 0.5
     assert alignment.apply(stack).var(axis=0).mean() <= stack.var(axis=0).mean()
+
+
+def test_three_stains_in_register_are_left_there(public_data):
+    paths = sorted((public_data / "drift/hard/three_stains").glob("*.tif"))
+    alignment = estimate([tifffile.imread(path) for path in paths], axes="CYX")
+    assert np.linalg.norm(alignment.shifts, axis=1).max() < 0.5
+    assert not alignment.flagged.any()
+
+
+def test_a_jump_of_about_one_period_in_a_mother_machine(public_data, rng):
+    frame = tifffile.imread(public_data / "drift/hard/mother_machine.tif").astype(float)
+    pair = np.array([frame[:, :310], frame[:, 60:370]])
+    alignment = estimate(pair + rng.normal(0, 0.05 * frame.std(), pair.shape))
+    np.testing.assert_allclose(alignment.shifts[1], (0, 60), atol=0.05)
+    assert not alignment.flagged.any()
+
+
+def test_a_few_blinking_molecules_are_not_moved_onto_each_other(public_data):
+    alignment = estimate(tifffile.imread(public_data / "drift/hard/blinking.tif"))
+    assert np.linalg.norm(alignment.shifts, axis=1).max() < 0.5

@@ -5,18 +5,23 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from threadpoolctl import threadpool_limits
 
 from napari_resample import _progress
-from napari_resample.align._alignment import Alignment
-from napari_resample.align._checks import checked_spacing
-from napari_resample.align._files import translations
-from napari_resample.align._frames import Frames, Vector
+from napari_resample.align import _references
+from napari_resample.align._judge import conclusion
 from napari_resample.align._layout import Layout, as_stack
-from napari_resample.align._translation import Reference, estimate_shifts
+from napari_resample.align._prepare.frames import Frames
+from napari_resample.align._prepare.pictures import Picture, Vector
+from napari_resample.align._result.alignment import Alignment
+from napari_resample.align._result.checks import MODELS, checked_spacing
+from napari_resample.align._way import measure
 from napari_resample.resample._engine import threads
 
-MODELS = ("translation", "rigid", "similarity", "affine", "nonrigid")
+Reference = int | str | NDArray[Any]
+
 _VOLUME_MODELS = MODELS[:2]
+_LAYERS = ("auto", "moving", "still")
 
 
 def estimate(
@@ -30,6 +35,7 @@ def estimate(
     mask: ArrayLike | None = None,
     spacing: ArrayLike | None = None,
     workers: int | None = None,
+    follow: str = "auto",
 ) -> Alignment:
     """Measure how each frame of a stack has moved, to a fraction of a pixel.
 
@@ -62,12 +68,17 @@ def estimate(
         physical space. Results are in pixels all the same.
     workers : int, optional
         The most threads to use; all cores by default. The result is the same.
+    follow : {"auto", "moving", "still"}, optional
+        Which is the specimen, where one layer of the picture moves and another stands
+        still. By default it is the moving one if that shows over much of the field, and
+        the still one is taken for dust and shading.
 
     Returns
     -------
     Alignment
-        The transform that takes each frame onto the reference. A frame that matches
-        no other is flagged, and its motion interpolated between its neighbours'.
+        The transform that takes each frame onto the reference, with its uncertainty.
+        A frame that cannot be trusted is flagged with a reason. One that matches no
+        other has its motion interpolated between its neighbours'.
 
     Examples
     --------
@@ -88,34 +99,80 @@ def estimate(
     channel = _checked_channel(channel, layout, stack.shape)
     limit = _checked_limit(max_shift, len(shape))
     used = None if mask is None else _checked_mask(mask, shape)
-    pixel_size = checked_spacing("spacing", spacing, len(shape))
+    pixel = checked_spacing("spacing", spacing, len(shape))
+    pixel = pixel / pixel.min()
+    if follow not in _LAYERS:
+        raise ValueError(f"follow must be one of {', '.join(_LAYERS)}, not {follow!r}")
 
-    with _progress.stage(0, 0.05, "Reading the frames"):
-        # Only a translation is the same wherever the origin lies.
-        trim = model == "translation"
-        frames = Frames(stack, layout, channel, used, workers, trim=trim)
-    if isinstance(target, np.ndarray):
-        target = frames.like_a_frame(target)
-
-    with _progress.stage(0.05, 0.3 if model == "nonrigid" else 1):
-        if model in ("translation", "nonrigid"):
-            shifts, scores, flagged = estimate_shifts(frames, target, limit)
-            matrices = translations(shifts)
-        else:
-            from napari_resample.align._models import estimate_matrices
-
-            matrices, scores, flagged = estimate_matrices(
-                frames, model, reference=target, limit=limit, spacing=pixel_size
-            )
-    alignment = Alignment(
-        matrices, scores=scores, flagged=flagged, axes=layout.letters, frame_shape=shape
-    )
-    if model == "nonrigid":
-        from napari_resample.align._nonrigid import add_local_motion
-
-        with _progress.stage(0.3, 1):
-            alignment = add_local_motion(frames, alignment, reference=target)
+    with _progress.stage(0, 0.03, "Reading the frames"):
+        frames = Frames(stack, layout, channel, used, pixel)
+        onto = frames.like_a_frame(target) if isinstance(target, np.ndarray) else target
+    # The frames share out the cores, and BLAS's own threads would fight them.
+    with _progress.stage(0.03, 1), threadpool_limits(1, "blas"):
+        alignment = _aligned(
+            frames, layout, model, onto, limit * pixel, follow, workers
+        )
+        _progress.advance(1.0)
     return alignment
+
+
+def _aligned(
+    frames: Frames,
+    layout: Layout,
+    model: str,
+    reference: int | str | Picture,
+    reach: Vector,
+    follow: str,
+    workers: int | None,
+) -> Alignment:
+    bends, pairwise = model == "nonrigid", reference == "previous"
+    kind, series = "translation" if bends else model, frames.series(workers)
+    still = reference if isinstance(reference, int) else 0 if pairwise else None
+    # The search starts from the first frame, which may itself be at the limit.
+    searched = reach if still == 0 else 2 * reach
+    with _progress.stage(0, 0.3 if bends else 0.97):
+        if layout.is_of_channels:
+            measured = _references.measure_channels(series, kind, searched, still or 0)
+        else:
+            measured = measure(
+                series, kind, searched, follow=follow, pairwise=pairwise, bends=bends
+            )
+    _references.drop_the_unmeasured(measured)
+    if isinstance(reference, Picture):
+        with _progress.stage(
+            0.3 if bends else 0.97, 0.3 if bends else 1, "Matching the reference"
+        ):
+            _references.onto_image(measured, reference, kind, reach)
+    else:
+        _references.onto_frame(measured, still)
+    fitted, reasons, whole = measured.fitted, measured.reasons, frames.whole
+    conclusion.flag_beyond(fitted, reasons, reach, whole.spacing)
+    if bends:
+        with _progress.stage(0.3, 1, "Measuring local motion"):
+            _references.bend(
+                measured,
+                whole,
+                reference if isinstance(reference, Picture) else still,
+                pairwise,
+            )
+    matrices = conclusion.matrices_of(fitted.poses, whole, whole, reach)
+    uncertainty = conclusion.uncertainty_of(fitted, whole)
+    if still is not None:
+        matrices[still] = np.eye(matrices.shape[1])
+        uncertainty[still] *= bool(reasons[still])
+    return Alignment(
+        matrices,
+        scores=np.clip(fitted.findings.scores, 0, 1),
+        flagged=list(map(bool, reasons)),
+        axes=layout.letters,
+        frame_shape=whole.shape,
+        local_shifts=None
+        if fitted.fields is None
+        else conclusion.local_shifts_of(fitted.fields, whole),
+        uncertainty=uncertainty,
+        reasons=reasons,
+        notes=measured.notes,
+    )
 
 
 def _check_model(model: str, ndim: int) -> None:

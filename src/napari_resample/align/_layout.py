@@ -76,6 +76,11 @@ class Layout:
         return tuple(i for i in axes if self.letters[i] in CHANNEL_LETTERS)
 
     @property
+    def is_of_channels(self) -> bool:
+        """Whether the frames are channels, which may show unlike things."""
+        return self.letters[self.series] in CHANNEL_LETTERS
+
+    @property
     def series(self) -> int:
         """The axis that counts frames."""
         return self._moving[0]

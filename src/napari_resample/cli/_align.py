@@ -43,6 +43,14 @@ def align(
         float | None,
         typer.Option(metavar="PIXELS", help="The largest shift to look for."),
     ] = None,
+    follow: Annotated[
+        str,
+        typer.Option(
+            metavar="LAYER",
+            help="If one layer moves over another that stands still, which is the "
+            "specimen: auto, moving or still.",
+        ),
+    ] = "auto",
     kernel: _options.Kernel = "sinc",
     crop: _options.Crop = False,
     grow: _options.Grow = False,
@@ -55,7 +63,8 @@ def align(
     report: Annotated[
         Path | None,
         typer.Option(
-            metavar="FILE", help="Draw the mean images and the drift in this .png file."
+            metavar="FILE",
+            help="Draw the mean images, the drift and its doubts in this .png file.",
         ),
     ] = None,
     axes: _options.Axes = None,
@@ -79,7 +88,9 @@ def align(
     _outputs.check_suffix("--save-alignment", save_alignment, ".json", ".csv")
     _outputs.check_suffix("--report", report, ".png")
     against = int(reference) if is_index else reference
-    settings = _stacks.Settings(channel, against, max_shift, kernel, crop, grow, model)
+    settings = _stacks.Settings(
+        channel, against, max_shift, kernel, crop, grow, model, follow
+    )
     runner = Runner(paths, axes, ending, overwrite, scheduler)
 
     def work(job: Job) -> list[str]:
@@ -108,6 +119,10 @@ def align(
         if picture:
             _report.save(picture, figure, overwrite=overwrite)
         written = filter(None, [job.target, *tables, picture])
-        return [*(each.summary() for each in results), *(f"Wrote {p}" for p in written)]
+        return [
+            *(each.summary() for each in results),
+            *(f"Wrote {p}" for p in written),
+            *(each.verdict() for each in results),
+        ]
 
     runner.run(work)

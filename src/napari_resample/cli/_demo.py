@@ -57,6 +57,7 @@ def demo(
 
     errors = np.linalg.norm(result.alignment.shifts + sample.drift, axis=1)
     _console.say(result.summary())
+    _console.say(result.verdict())
     _console.say(
         f"Error against the known drift: {np.sqrt(np.mean(errors**2)):.4f} px RMS, "
         f"{errors.max():.4f} px at worst"

@@ -1,5 +1,6 @@
 """A picture of what an alignment did: mean images before and after, and the drift."""
 
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -11,10 +12,10 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from .. import _atomic, io
-from ..align._frames import spread
+from ..align._prepare.series import spread
 from ._stacks import Result, moving_axes
 
-_ROW_INCHES = (13.0, 4.4)
+_ROW_INCHES = (13.0, 5.0)
 _MAX_PIXELS = 30_000  # well within what Matplotlib can draw
 _MAX_MARKED_FRAMES = 60
 _MAX_LAZY_PLANES = 64  # each is read and moved only for this picture
@@ -27,9 +28,11 @@ def draw(results: Sequence[Result]) -> Figure:
     rows = figure.subfigures(len(results), squeeze=False)[:, 0]
     for row, result in zip(rows, results, strict=True):
         row.suptitle(result.before.name, fontweight="bold", parse_math=False)
-        before, after, drift = row.subplots(1, 3)
-        _draw_means(before, after, result)
-        _draw_drift(drift, result)
+        verdict = textwrap.fill(result.alignment.verdict, 170, max_lines=4)
+        row.supxlabel(verdict, fontsize="medium", parse_math=False)
+        panels = row.subplot_mosaic("BAD;BAU", height_ratios=(5, 2))
+        _draw_means(panels["B"], panels["A"], result)
+        _draw_drift(panels["D"], panels["U"], result)
     return figure
 
 
@@ -64,7 +67,7 @@ def _mean(image: io.Image, channel: int | None) -> NDArray[np.float64]:
     total, count = np.zeros(data.shape[-2:]), np.zeros(data.shape[-2:])
     indices = list(np.ndindex(data.shape[:-2]))
     if not isinstance(data, np.ndarray):
-        indices = [indices[n] for n in spread(len(indices), _MAX_LAZY_PLANES)]
+        indices = [indices[n] for n in spread(range(len(indices)), _MAX_LAZY_PLANES)]
     for index in indices:
         plane: Any = np.asarray(data[index])
         plane = np.abs(plane) if data.dtype.kind == "c" else plane
@@ -74,20 +77,34 @@ def _mean(image: io.Image, channel: int | None) -> NDArray[np.float64]:
     return total / np.maximum(count, 1)
 
 
-def _draw_drift(panel: Axes, result: Result) -> None:
-    drift, flagged = -result.alignment.shifts, result.alignment.flagged
-    letters = [result.before.axes[axis] for axis in moving_axes(result.before)[1:]]
+def _draw_drift(panel: Axes, below: Axes, result: Result) -> None:
+    alignment = result.alignment
+    drift, flagged, errors = -alignment.shifts, alignment.flagged, alignment.uncertainty
+    series, *letters = (result.before.axes[axis] for axis in moving_axes(result.before))
     marker = "." if len(drift) <= _MAX_MARKED_FRAMES else ""
-    for curve, letter in zip(drift.T, letters, strict=True):
-        panel.plot(curve, marker=marker, label=letter.lower())
+    frames, trusted = np.arange(len(drift)), np.where(flagged[:, None], np.nan, errors)
+    for curve, error, letter in zip(drift.T, trusted.T, letters, strict=True):
+        (line,) = panel.plot(curve, marker=marker, label=letter.lower())
+        band = curve - 2 * error, curve + 2 * error
+        panel.fill_between(
+            frames, *band, color=line.get_color(), alpha=0.25, linewidth=0
+        )
+        below.plot(np.where(error > 0, error, np.nan), marker=marker or ",")
     if flagged.any():
-        frames = np.repeat(np.flatnonzero(flagged), drift.shape[1])
-        panel.plot(frames, drift[flagged].ravel(), "kx", label="not measured")
+        across = np.repeat(frames[flagged], drift.shape[1])
+        panel.plot(
+            across, drift[flagged].ravel(), "x", color="crimson", label="flagged"
+        )
     # Without a least range, the jitter of a still stack would look like drift.
     low, high = panel.get_ylim()
     panel.set_ylim(min(low, -0.5), max(high, 0.5))
-    panel.set(title="Drift", xlabel="frame", ylabel="pixels")
-    panel.xaxis.set_major_locator(MaxNLocator(integer=True))
-    panel.spines[["top", "right"]].set_visible(False)
-    panel.grid(alpha=0.3)
+    panel.set(title="Drift, within two standard errors", ylabel="pixels")
+    panel.tick_params(labelbottom=False)
     panel.legend(frameon=False)
+    below.sharex(panel)
+    below.set_ylim(0, 1.15 * np.nanmax(trusted, initial=1e-3))
+    below.set(xlabel="channel" if series == "C" else "frame", ylabel="standard error")
+    below.xaxis.set_major_locator(MaxNLocator(integer=True))
+    for each in (panel, below):
+        each.spines[["top", "right"]].set_visible(False)
+        each.grid(alpha=0.3)

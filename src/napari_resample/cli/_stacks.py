@@ -11,8 +11,6 @@ import numpy as np
 from .. import _progress, align, io
 from . import _axes, _edits
 
-_FRAMES_LISTED = 10
-
 
 class Settings(NamedTuple):
     """The options of the ``align`` command."""
@@ -24,6 +22,7 @@ class Settings(NamedTuple):
     crop: bool = False
     grow: bool = False
     model: str = "translation"
+    follow: str = "auto"
 
 
 class Result(NamedTuple):
@@ -39,15 +38,14 @@ class Result(NamedTuple):
         largest = np.linalg.norm(self.alignment.shifts, axis=1).max()
         count = len(self.alignment)
         noun = "channel" if _is_of_channels(self.before) else "frame"
-        text = (
+        return (
             f"{self.before.name}: aligned {count} {noun}{'s' * (count != 1)} "
             f"({self.before.axes}), largest shift {largest:.2f} px"
         )
-        if flagged := np.flatnonzero(self.alignment.flagged).tolist():
-            listed = ", ".join(map(str, flagged[:_FRAMES_LISTED]))
-            more = ", ..." * (len(flagged) > _FRAMES_LISTED)
-            text += f"; {len(flagged)} could not be measured ({noun} {listed}{more})"
-        return text
+
+    def verdict(self) -> str:
+        """Tell how far to trust it."""
+        return f"{self.before.name}: {self.alignment.verdict}"
 
 
 def moving_axes(image: io.Image) -> list[int]:
@@ -143,6 +141,7 @@ def _aligned(image: io.Image, channel: int | None, settings: Settings) -> Result
             reference=reference,
             max_shift=settings.max_shift,
             model=settings.model,
+            follow=settings.follow,
             spacing=_spacing(image),
         )
     with _progress.stage(share, 1):

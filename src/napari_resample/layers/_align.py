@@ -51,8 +51,9 @@ def align(
         Enlarge the canvas until nothing is lost. With neither, the size stays and the
         borders are filled with 0.
     **options
-        For `align.estimate`: ``model``, ``channel``, ``reference``, ``max_shift`` and
-        ``mask``, which may be a Shapes layer. ``spacing`` comes from the layer.
+        For `align.estimate`: ``model``, ``channel``, ``reference``, ``max_shift``,
+        ``follow`` and ``mask``, which may be a Shapes layer. ``spacing`` comes from the
+        layer.
 
     Returns
     -------

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -113,7 +114,10 @@ def plan_register(
                 moving_spacing=np.linalg.norm(in_one_unit(lead), axis=0)[ours]
                 * to_their_unit,
             )
-        if alignment.flagged[0]:
+        if alignment.flagged[0] and alignment.scores[0]:
+            doubt = alignment.reasons[0]
+            warnings.warn(f"{lead.name!r} may be misplaced: {doubt}", stacklevel=2)
+        elif alignment.flagged[0]:
             raise ValueError(
                 f"{lead.name!r} and {fixed.name!r} match no better than chance, so nothing "
                 "was moved; try another model or metric"

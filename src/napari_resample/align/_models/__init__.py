@@ -1,9 +1,5 @@
-"""Motion that a matrix describes: rigid, similarity and affine.
+"""The kinds of motion: where each puts a pixel, and how that changes with it.
 
-Everything here works with *poses*: homogeneous matrices that take a place in the
-reference to the same place in a frame, in physical units about each image's centre.
+A *pose* is a homogeneous matrix that takes a place in a template to the same place in a
+frame. Places are physical, in units of the finest pixel, about the frame's centre.
 """
-
-from napari_resample.align._models.series import estimate_matrices
-
-__all__ = ["estimate_matrices"]

@@ -115,7 +115,18 @@ class AlignWidget(ActionWidget["Alignment"]):
             tooltip="Super-resolution combines the frames of a still, "
             "undersampled specimen, using the drift that it finds.",
         )
-        rare = [against, reference, channel, max_shift]
+        follow = ComboBox(
+            name="follow",
+            label="Follow",
+            choices=[
+                ("automatic", "auto"),
+                ("what moves", "moving"),
+                ("what stands still", "still"),
+            ],
+            tooltip="If one layer moves over another that stands still, which of them is "
+            "the specimen.",
+        )
+        rare = [against, reference, channel, max_shift, follow]
         super().__init__(
             napari_viewer, [model_picker(), axes, region, finer, borders], rare
         )
@@ -205,13 +216,11 @@ class AlignWidget(ActionWidget["Alignment"]):
         self.plot.display(partial(_draw_drift, result))
         largest = np.linalg.norm(result.shifts, axis=1).max()
         line = f"Aligned {len(result.shifts)} frames.\nLargest drift: {largest:.2f} px."
-        if result.flagged.all():
+        if result.flagged.all() and not result.shifts.any():
             return "Nothing to lock on to: no two frames match, and none was moved."
         if self.fields["factor"].value > 1 and _too_alike(result):
             line += "\nThe shifts are too alike to add detail."
-        if doubtful := np.count_nonzero(result.flagged):
-            line += f"\nFrames that matched poorly (×): {doubtful}."
-        return line
+        return f"{line}\n{result.verdict}"
 
     def _show_result_fields(self, factor: int) -> None:
         for name in ("borders", "kernel"):
@@ -281,8 +290,12 @@ def _too_alike(alignment: Alignment) -> bool:
 def _draw_drift(alignment: Alignment, axes: Axes) -> None:
     drift = -alignment.shifts
     frames = np.arange(len(drift))
-    for values, name in zip(drift.T, "zyx"[-drift.shape[1] :], strict=True):
-        axes.plot(frames, values, label=name)
+    errors = 2 * np.where(alignment.flagged[:, None], np.nan, alignment.uncertainty)
+    names = "zyx"[-drift.shape[1] :]
+    for values, error, name in zip(drift.T, errors.T, names, strict=True):
+        (line,) = axes.plot(frames, values, label=name)
+        band = values - error, values + error
+        axes.fill_between(frames, *band, color=line.get_color(), alpha=0.3, linewidth=0)
     if len(flagged := frames[alignment.flagged]):
         across = np.repeat(flagged, drift.shape[1])
         axes.plot(across, drift[flagged].ravel(), "x", color="#e5484d")

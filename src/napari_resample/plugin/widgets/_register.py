@@ -59,4 +59,5 @@ class RegisterWidget(ActionWidget["Alignment"]):
     def report(self, layer: Layer, result: Alignment) -> str:
         """Say how well the two match."""
         score = float(np.round(result.scores[0], 2))
-        return f"{super().report(layer, result)}\nThe match scores {score} of 1."
+        done = super().report(layer, result)
+        return f"{done}\nThe match scores {score} of 1.\n{result.verdict}"

@@ -1,0 +1,1 @@
+"""Stage 4: sub-pixel steps against a template."""

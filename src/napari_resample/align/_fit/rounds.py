@@ -1,0 +1,268 @@
+"""Frames that share a template: average them, fit each to the average, and again."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_resample import _progress
+from napari_resample.align._fit.canvas import Canvas, shared_ground
+from napari_resample.align._fit.steps import LONGEST_STEP, Fitter, Pace, Reading
+from napari_resample.align._fit.template import Template, template_of
+from napari_resample.align._link.steadying import steadied
+from napari_resample.align._models.matrices import Matrices
+from napari_resample.align._models.model import Floats, Model, Motion
+from napari_resample.align._models.poses import only_shifts
+from napari_resample.align._prepare.pictures import Grid, Image, Patch, Picture, Vector
+from napari_resample.align._prepare.series import Series, spread
+
+# The frames that make the template: so many while that leaves it with little noise.
+_SAMPLE, _LARGEST_SAMPLE = 40, 512
+_CLEAR = 0.75
+_LEAST_GAIN = 0.05
+_MOST_ROUNDS, _WEAK_ROUNDS = 12, 2
+EXACT, ROUGH = 3e-4, 0.1
+# Pixels. Frames less sure than this lean on their neighbours from the first step on.
+_WEAK = 0.2
+
+
+class Findings(NamedTuple):
+    """What the last step found of each frame. Variances allow for unexplained scatter.
+
+    `variance` is that of the frame's middle, in space. `noise` and `spread` are standard
+    errors over the frame in pixels: what noise explains, and all told.
+    """
+
+    scores: Vector
+    evidence: Vector
+    gains: Vector
+    variance: Floats
+    noise: Vector
+    spread: Vector
+    last_step: Vector
+
+
+class Group:
+    """Frames of one unchanging scene, and their motions, which improve in place."""
+
+    def __init__(
+        self,
+        series: Series,
+        frames: Sequence[int],
+        motions: Sequence[Motion],
+        model: Model,
+        *,
+        patchy: bool = False,
+        evolving: bool = False,
+        grid: Grid | None = None,
+    ) -> None:
+        self.series, self.frames, self.model = series, list(frames), model
+        self.motions, self._patchy, self._grid = list(motions), patchy, grid
+        self._evolving = evolving
+        self.exposures = np.tile([1.0, 0.0], (len(frames), 1))
+        #: In pixels, the changes that the last step called for.
+        self.proposals: Floats = np.zeros(0)
+        self._places = range(len(frames))
+        self._members = spread(self._places, _SAMPLE)
+        self._kernel, self._pace = "spline5", Pace()
+        self._readings = np.full((len(frames), 5), np.nan)
+        self._variance = np.zeros((len(frames), len(series.grid.shape)))
+        self._tolerance, self._bias = EXACT, 0.0
+        self._doubts: Floats | None = None
+        self._terms: Floats | None = None
+
+    def template(self) -> Template:
+        """Average the frames as they now lie."""
+        if (grid := self._grid) is None:
+            grids = [self.series.grid_of(self.frames[i]) for i in self._members]
+            grid = shared_ground(grids, [self.motions[i].pose for i in self._members])
+        canvas = Canvas(grid, len(self._members))
+        patches = self.series.map(lambda i: self._patch(i, grid), self._members)
+        for place, patch in zip(self._members, patches, strict=True):
+            gain, offset = self.exposures[place]
+            canvas.add(patch, max(gain, _LEAST_GAIN), offset)
+        return template_of(canvas, self._evolving or self._patchy)
+
+    def mean(self) -> Picture:
+        """Return the mean of the frames, each weighted by its light."""
+        self.step(self.template(), move=False)
+        return self.template().picture()
+
+    def step(self, template: Template, *, move: bool = True) -> bool:
+        """Fit the template's own frames to it once; tell whether they have settled."""
+        fitter, members = Fitter(template, self.model, self._patchy), self._members
+        order = {place: number for number, place in enumerate(members)}
+
+        def read(place: int) -> Reading:
+            patch, exposure = self._patch(place, template.grid), self.exposures[place]
+            half = 1 - order[place] % 2
+            return fitter.read(patch, self.motions[place], tuple(exposure), half)
+
+        readings = list(self.series.map(read, members))
+        changes = np.array([reading.change for reading in readings])
+        for place, reading in zip(members, readings, strict=True):
+            self._note(place, reading, len(members) / (len(members) - 1))
+        gains = self.exposures[members, 0]
+        self.exposures[:, 0] /= max(float(gains.mean()), 0.3)
+        self.proposals = self.model.in_pixels(changes - changes.mean(axis=0))
+        if not move:
+            return False
+        self._doubts = None
+        if self._is_weak() and len(members) == len(self.frames):
+            changes, self._doubts = self._steadied(changes)
+        if (
+            isinstance(self.model, Matrices)
+            or changes.any(axis=tuple(range(1, changes.ndim))).all()
+        ):
+            changes -= changes.mean(axis=0)
+        scaled = self.model.in_pixels(changes).reshape(len(members), -1)
+        lengths = np.linalg.norm(scaled, axis=1)
+        limits = np.minimum(1, LONGEST_STEP / (lengths + 1e-30))
+        stretch = self._pace.stretch(scaled * limits[:, None])
+        stretch = min(stretch, 1) if self._doubts is not None else stretch
+        for place, change, length in zip(members, changes, lengths, strict=True):
+            factor = min(stretch, LONGEST_STEP / (length + 1e-30))
+            self.motions[place] = self.model.changed(
+                self.motions[place], change * factor
+            )
+        self._readings[members, 4] = lengths
+        variances = self._readings[members, 2]
+        return all(
+            map(
+                self._pace.settled, lengths, variances, [self._tolerance] * len(lengths)
+            )
+        )
+
+    def settle(self, tolerance: float = EXACT) -> Findings:
+        """Step until the frames are within about `tolerance` pixels of their rest."""
+        self._tolerance = tolerance
+        share = len(self._members) / len(self.frames) * 0.5 + 0.45
+        for turn in range(_MOST_ROUNDS):
+            with _progress.stage(
+                share * (1 - 0.6**turn), share * (1 - 0.6 ** (turn + 1))
+            ):
+                template = None  # Or two would be held while the next is built.
+                with _progress.stage(0, 0.5):
+                    template = self.template()
+                with _progress.stage(0.5, 1):
+                    settled = self.step(template)
+                before = self._kernel, len(self._members)
+                with _progress.stage(1, 1):
+                    self._adapt(template)
+            # A path that is steadied again and again comes to believe its own noise.
+            settled = settled or (self._doubts is not None and turn >= _WEAK_ROUNDS)
+            if settled and turn and before == (self._kernel, len(self._members)):
+                break
+        assert template is not None
+        with _progress.stage(share, 1):
+            self._fit_the_rest(template, sorted(set(self._places) - set(self._members)))
+        return self._findings()
+
+    def misfit(self, place: int, template: Template) -> Image:
+        """Return what a template does not explain of a frame; NaN off the frame."""
+        gain, offset = self.exposures[place].astype(np.float32)
+        seen = self._patch(place, template.grid).on(template.grid.shape)
+        return np.asarray(seen - max(gain, _LEAST_GAIN) * template.mean - offset)
+
+    def _patch(self, place: int, grid: Grid) -> Patch:
+        frame = self.series[self.frames[place]]
+        return self.model.sample(frame, grid, self.motions[place], self._kernel)
+
+    def _note(self, place: int, reading: Reading, freedom: float) -> None:
+        doubt = reading.doubt
+        self.exposures[place] = np.clip(reading.gain, 0, 10), reading.offset
+        length = np.linalg.norm(self.model.in_pixels(reading.change))
+        self._readings[place] = (
+            reading.score,
+            reading.evidence,
+            doubt.overall * freedom,
+            doubt.excess,
+            length,
+        )
+        self._variance[place] = doubt.centre * freedom
+        if self._terms is None:
+            self._terms = np.zeros((len(self.frames), *doubt.terms.shape))
+        self._terms[place] = doubt.terms * freedom
+
+    def _is_weak(self) -> bool:
+        variances = self._readings[self._members, 2]
+        return isinstance(self.model, Matrices) and bool(
+            self._patchy or np.quantile(variances, 0.9) > _WEAK**2
+        )
+
+    def _adapt(self, template: Template) -> None:
+        """Take more frames, or an exacter kernel, if the template shows a need."""
+        least = float(np.sqrt(np.median(self._readings[self._members, 2])))
+        shifts = all(m.field is None and only_shifts(m.pose) for m in self.motions[:2])
+        # A cubic spline's error is several times a quintic's.
+        if template.sharpness * (1 if shifts else 3) > 0.3 * least:
+            self._kernel = "sinc"
+        self._bias = 0 if shifts else 0.7 * template.sharpness
+        wanted = len(self._members)
+        if self._is_weak():
+            wanted = _LARGEST_SAMPLE
+        elif template.clarity < _CLEAR:
+            wanted = 3 * _SAMPLE
+        members = spread(self._places, max(wanted, len(self._members)))
+        if len(members) > len(self._members):
+            self._members, self._pace = members, Pace()
+
+    def _fit_the_rest(self, template: Template, rest: list[int]) -> None:
+        fitter, weak = Fitter(template, self.model, self._patchy), self._is_weak()
+
+        def fitted(place: int) -> tuple[Motion, Reading]:
+            return fitter.follow(
+                self.series[self.frames[place]],
+                self.motions[place],
+                tolerance=self._tolerance,
+                kernel=self._kernel,
+                steps=1 if weak else _MOST_ROUNDS,
+            )
+
+        for place, (motion, reading) in zip(
+            rest, self.series.map(fitted, rest), strict=True
+        ):
+            self.motions[place] = motion
+            self._note(place, reading, 1)
+            self._readings[place, 4] *= not weak
+
+    def excess(self) -> Vector:
+        """Return each frame's scatter over its noise: the group's, unless plainly more."""
+        own = self._readings[:, 3]
+        usual = max(float(np.nanmedian(own)), 0.7)
+        return np.where(own > 2.5 * usual, own, usual)
+
+    def _steadied(self, changes: Floats) -> tuple[Floats, Floats]:
+        """Return the changes that the path as a whole bears out, and their variances."""
+        assert isinstance(self.model, Matrices)
+        assert self._terms is not None
+        poses = np.array([motion.pose for motion in self.motions])
+        now, linear = self.model.terms(poses), poses[:, :-1, :-1]
+        wanted = now + linear @ changes
+        doubts = self._terms * self.excess()[:, None, None]
+        for row, column in zip(*np.nonzero(doubts.any(axis=0)), strict=True):
+            at = np.s_[:, row, column]
+            wanted[at], doubts[at] = steadied(wanted[at], doubts[at], now[at])
+        return np.linalg.solve(linear, wanted - now), doubts
+
+    def _findings(self) -> Findings:
+        scores, evidence, overall, _, last_step = self._readings.T
+        excess, gained = self.excess(), np.ones(len(self.frames))
+        if isinstance(self.model, Matrices) and self._terms is not None:
+            if (doubts := self._doubts) is None:
+                changes, doubts = self._steadied(np.zeros_like(self._terms))
+                self.motions = list(map(self.model.changed, self.motions, changes))
+            before, after = (
+                np.square(self.model.in_pixels(np.sqrt(each))).sum(axis=(1, 2))
+                for each in (self._terms * excess[:, None, None], doubts)
+            )
+            gained = after / np.maximum(before, 1e-300)
+        return Findings(
+            scores,
+            evidence,
+            self.exposures[:, 0],
+            self._variance * (excess * gained)[:, None] + self._bias**2,
+            np.sqrt(overall * gained),
+            np.sqrt(overall * excess * gained),
+            last_step,
+        )

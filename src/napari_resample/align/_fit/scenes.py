@@ -1,0 +1,129 @@
+"""From a rough path to exact motions: each run is fitted, and joined to the last."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from napari_resample import _progress
+from napari_resample.align._fit.rounds import Findings, Group
+from napari_resample.align._link.path import Path
+from napari_resample.align._models.matrices import Matrices
+from napari_resample.align._models.model import Floats, Motion
+from napari_resample.align._prepare.pictures import Matrix
+from napari_resample.align._prepare.series import Series, spread
+
+T = TypeVar("T")
+
+_CAMERA_SAMPLE = 32
+
+
+@dataclass
+class Fitted:
+    """Each frame's motion in its scene, and what was found of it; NaN if it has none.
+
+    `chained` is the variance that joining runs has added since the scene began.
+    """
+
+    poses: Matrix
+    findings: Findings
+    chained: Floats
+    fields: Floats | None = None
+    #: The standard error of the size of the whole path, as a share of it.
+    scale_doubt: float = 0.0
+
+    @classmethod
+    def empty(cls, count: int, ndim: int) -> "Fitted":
+        """Return the fit of no frame."""
+        scores, evidence, gains, noise, spread, last = np.zeros((6, count))
+        findings = Findings(
+            scores, evidence, gains, np.zeros((count, ndim)), noise, spread, last
+        )
+        poses = np.full((count, ndim + 1, ndim + 1), np.nan)
+        return cls(poses, findings, np.zeros((count, ndim)))
+
+    def note(self, run: list[int], findings: Findings, shared: int) -> None:
+        """Keep a run's findings; its first `shared` frames end the run before."""
+        if shared:
+            both = self.findings.variance[run[:shared]] + findings.variance[:shared]
+            self.chained[run[shared:]] = (
+                self.chained[run[shared - 1]] + both.sum(0) / shared**2
+            )
+        for ours, theirs in zip(self.findings, findings, strict=True):
+            ours[run[shared:]] = theirs[shared:]
+
+
+def group_of(
+    series: Series, run: list[int], poses: Matrix, model: str, path: Path
+) -> Group:
+    """Return a run's frames as they lie on the first of them."""
+    motions = [Motion(pose) for pose in poses[run] @ np.linalg.inv(poses[run[0]])]
+    kind = Matrices(model, series.grid_of(run[0]))
+    return Group(
+        series, run, motions, kind, patchy=path.pool > 1, evolving=path.evolves
+    )
+
+
+def sample_groups(series: Series, path: Path, model: str) -> tuple[Series, list[Group]]:
+    """Return few frames or pools, from all through the stack, and their groups."""
+    runs = [run for scene in path.scenes for run in path.runs(scene)]
+    usual = sum(map(len, runs)) // max(len(runs), 1) // path.pool
+    chosen = spread(range(len(runs)), max(_CAMERA_SAMPLE // max(usual, 2), 1))
+    runs = (
+        [runs[which] for which in chosen]
+        if len(chosen) > 1
+        else sorted(runs, key=len)[-1:]
+    )
+    pools: list[list[int]] = []
+    numbers = []
+    for run in runs:
+        size = max(min(path.pool, len(run) // 4), 1)
+        starts = spread(
+            range(0, len(run) - size + 1, size), max(_CAMERA_SAMPLE // len(runs), 2)
+        )
+        numbers.append(list(range(len(pools), len(pools) + len(starts))))
+        pools += [run[start : start + size] for start in starts]
+    pooled, poses = series.pooled(pools), path.poses[[p[len(p) // 2] for p in pools]]
+    return pooled, [group_of(pooled, some, poses, model, path) for some in numbers]
+
+
+def fit_poses(
+    series: Series, path: Path, model: str, *, pairwise: bool, tolerance: float
+) -> Fitted:
+    """Fit every placed frame. Each scene begins where the one before it ended."""
+    fitted = Fitted.empty(len(series), len(series.grid.shape))
+
+    def settled(run: list[int]) -> tuple[Matrix, Findings]:
+        group = group_of(series, run, path.poses, model, path)
+        findings = group.settle(tolerance)
+        return np.array([motion.pose for motion in group.motions]), findings
+
+    runs = [run for scene in path.scenes for run in path.runs(scene, pairwise=pairwise)]
+    last, nearest = np.eye(fitted.poses.shape[1]), Matrices(model, series.grid).nearest
+    for run, (poses, findings) in zip(
+        runs, each_run(series, runs, settled), strict=True
+    ):
+        shared = int(np.count_nonzero(~np.isnan(fitted.poses[run, 0, 0])))
+        known = fitted.poses[run[:shared]] if shared else last[None]
+        joins = np.linalg.solve(poses[: len(known)], known)
+        fitted.poses[run[shared:]] = poses[shared:] @ nearest(joins.mean(axis=0))
+        fitted.note(run, findings, shared)
+        last = fitted.poses[run[-1]]
+    return fitted
+
+
+def each_run(
+    series: Series, runs: list[list[int]], work: Callable[[list[int]], T]
+) -> Iterable[T]:
+    """Yield the work's result for each run; short runs share out the threads themselves."""
+    total = sum(map(len, runs))
+    if total < 6 * len(runs) and len(runs) > 1:
+        yield from series.map(lambda place: work(runs[place]), range(len(runs)))
+        return
+    done = 0
+    for run in runs:
+        with _progress.stage(done / total, (done + len(run)) / total):
+            result = work(run)
+        yield result
+        done += len(run)

@@ -1,0 +1,166 @@
+"""Two pictures of unlike content, such as two stains, matched by mutual information."""
+
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_resample.align._fit import information
+from napari_resample.align._fit.rounds import Findings
+from napari_resample.align._fit.scenes import Fitted
+from napari_resample.align._fit.steps import Fitter
+from napari_resample.align._fit.template import template_of_one
+from napari_resample.align._link.path import Path
+from napari_resample.align._link.tracking import details_of, track
+from napari_resample.align._models.matrices import Matrices
+from napari_resample.align._models.model import Motion
+from napari_resample.align._models.poses import only_shifts, shifted
+from napari_resample.align._prepare.pictures import (
+    Matrix,
+    Picture,
+    Vector,
+    has_contrast,
+)
+from napari_resample.align._prepare.series import Series
+from napari_resample.align._search.details import search_bins
+
+_TOLERANCE = 0.001
+# Two views that lead to a fit are enough, and one is if it explains this much.
+_PLAIN = 0.7
+# How many times the information at other places a pose that no view found must have.
+_STANDS_OUT = 2.0
+# A few cells fit others like them at some angle or place, by chance a little better.
+# So a long shift, and a turn, must each have this many times the information.
+_HEAD_START = 1.5
+# Pixels. So near to no motion, the size of the step decides between rivals.
+_CLOSE = 3
+
+
+def fit_unlike(
+    fixed: Picture, moving: Picture, model: str, reach: Vector
+) -> tuple[Path, Fitted]:
+    """Search views of the pictures that may correlate, and fit what each finds."""
+    ndim = len(reach)
+    path, fitted = Path.empty(2, ndim), Fitted.empty(2, ndim)
+    if not (has_contrast(fixed.image) and has_contrast(moving.image)):
+        return path, fitted
+    pair = _Pair(information.equalised(fixed), information.equalised(moving))
+    unmoved = pair.fitted(np.eye(ndim + 1), "translation")
+    found = [(unmoved, False)] if pair.stands_out(unmoved.pose) else []
+    for name in dict.fromkeys(["translation", model]):
+        for start, tied in itertools.islice(pair.starts(name, reach), 2):
+            found.append((pair.fitted(start, name), tied))
+            if found[-1][0].score > _PLAIN:
+                break
+    if not found:
+        return path, fitted
+
+    def merit(fit: _Fit) -> float:
+        lengths = fixed.grid.spacing * fixed.grid.shape
+        far = bool(np.abs(fit.pose[:-1, -1] / lengths).max() > 0.1)
+        turned = bool(np.abs(fit.pose[:-1, :-1] - np.eye(ndim)).max() > 0.1)
+        return fit.total / _HEAD_START ** (far + turned)
+
+    best, tied = max(found, key=lambda each: merit(each[0]))
+    if only_shifts(best.pose) and model != "translation":
+        best = pair.fitted(best.pose, model)
+    best = _joined(
+        best, pair.fitted(best.pose, model, backwards=True), Matrices(model, fixed.grid)
+    )
+    both = np.ones(2)
+    fitted.findings = Findings(
+        best.score * both,
+        np.inf * both,
+        both,
+        np.outer(both, best.centre / 2),
+        0 * both,
+        both * (best.overall / 2) ** 0.5,
+        both * best.last_step,
+    )
+    path.poses = fitted.poses = np.array([np.eye(ndim + 1), best.pose])
+    path.scenes = [[0, 1]]
+    if tied and np.abs(best.pose[:-1, -1] / fixed.grid.spacing).max() > _CLOSE:
+        path.ties = {1}
+    return path, fitted
+
+
+class _Fit(NamedTuple):
+    """A pose, the dependence under it, all the information, and a `Doubt`'s variances."""
+
+    score: float
+    total: float
+    pose: Matrix
+    centre: Vector
+    overall: float
+    last_step: float
+
+
+def _joined(first: _Fit, second: _Fit, model: Matrices) -> _Fit:
+    """Average the fits of each picture to the other, if both have found one peak."""
+    apart = np.linalg.norm(
+        model.in_pixels(model.terms(first.pose) - model.terms(second.pose))
+    )
+    if apart > _CLOSE or second.score < 0.98 * first.score:
+        return first
+    share = (first.overall + 1e-12) / (first.overall + second.overall + 2e-12)
+    pose = model.nearest(first.pose + share * (second.pose - first.pose))
+    return (second if share > 0.5 else first)._replace(pose=pose)
+
+
+class _Pair:
+    """Two equalised pictures. Poses take places in the first to places in the second."""
+
+    def __init__(self, fixed: Picture, moving: Picture) -> None:
+        self._pictures = fixed, moving
+        # The fit predicts one image from the other, and a stain that only tells tissues
+        # apart predicts little. The more varied image is therefore the first template.
+        self._swapped = information.entropy(moving) > information.entropy(fixed) + 0.1
+
+    def starts(self, model: str, reach: Vector) -> Iterator[tuple[Matrix, bool]]:
+        """Yield the poses at which views match, and whether each was a tie."""
+        bins = search_bins(
+            tuple(np.min([p.grid.shape for p in self._pictures], axis=0))
+        )
+        for views in information.likenesses(*self._pictures):
+            coarse = Series.of([view.binned(bins) for view in views])
+            path = track(coarse, details_of(coarse), model, reach)
+            if path.scenes:
+                yield path.poses[1], bool(path.ties)
+
+    def fitted(self, start: Matrix, name: str, *, backwards: bool = False) -> _Fit:
+        """Climb from a pose to the most information."""
+        swapped = self._swapped != backwards
+        ours, theirs = self._pictures[:: -1 if swapped else 1]
+        model = Matrices(name, ours.grid)
+        motion, reading = Fitter(template_of_one(ours), model, patchy=True).follow(
+            theirs,
+            Motion(np.linalg.inv(start) if swapped else start),
+            tolerance=_TOLERANCE,
+            steps=30,
+            recolour=information.recoloured,
+        )
+        pose = np.linalg.inv(motion.pose) if swapped else motion.pose
+        doubt, excess = reading.doubt, max(reading.doubt.excess, 1)
+        last_step = float(np.linalg.norm(model.in_pixels(reading.change)))
+        score, total = self._dependence(pose)
+        return _Fit(
+            score, total, pose, doubt.centre * excess, doubt.overall * excess, last_step
+        )
+
+    def stands_out(self, pose: Matrix) -> bool:
+        """Tell whether a pose has far more information than others some way off."""
+        sizes = np.minimum(*(p.grid.spacing * p.grid.shape for p in self._pictures))
+        down, across = np.diag(sizes)[-2:] / 8
+        ways = [a * down + b * across for a in (-1, 0, 1) for b in (-1, 0, 1) if a or b]
+        others = max(self._dependence(pose @ shifted(way))[0] for way in ways)
+        ours, theirs = -np.log1p(-np.square([self._dependence(pose)[0], others]))
+        return bool(ours > _STANDS_OUT * theirs)
+
+    def _dependence(self, pose: Matrix) -> tuple[float, float]:
+        fixed, moving = self._pictures
+        moved = moving.seen_on(fixed.grid, pose, "spline3").on(fixed.grid.shape)
+        score = information.dependence(fixed.image, moved)
+        # A small overlap is easier to match, so each pixel of it counts.
+        shared = np.count_nonzero(~np.isnan(fixed.image + moved))
+        return score, -float(np.log1p(-min(score**2, 0.999999))) * shared

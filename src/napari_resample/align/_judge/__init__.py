@@ -1,0 +1,1 @@
+"""Stage 5: scores, uncertainties and flags, from the final transforms."""

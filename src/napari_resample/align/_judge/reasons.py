@@ -1,0 +1,61 @@
+"""Which frames not to trust, and why."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from napari_resample.align._fit.rounds import Findings
+from napari_resample.align._link.path import Path
+from napari_resample.align._prepare.pictures import Vector
+
+BLANK = "it is blank"
+UNMATCHED = "it matches no other frame"
+NOT_IN_REFERENCE = "it does not match the reference"
+TOO_FAR = "it has moved further than the largest shift allowed"
+UNSETTLED = "its fit did not settle"
+NEW_SCENE = "it begins another scene, which nothing ties to the one before"
+TIED = "the specimen repeats, and another shift fits as well"
+UNLIKE = "it is far dimmer or more blurred than its neighbours"
+FAINT = "it shows too little to be placed within a pixel"
+DISAGREEING = "its parts disagree about the motion"
+
+#: Frames with these reasons have no motion of their own, and take their neighbours'.
+UNMEASURED = (BLANK, UNMATCHED, NOT_IN_REFERENCE, TOO_FAR, UNSETTLED)
+
+# Deviations of chance: too few for a frame, where its neighbours have plenty.
+_TOO_FEW, _PLENTY = 3.0, 8.0
+# Pixels over the frame: an error of one is three of the first, and the second is one.
+_FAINT, _DISAGREEING = 0.4, 1.0
+_UNSETTLED = 0.25
+# The share of its neighbours' score or gain that a frame must have.
+_UNLIKE, _NEIGHBOURS = 0.2, 15
+
+
+def judged(path: Path, findings: Findings, placed: NDArray[np.bool_]) -> list[str]:
+    """Return a reason for each frame that the final fit does not bear out, else ''."""
+    reasons = np.full(len(placed), UNMATCHED, object)
+    reasons[list(path.blank)] = BLANK
+    if not placed.any():
+        return list(reasons)
+    scores, evidence, gains, _, noise, spread, last_step = (f[placed] for f in findings)
+
+    def usual(values: Vector) -> Vector:
+        return np.asarray(ndimage.median_filter(values, _NEIGHBOURS, mode="reflect"))
+
+    # Where frames were pooled, a weak one is no worse than its neighbours.
+    telling = (usual(evidence) > _PLENTY) | (path.pool == 1)
+    unlike = telling & (
+        (scores < _UNLIKE * usual(scores)) | (gains < _UNLIKE * usual(gains))
+    )
+    reasons[placed] = np.select(
+        [
+            (telling & (evidence < _TOO_FEW)) | (unlike & (evidence < _PLENTY)),
+            last_step > np.maximum(_UNSETTLED, spread),
+            unlike,
+            noise > _FAINT,
+            spread > _DISAGREEING,
+        ],
+        [UNMATCHED, UNSETTLED, UNLIKE, FAINT, DISAGREEING],
+        "",
+    )
+    return [str(reason) for reason in reasons]

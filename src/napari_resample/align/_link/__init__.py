@@ -1,0 +1,1 @@
+"""Stage 3: make one rough path out of many matches."""

@@ -1,0 +1,146 @@
+"""Motion that a matrix describes: a shift, and perhaps a turn, a scale and a shear."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from napari_resample.align._models.model import Doubt, Floats, Forces, Motion
+from napari_resample.align._prepare.pictures import (
+    SHORTEST_AXIS,
+    Grid,
+    Matrix,
+    Patch,
+    Picture,
+    Vector,
+)
+
+_MOST_STRETCH = 2.5
+# A direction with less than this share of the stiffest's is left alone, as stripes are
+# along themselves. It is then unknown by so many pixels.
+_SLACK, _UNKNOWN = 1e-5, 10.0
+
+
+class Matrices:
+    """A family of poses for frames on `grid`.
+
+    A change is a (d, d + 1) matrix: how far it moves ``(p - grid.centre, 1)``.
+    """
+
+    def __init__(self, name: str, grid: Grid) -> None:
+        self.name, self.grid, ndim = name, grid, len(grid.shape)
+        self.turns = name != "translation"
+        self.scales = name in ("similarity", "affine")
+        unit = np.eye(ndim + 1)
+        axes = [axis for axis in range(ndim) if grid.shape[axis] >= SHORTEST_AXIS]
+        changes = [np.outer(unit[i], unit[-1]) for i in axes]
+        if name == "affine":
+            changes += [np.outer(unit[i], unit[j]) for i in axes for j in axes]
+        elif self.turns:
+            for i, j in itertools.combinations(axes, 2):
+                changes.append(np.outer(unit[j], unit[i]) - np.outer(unit[i], unit[j]))
+        if name == "similarity":
+            changes.append(np.diag([1.0] * ndim + [0.0]))
+        self._from_centre = unit.copy()
+        self._from_centre[:-1, -1] = -grid.centre
+        levers = np.append(grid.spacing * grid.shape / 12**0.5, 1)
+        self._scale = levers / grid.spacing[:, None]
+        generators = np.reshape(changes, (-1, ndim + 1, ndim + 1))[:, :-1]
+        sizes = np.linalg.norm(self.in_pixels(generators), axis=(1, 2), keepdims=True)
+        self.generators = generators / sizes
+
+    def sample(self, frame: Picture, grid: Grid, motion: Motion, kernel: str) -> Patch:
+        """Return the frame as it lies on a template's grid."""
+        return frame.seen_on(grid, motion.pose, kernel)
+
+    def solver(self, centres: Sequence[Vector], stiffness: Floats) -> "MatrixSolver":
+        """Prepare for cells with these centres along each axis."""
+        return MatrixSolver(self, centres)
+
+    def changed(self, motion: Motion, change: Floats) -> Motion:
+        """Return the motion after a change, unless that collapses or flips the frame."""
+        step = np.eye(len(motion.pose))
+        step[:-1] += change @ self._from_centre
+        pose = self.nearest(motion.pose @ step)
+        if self.scales:
+            stretches = np.linalg.svd(pose[:-1, :-1], compute_uv=False)
+            if np.linalg.det(pose) <= 0 or not (
+                1 / _MOST_STRETCH < stretches[-1] <= stretches[0] < _MOST_STRETCH
+            ):
+                return motion
+        return Motion(pose)
+
+    def in_pixels(self, change: Floats) -> Floats:
+        """Scale changes so that the norm of each is the RMS distance that it moves."""
+        return np.asarray(change * self._scale)
+
+    def terms(self, poses: Matrix) -> Floats:
+        """Write poses as changes from the identity."""
+        steps = poses - np.eye(poses.shape[-1])
+        return np.asarray(steps[..., :-1, :] @ np.linalg.inv(self._from_centre))
+
+    def nearest(self, pose: Matrix) -> Matrix:
+        """Return the member of the family that agrees best about the grid's centre."""
+        if self.name in ("translation", "affine"):
+            return pose
+        left, stretches, right = np.linalg.svd(pose[:-1, :-1])
+        linear = left @ right * (stretches.mean() if self.scales else 1)
+        member = pose.copy()
+        member[:-1, -1] += (pose[:-1, :-1] - linear) @ self.grid.centre
+        member[:-1, :-1] = linear
+        return member
+
+
+class MatrixSolver:
+    """Weighted least squares over the cells."""
+
+    def __init__(self, model: Matrices, centres: Sequence[Vector]) -> None:
+        self._model = model
+        about = [c - m for c, m in zip(centres, model.grid.centre, strict=True)]
+        places = np.array(np.meshgrid(*about, [1.0], indexing="ij"))
+        # How far each parameter moves each cell: (parameters, d, cells).
+        self._moves = model.generators @ places.reshape(len(places), -1)
+        self._rows = self._moves.reshape(len(self._moves), places[:-1].size)
+
+    def solve(self, motion: Motion, forces: Forces) -> tuple[Floats, Floats]:
+        """Return the best change, and the error (d, cells) that it takes away."""
+        error = self._covariance(forces, 0) @ np.einsum(
+            "pn,n", self._rows, forces.pulls.ravel()
+        )
+        change = -np.einsum("p,pij", error, self._model.generators)
+        return change, np.einsum("p,pdc->dc", error, self._moves)
+
+    def doubt(self, motion: Motion, left: Forces, parts: NDArray[np.intp]) -> Doubt:
+        """Judge a fit by the forces that it leaves; `parts` numbers each cell's part."""
+        generators, covariance = (
+            self._model.generators,
+            self._covariance(left, _UNKNOWN**2),
+        )
+        count, total = len(generators), parts.max() + 1
+        by_cell = np.einsum("pdc,dc->pc", self._moves, left.pulls)
+        by_part = np.reshape([np.bincount(parts, p) for p in by_cell], (count, total))
+        scatter = np.einsum("pk,pq,qk", by_part, self._covariance(left, 0), by_part)
+        # The fit itself takes up the scatter of about as many parts as it has terms.
+        shares = np.bincount(parts, np.einsum("ddc->c", left.stiffness))
+        telling = shares.sum() ** 2 / max(np.square(shares).sum(), 1e-300)
+        free = max(1 - count / len(left.pulls) / max(telling, 1), 0.3)
+        middle = np.linalg.inv(motion.pose)[:, -1]
+        middle[:-1] -= self._model.grid.centre
+        at_middle = generators @ middle
+        return Doubt(
+            np.einsum("pij,pq,qij->ij", generators, covariance, generators),
+            np.einsum("pi,pq,qi->i", at_middle, covariance, at_middle),
+            float(np.trace(covariance)),
+            float(scatter / max(count, 1) / free),
+        )
+
+    def _covariance(self, forces: Forces, unknown: float) -> Floats:
+        pulled = np.einsum("dec,pec->pdc", forces.stiffness, self._moves)
+        normal = np.einsum("pn,qn", self._rows, pulled.reshape(self._rows.shape))
+        strengths, turn = np.linalg.eigh(normal)
+        known = strengths > max(_SLACK * strengths.max(initial=0), _UNKNOWN**-2)
+        return np.asarray(
+            (turn * np.where(known, 1 / np.where(known, strengths, 1), unknown))
+            @ turn.T
+        )

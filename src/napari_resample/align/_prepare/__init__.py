@@ -1,0 +1,1 @@
+"""Stage 1: read the frames, and take out what is not the specimen."""

@@ -1,0 +1,185 @@
+"""Pixels that show no specimen at all: hot ones, cosmic rays, margins and text."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage, spatial
+
+from napari_resample.align._prepare.pictures import has_contrast
+from napari_resample.align._prepare.smoothing import filled, local_mean, typical
+
+Plane = NDArray[np.float32]
+Pixels = tuple[NDArray[np.intp], ...]
+
+_AROUND = [step for step in itertools.product((-1, 0, 1), repeat=2) if any(step)]
+_SIGNS = np.array([-1, -1, 1], np.float32)[:, None, None]
+# Fewer pixels a side than this cannot tell a blemish from chance.
+SMALLEST_SIDE = 16
+# Mean deviations by which a cosmic ray outshines its neighbours.
+_STRIKE = 10
+# A specimen's own black or white is met beside its flat areas more often than this.
+_SELDOM = 0.15
+
+
+def spikes(plane: Plane) -> NDArray[np.bool_]:
+    """Mark pixels that stand out from their neighbours more than optics allows."""
+    padded = np.pad(plane, 1, "reflect")
+    height, width = plane.shape
+    # The very highest neighbour may be hot too.
+    top, highest, lowest = np.full((3, height, width), np.inf, np.float32) * _SIGNS
+    for down, across in _AROUND:
+        other = padded[1 + down :, 1 + across :][:height, :width]
+        np.fmax(highest, np.minimum(top, other), out=highest)
+        np.fmax(top, other, out=top)
+        np.fmin(lowest, other, out=lowest)
+    few = highest < lowest
+    highest[few] = lowest[few] = np.nan
+    spread = highest - lowest
+    excess = np.maximum(plane - highest, lowest - plane)
+    return np.asarray(excess > 3 * spread + _mean(spread) / 2)
+
+
+def mend(image: Plane, pixels: Pixels) -> None:
+    """Give `pixels` the median of their neighbours, in every plane of `image`."""
+    where: tuple[Any, ...] = (..., *pixels)
+    image[where] = np.median(_neighbours(image, pixels), axis=-1)
+
+
+def mend_strikes(image: Plane) -> None:
+    """Mend the cosmic rays in an image whose mean deviation is about 1."""
+    if not np.fmax.reduce(image, None) > _STRIKE:
+        return
+    bright = np.nonzero(image > _STRIKE)
+    around = _neighbours(image, bright)
+    struck = image[bright] - around.max(axis=-1) > 3 * np.ptp(around, axis=-1) + _STRIKE
+    mend(image, tuple(places[struck] for places in bright))
+
+
+def is_resolved(plane: Plane) -> bool:
+    """Tell whether neighbours are alike, so that lone pixels are not the specimen."""
+    values = _filled(plane).clip(-3, 3)
+    values -= values.mean()
+    return _mean(values[1:] * values[:-1]) > 0.2 * _mean(values**2)
+
+
+def dead_areas(
+    first: Plane, constant: NDArray[np.bool_], planes: Sequence[Plane]
+) -> Any:
+    """Mark the flat areas that never change, and against which the specimen ends.
+
+    `constant` marks the pixels that have the value of `first` in every frame.
+    """
+    if constant.all() or not constant.any():
+        return np.zeros_like(constant)
+    values = np.where(constant, first, np.float32(np.nan))
+    flat = np.zeros_like(constant)
+    for axis in (0, 1):
+        lines, marks = values.swapaxes(0, axis), flat.swapaxes(0, axis)
+        same = lines[1:] == lines[:-1]
+        marks[1:] |= same
+        marks[:-1] |= same
+    # Detail that never changes is a still specimen without noise.
+    if np.count_nonzero(constant & ~flat) > 0.1 * constant.size:
+        return np.zeros_like(constant)
+    areas, count = ndimage.label(flat)
+    beside = ndimage.maximum_filter(areas, 3) * ~constant
+    ring = np.nonzero(beside)
+    theirs = ndimage.maximum_filter(np.where(flat, first, -np.inf), 3)[ring]
+    alike = np.mean([plane[ring] == theirs for plane in planes], axis=0)
+    sizes = np.bincount(beside[ring], minlength=count + 1)
+    dead = np.bincount(beside[ring], alike, count + 1) < _SELDOM * sizes
+    return dead[areas]
+
+
+def beyond_the_stop(planes: Sequence[Plane]) -> NDArray[np.bool_] | None:
+    """Mark the dark around a convex aperture that never moves, and its blurred rim.
+
+    If that is a still specimen's own outline, what lies within tells the same.
+    """
+    smooth = [local_mean(filled(plane, ~np.isnan(plane)), 3) for plane in planes]
+    ever = np.max(smooth, axis=0)
+    corners = ever[:: ever.shape[0] - 1, :: ever.shape[1] - 1]
+    dark, bright = float(corners.min()), typical(ever)
+    lit = ever > dark + 0.12 * (bright - dark)
+    if not 0.4 < lit.mean() < 0.997 or ever[~lit].std() > 0.06 * (bright - dark):
+        return None
+    lit, without_holes = ndimage.binary_fill_holes(lit), lit
+    if without_holes.sum() < 0.95 * lit.sum() or lit.mean() > 0.997:
+        return None
+    inside = ndimage.distance_transform_edt(lit)
+    rim = (inside > 1) & (inside < 3)
+    if np.count_nonzero(rim) < 24:
+        return None
+    outline = np.argwhere(lit & ~ndimage.binary_erosion(lit))
+    if spatial.ConvexHull(outline, qhull_options="QJ").volume > 1.01 * lit.sum():
+        return None
+    # The rim is lit in every frame, and the light rises steeply there.
+    height = np.median(ever[(inside > 6) & (inside < 9)]) - dark
+    steady = np.min([np.quantile(plane[rim] - dark, 0.75) for plane in smooth])
+    solid = max(np.quantile(plane[rim] - dark, 0.1) for plane in smooth)
+    if not min(steady, solid) > 0.1 * height > 0.03 * (bright - dark):
+        return None
+    top = dark + 0.9 * height
+    blur = next(
+        (n for n in range(2, 9) if np.median(ever[np.rint(inside) == n]) > top), 0
+    )
+    return np.asarray(inside < blur + 1.5) if blur else None
+
+
+def inks(dead: NDArray[np.bool_], planes: Sequence[Plane]) -> list[float]:
+    """Return the values of dead areas that lie beyond all that the specimen shows.
+
+    Text that changes, such as a time stamp, is written in the same ones.
+    """
+    values = np.unique(planes[0][dead]).tolist()
+    if not 0 < len(values) < 4:
+        return []
+    live = planes[0][~np.isin(planes[0], values) & ~np.isnan(planes[0])]
+    low, high = np.quantile(live, [0.001, 0.999]) if live.size else (-np.inf, np.inf)
+    clear = 0.05 * (high - low)
+    return [value for value in values if not low - clear <= value <= high + clear]
+
+
+def clear_padding(image: Plane) -> None:
+    """Mark as unknown the bands of one value that an earlier move left at the edges."""
+    for axis in range(-2, 0):
+        for lines in (image.swapaxes(0, axis), image.swapaxes(0, axis)[::-1]):
+            value, width = lines[0].flat[lines[0].size // 2], 0
+            if np.isnan(value):
+                continue
+            while (
+                width < len(lines) // 2 and not (np.abs(lines[width] - value) > 0).any()
+            ):
+                width += 1
+            inside = lines[width : width + 2]
+            if (
+                width
+                and np.mean(inside == value) < 2 * _SELDOM
+                and has_contrast(inside[0])
+            ):
+                lines[:width] = np.nan
+
+
+def _neighbours(image: Plane, pixels: Pixels) -> Plane:
+    rows, columns = (
+        # Mirrored at the edges, so that no pixel is its own neighbour.
+        length - 1 - np.abs(length - 1 - np.abs(np.add.outer(places, steps)))
+        for places, steps, length in zip(
+            pixels[-2:], np.transpose(_AROUND), image.shape[-2:], strict=True
+        )
+    )
+    planes = (places[:, np.newaxis] for places in pixels[:-2])
+    where: tuple[Any, ...] = (..., *planes, rows, columns)
+    return np.asarray(image[where])
+
+
+def _mean(values: Plane) -> float:
+    known = ~np.isnan(values)
+    return float(values.sum(where=known)) / max(int(known.sum()), 1)
+
+
+def _filled(part: Plane) -> Plane:
+    return np.nan_to_num(part - np.float32(_mean(part)))

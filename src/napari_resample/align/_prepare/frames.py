@@ -1,0 +1,233 @@
+"""A stack as the estimator sees it: one clean float32 picture at a time."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from napari_resample import _progress
+from napari_resample.align._layout import Layout
+from napari_resample.align._prepare import blemishes
+from napari_resample.align._prepare.fetching import Fetcher
+from napari_resample.align._prepare.haze import Haze
+from napari_resample.align._prepare.pictures import (
+    Grid,
+    Image,
+    Picture,
+    Vector,
+    box_around,
+    has_contrast,
+    shrunk,
+)
+from napari_resample.align._prepare.ripple import Waves
+from napari_resample.align._prepare.series import Series, spread
+from napari_resample.align._prepare.smoothing import filled, local_mean
+
+# The frames that are searched for the camera's blemishes.
+_INSPECTED = 8
+# More pixels than this in a plane cost memory and add no exactness that counts.
+_MOST_PIXELS = 4_500_000
+
+
+class Frames:
+    """Reads frames, with NaN wherever a pixel must be ignored.
+
+    They are cut to the box around the mask and scaled to a tame range. Hot pixels are
+    mended and dead areas left out, or they would hold every estimate at zero.
+    """
+
+    def __init__(
+        self,
+        stack: Any,
+        layout: Layout,
+        channel: int | None,
+        mask: NDArray[np.bool_] | None,
+        spacing: Vector,
+    ) -> None:
+        self._layout, self._channel = layout, channel
+        self._fetcher = Fetcher(stack, layout.series)
+        self.count = int(stack.shape[layout.series])
+        self.whole = Grid.centred(layout.frame_shape(stack.shape), spacing)
+        self._box = tuple(slice(0, n) for n in self.whole.shape)
+        self._ignored = None
+        if mask is not None:
+            self._box = box_around(mask)
+            self._ignored = None if mask[self._box].all() else ~mask[self._box]
+        corner = [side.start for side in self._box]
+        self.grid = self.whole.part(corner, [s.stop - s.start for s in self._box])
+        self.grid = self.grid.resized(working_shape(self.grid.shape))
+        self._scale = self._typical_values()
+        self._hot: blemishes.Pixels | None = None
+        self._dead: NDArray[np.bool_] | None = None
+        self._haze: Haze | None = None
+        self._ripple: Waves | None = None
+        self._inks: list[float] = []
+        self._resolved = self._inspected = False
+        if min(self.grid.shape[-2:]) >= blemishes.SMALLEST_SIDE:
+            self._inspect()
+
+    def series(self, workers: int | None) -> Series:
+        """Return the frames as the later stages take them."""
+        return Series(self._picture, self.count, self.grid, workers)
+
+    def like_a_frame(self, image: NDArray[Any]) -> Picture:
+        """Return a reference image cut, masked and cleaned as the frames are."""
+        raw = self._trimmed(_real(image))
+        if (scale := _scale_of(raw)) is None:
+            raise ValueError("the reference image is blank where it is measured")
+        return Picture(self._cleaned(_scaled(raw, scale)), self.grid)
+
+    def _picture(self, index: int) -> Picture:
+        raw, scale = self._read(index), self._scale
+        if self._layout.is_of_channels:
+            # Channels share no scale, and the brightest must not outvote the rest.
+            scale = _scale_of(raw) or scale
+        return Picture(self._cleaned(_scaled(raw, scale)), self.grid)
+
+    def _cleaned(self, image: Image) -> Image:
+        for ink in self._inks:
+            image[image == np.float32(ink)] = np.nan
+        if self._hot is not None:
+            blemishes.mend(image, self._hot)
+        if self._resolved:
+            blemishes.mend_strikes(image)
+        if self._dead is not None:
+            np.copyto(image, np.float32(np.nan), where=self._dead)
+        if self._inspected:
+            blemishes.clear_padding(image)
+        if self._haze is not None and has_contrast(image):
+            image -= self._haze.of(image)
+        if self._ripple is not None and has_contrast(image):
+            image -= self._ripple.of(image)
+        return image
+
+    def _read(self, index: int) -> NDArray[Any]:
+        layout = self._layout
+        where = list(layout.index(index))
+        if self._channel is not None and layout.channels:
+            where[layout.channels[0]] = slice(self._channel, self._channel + 1)
+        data = _real(self._fetcher[tuple(where)])
+        channels = tuple(axis - (axis > layout.series) for axis in layout.channels)
+        if all(data.shape[axis] == 1 for axis in channels):
+            return self._trimmed(data.squeeze(channels))
+        with np.errstate(invalid="ignore"):
+            mean = data.mean(channels, dtype=np.result_type(data.dtype, np.float32))
+        return self._trimmed(mean)
+
+    def _trimmed(self, data: NDArray[Any]) -> NDArray[Any]:
+        data = data[self._box]
+        if self._ignored is not None:
+            data = np.where(self._ignored, np.float32(np.nan), data)
+        return data if data.shape == self.grid.shape else shrunk(data, self.grid.shape)
+
+    def _typical_values(self) -> tuple[float, float]:
+        """Return the mean and mean deviation of the first frame that has contrast."""
+        for index in range(self.count):
+            _progress.advance(0.0)
+            if scale := _scale_of(self._read(index)):
+                return scale
+        return 0.0, 1.0
+
+    def _inspect(self) -> None:
+        planes = list(self._planes())
+        if len(planes) > 1:
+            votes = sum(blemishes.spikes(plane).view(np.uint8) for plane in planes)
+            hot = np.nonzero(np.asarray(votes) >= len(planes) - len(planes) // 4)
+            constant = np.all([plane == planes[0] for plane in planes[1:]], axis=0)
+            dead = blemishes.dead_areas(planes[0], constant, planes)
+            self._inks = blemishes.inks(dead, planes)
+            for ink in self._inks:
+                # Digits are written over a ground of their own.
+                often = np.sum([plane == ink for plane in planes], axis=0) > 1
+                dead |= local_mean(often, 3) > 0.3
+            if hot[0].size:
+                self._hot = hot
+                for plane in planes:
+                    blemishes.mend(plane, hot)
+            if not self._layout.is_of_channels:
+                stop = blemishes.beyond_the_stop(planes)
+                dead = dead if stop is None else dead | stop
+            self._dead = dead if dead.any() else None
+            self._resolved = any(map(blemishes.is_resolved, planes))
+        self._inspected = True
+        if len(planes) > 1 and not self._layout.is_of_channels:
+            planes = [self._cleaned(plane) for plane in planes]
+            if (haze := Haze(self.grid.shape)).dominates(planes):
+                self._haze = haze
+                planes = [plane - haze.of(plane) for plane in planes]
+            changes = [a - b for a, b in itertools.pairwise(planes[:4])]
+            del planes
+            waves = Waves([filled(change, ~np.isnan(change)) for change in changes])
+            self._ripple = waves if waves.are_ripple else None
+
+    def _planes(self) -> Iterator[Image]:
+        """Yield frames from all through the stack, volumes flattened; none blank."""
+        for index in spread(range(self.count), _INSPECTED):
+            _progress.advance(0.0)
+            image = self._picture(index).image
+            if has_contrast(plane := image if image.ndim == 2 else image.mean(axis=0)):
+                yield plane
+
+
+def lone_pictures(
+    images: Sequence[NDArray[Any]], grids: Sequence[Grid], spacing: Vector
+) -> list[Picture]:
+    """Return the known part of each image, all with pixels of about one size."""
+    arrays = [_real(image) for image in images]
+    boxes = [box_around(np.isfinite(array)) for array in arrays]
+    parts = [
+        grid.part([side.start for side in box], array[box].shape)
+        for array, box, grid in zip(arrays, boxes, grids, strict=True)
+    ]
+    smallest = np.min([part.shape * part.spacing / spacing for part in parts], axis=0)
+    spacing = (
+        spacing
+        * np.ceil(smallest)
+        / working_shape(tuple(np.ceil(smallest).astype(int).tolist()))
+    )
+    pictures = []
+    for array, box, part in zip(arrays, boxes, parts, strict=True):
+        shape = tuple(max(round(n), 1) for n in part.shape * part.spacing / spacing)
+        raw = array[box] if shape == part.shape else shrunk(array[box], shape)
+        image = _scaled(raw, _scale_of(raw) or (0, 1))
+        if min(shape[-2:]) >= blemishes.SMALLEST_SIDE:
+            blemishes.clear_padding(image)
+        pictures.append(Picture(image, part.resized(shape)))
+    return pictures
+
+
+def working_shape(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """Return the size at which frames of this shape are measured."""
+    factor = math.ceil(math.sqrt(math.prod(shape[-2:]) / _MOST_PIXELS))
+    return (*shape[:-2], *(max(n // factor, min(n, 64)) for n in shape[-2:]))
+
+
+def _scale_of(raw: NDArray[Any]) -> tuple[float, float] | None:
+    """Return the mean and the mean deviation, unless the image is blank."""
+    values = raw[np.isfinite(raw)].astype(np.float64)
+    if not has_contrast(values):
+        return None
+    level = float(values.mean())
+    return level, float(np.abs(values - level).mean())
+
+
+def _scaled(raw: NDArray[Any], scale: tuple[float, float]) -> Image:
+    # Scaling first keeps any range of values within reach of float32.
+    working = np.result_type(raw.dtype, np.float32)
+    with np.errstate(over="ignore"):
+        frame = np.subtract(raw, scale[0], dtype=working, order="C")
+        frame /= scale[1]
+        image: Image = frame.astype(np.float32, copy=False)
+    if raw.dtype.kind == "f":
+        image[np.isinf(image)] = np.nan
+    return image
+
+
+def _real(data: NDArray[Any]) -> NDArray[Any]:
+    data = np.abs(data) if data.dtype.kind == "c" else data
+    if np.ma.isMaskedArray(data):
+        data = np.ma.filled(data.astype(np.result_type(data.dtype, "f4")), np.nan)
+    return np.asarray(data)

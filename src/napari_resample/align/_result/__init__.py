@@ -1,0 +1,1 @@
+"""The result: `Alignment`, its files and its areas."""

@@ -1,0 +1,179 @@
+"""Pictures reduced to what tells where they lie: each frequency by its worth."""
+
+import functools
+import math
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from napari_resample.align._models.poses import about
+from napari_resample.align._prepare.pictures import (
+    Grid,
+    Image,
+    Matrix,
+    Picture,
+    Vector,
+    Whole,
+    has_contrast,
+)
+from napari_resample.align._prepare.smoothing import (
+    around_zero,
+    filled,
+    local_mean,
+    restraint,
+)
+
+Spectrum = NDArray[np.complex64]
+
+_LONGEST_UNBINNED = {2: 170, 3: 64}
+# Pixels. Anything wider than this is background to the search.
+_BACKGROUND = 21
+
+
+class Detail(NamedTuple):
+    """A filtered picture's spectrum, and the grid that its first pixels are on."""
+
+    spectrum: Spectrum
+    grid: Grid
+
+
+def search_bins(shape: tuple[int, ...]) -> Whole:
+    """Return the blocks in which frames of this shape are searched."""
+    return np.asarray(
+        np.clip(-(-np.array(shape) // _LONGEST_UNBINNED[len(shape)]), 1, 4)
+    )
+
+
+class Details:
+    """Makes the details of pictures up to `shape`, weighted as `samples` suggest."""
+
+    def __init__(self, samples: Iterable[Picture], shape: tuple[int, ...]) -> None:
+        self.shape = tuple(fft.next_fast_len(n, real=True) for n in shape)
+        self._frequencies = [fft.fftfreq(n) for n in self.shape[:-1]]
+        self._frequencies.append(fft.rfftfreq(self.shape[-1]))
+        spectra = (self._raw_spectrum(sample.image) for sample in samples)
+        power, count = np.zeros(tuple(map(len, self._frequencies)), np.float32), 0
+        for spectrum in spectra:
+            if spectrum is not None and (total := inner(spectrum, spectrum)) > 0:
+                power += np.abs(spectrum) ** 2 * np.float32(power.size / total)
+                count += 1
+        self._filter = self._design_filter(power / np.float32(max(count, 1)))
+        shares = power * self._filter**2
+        #: Roughly the deviation of `similarity` between unrelated frames.
+        self.chance = float(np.linalg.norm(shares / (shares.sum() or 1))) / 2**0.5
+
+    def of(self, picture: Picture) -> Detail | None:
+        """Return a picture's detail, of unit norm; None if it is blank."""
+        if (spectrum := self._raw_spectrum(picture.image)) is None:
+            return None
+        spectrum *= self._filter
+        return _normalised(spectrum, picture.grid)
+
+    def picture(self, detail: Detail) -> Picture:
+        """Return a detail as an image."""
+        whole = fft.irfftn(detail.spectrum, self.shape)
+        inside = whole[tuple(map(slice, detail.grid.shape))]
+        return Picture(np.ascontiguousarray(inside), detail.grid)
+
+    def turned(self, picture: Picture, pose: Matrix) -> Detail | None:
+        """Return a filtered picture's detail, seen through ``about(its centre, pose)``."""
+        grid = picture.grid
+        seen = picture.seen_on(grid, about(grid.centre, pose)).on(grid.shape)
+        seen = np.where(np.isnan(seen), np.float32(0), seen)
+        return _normalised(fft.rfftn(seen, self.shape), grid)
+
+    def on(self, grid: Grid, detail: Detail, shift: NDArray[Any]) -> Spectrum:
+        """Return the spectrum, on `grid`, of a detail whose pose is a shift."""
+        lags = (detail.grid.origin - grid.origin - shift) / grid.spacing
+        ramps = [
+            np.exp(-2j * np.pi * frequencies * lag).astype(np.complex64)
+            for frequencies, lag in zip(self._frequencies, lags, strict=True)
+        ]
+        return np.asarray(detail.spectrum * outer(ramps), np.complex64)
+
+    def _raw_spectrum(self, image: Image) -> Spectrum | None:
+        if not has_contrast(image):
+            return None
+        known = ~np.isnan(image)
+        whole = bool(known.all())
+        image = image if whole else filled(image, known)
+        # Text, an edge or one bright speck must not outvote all the rest.
+        fine = image - local_mean(image, _BACKGROUND)
+        fine *= restraint(fine)
+        if not whole:
+            # A hole's rim stays with the camera, and would hold the peak at zero.
+            fine *= np.clip(2 * local_mean(known, 5) - 1, 0, 1)
+        fine *= window(image.shape)
+        return np.asarray(fft.rfftn(fine, self.shape))
+
+    def _design_filter(self, power: Image) -> Image:
+        """Weight each frequency by its signal over its total power squared.
+
+        That is phase correlation where the signal is strong and a matched filter where
+        it is weak. Narrow peaks count as one frequency among many, so that neither a
+        ripple nor a lattice outvotes what does not repeat. Each of two frames carries
+        the square root.
+        """
+        radius = np.sqrt(sum(np.ix_(*(f**2 for f in self._frequencies))))
+        weight = np.exp(-((2 * np.pi * 0.8 * radius) ** 2))
+        if power.any():
+            rings = np.rint(np.sqrt(radius) * 32).astype(np.intp).ravel()
+            sizes = np.bincount(rings)
+            radii = (np.flatnonzero(sizes) / 32) ** 2
+
+            def by_ring(values: Any) -> Vector:
+                return np.bincount(rings, values.ravel())[sizes > 0] / sizes[sizes > 0]
+
+            near = around_zero(lambda p: local_mean(p, 3), power) + np.float32(1e-20)
+            usual = np.interp(radius, radii, np.exp(by_ring(np.log(near))))
+            peaked = near > 3 * usual
+            broad = by_ring(np.where(peaked, usual, power))
+            noise = np.median(broad[radii >= 0.6 * radii[-1]])
+            total = np.interp(radius, radii, np.maximum(broad, noise))
+            signal = np.interp(radius, radii, np.maximum(broad - noise, 0.03 * broad))
+            peaks = np.where(peaked, np.maximum(np.maximum(near, power) - total, 0), 0)
+            least = 1e-3 * float((power * radius**2).mean() / (radius**2).mean())
+            weight *= (signal + peaks) / (total + peaks + least + 1e-7) ** 2
+        weight.flat[0] = 0
+        return np.asarray(np.sqrt(weight), np.float32)
+
+
+def similarity(first: Spectrum, second: Spectrum) -> float:
+    """Return the correlation coefficient of two details as they lie."""
+    norms = inner(first, first) * inner(second, second)
+    return inner(first, second) / math.sqrt(norms) if norms > 0 else 0.0
+
+
+def inner(first: Spectrum | Image, second: Spectrum | Image) -> float:
+    """Return the real inner product."""
+    # Not a BLAS dot product, whose own threads would fight the pool's.
+    a, b = first.ravel().view(np.float32), second.ravel().view(np.float32)
+    return float(np.einsum("i,i", a, b))
+
+
+def outer(factors: list[NDArray[Any]]) -> NDArray[Any]:
+    """Multiply a vector for each axis into an array."""
+    return functools.reduce(np.multiply.outer, factors)
+
+
+def taper(length: int) -> Image:
+    """Return a window that falls to zero over the outer eighth on either side."""
+    inset = np.minimum(np.arange(length), np.arange(length)[::-1]) + 0.5
+    rise = np.minimum(inset / max(length / 8, 0.5), 1)
+    return np.asarray(np.sin(np.pi / 2 * rise) ** 2, np.float32)
+
+
+@functools.lru_cache(maxsize=4)
+def window(shape: tuple[int, ...]) -> Image:
+    """Return the taper along every axis."""
+    return outer([taper(n) for n in shape])
+
+
+def _normalised(spectrum: Spectrum, grid: Grid) -> Detail | None:
+    if not (norm := math.sqrt(inner(spectrum, spectrum))) > 0:
+        return None
+    spectrum *= np.float32(1 / norm)
+    return Detail(spectrum, grid)
