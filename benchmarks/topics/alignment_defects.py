@@ -1,5 +1,7 @@
 """Alignment of stacks with several defects at once, beside three peers."""
 
+from concurrent.futures import ProcessPoolExecutor
+
 import numpy as np
 
 from benchmarks import defects
@@ -13,18 +15,28 @@ FIRST_SEED = 2000
 
 
 def ours(stack):
-    alignment = align.estimate(stack)
+    alignment = align.estimate(stack, workers=1)
     return alignment.shifts, alignment.flagged
 
 
+METHODS = {
+    "Ours": ours,
+    "pystackreg": lambda stack: (stackreg(stack), None),
+    "OpenCV ECC": lambda stack: (ecc(stack), None),
+    "scikit-image, phase": lambda stack: (correlation(stack, "phase"), None),
+    "scikit-image, none": lambda stack: (correlation(stack, None), None),
+}
+
+
+def scores(seed):
+    recording, _ = defects.recorded(seed)
+    return [
+        defects.scored(recording, *method(recording.frames))
+        for method in METHODS.values()
+    ]
+
+
 def tables():
-    methods = {
-        "Ours": ours,
-        "pystackreg": lambda stack: (stackreg(stack), None),
-        "OpenCV ECC": lambda stack: (ecc(stack), None),
-        "scikit-image, phase": lambda stack: (correlation(stack, "phase"), None),
-        "scikit-image, none": lambda stack: (correlation(stack, None), None),
-    }
     table = Table(
         "Alignment of stacks with mixed defects",
         f"{STACKS} seeded stacks of 8 to 40 frames, 128² to 200², from five of "
@@ -36,13 +48,12 @@ def tables():
         "the peers flag nothing, and match each frame to the first.",
         ["Method", "Within 0.2 px", "Wrong in silence", "Median error, px"],
     )
-    results = {name: [] for name in methods}
-    for seed in range(FIRST_SEED, FIRST_SEED + STACKS):
-        recording, _ = defects.recorded(seed)
-        for name, method in methods.items():
-            results[name].append(defects.scored(recording, *method(recording.frames)))
-    for name, scores in results.items():
-        errors, silent = np.nan_to_num(scores, nan=np.inf).T
+    with ProcessPoolExecutor() as pool:
+        results = np.array(
+            list(pool.map(scores, range(FIRST_SEED, FIRST_SEED + STACKS)))
+        )
+    for name, found in zip(METHODS, results.swapaxes(0, 1), strict=True):
+        errors, silent = np.nan_to_num(found, nan=np.inf).T
         shares = np.mean(errors <= 0.2), silent.mean()
         table.add(
             name, *(f"{share:.1%}" for share in shares), f"{np.median(errors):.3f}"

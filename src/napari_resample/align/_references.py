@@ -26,6 +26,7 @@ _TRIED = 6
 # Channels that correlate this well show the same thing.
 _ALIKE = 0.95
 
+UNLIKE = "The channels show unlike things, so they are only shifted."
 TOO_FAINT_TO_BEND = (
     "The frames show too little for local motion, so they are only shifted."
 )
@@ -150,9 +151,9 @@ def bend(
     else:
         scenes = ([index for index in scene if known[index]] for scene in path.scenes)
         runs = [run for scene in scenes for run in path.runs(scene, pairwise=pairwise)]
-        if path.pool > 1:
+        if path.pool > 1 or measured.unlike:
             runs = []
-            measured.notes.append(TOO_FAINT_TO_BEND)
+            measured.notes.append(UNLIKE if measured.unlike else TOO_FAINT_TO_BEND)
         add_fields(series, whole, fitted, runs, reference)
     if runs:
         # What is left of a bend is no longer a disagreement.
@@ -193,6 +194,7 @@ def measure_channels(series: Series, model: str, reach: Vector, first: int) -> M
             scores = fitted.findings.scores
             scores[anchor] = max(scores[anchor], scores[index])
             measured.reasons[index] = pair.reasons[1] or why.TIED * bool(pair.path.ties)
+            measured.unlike |= pair.unlike
             placed.append(index)
             waiting.remove(index)
     for index in path.blank:

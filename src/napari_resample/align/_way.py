@@ -25,6 +25,8 @@ class Measured:
     fitted: Fitted
     reasons: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    #: Whether some frames were matched by mutual information.
+    unlike: bool = False
 
     def judge(self) -> None:
         """Give each frame that the fit does not bear out its reason."""
@@ -77,6 +79,6 @@ def measure_pair(
     series = Series.of([fixed, moving])
     if not unlike:
         return measure(series, model, reach)
-    measured = Measured(series, *fit_unlike(fixed, moving, model, reach))
+    measured = Measured(series, *fit_unlike(fixed, moving, model, reach), unlike=True)
     measured.judge()
     return measured

@@ -150,7 +150,8 @@ def _gain(rest: Spectrum, noise: Spectrum, shown: Image, most: Image) -> Image:
     """
     _, power = spectral_levels(np.abs(rest) ** 2, 1.3)
     _, floor = spectral_levels(np.abs(noise) ** 2, 1.3)
-    share = np.maximum(1 - floor * local_mean(shown, 3) / power, 0)
+    # The sample of noise still holds the layer's remains, so it is taken lightly.
+    share = np.maximum(1 - floor * local_mean(shown, 3) / (4 * power), 0)
     gain = share / (shown + np.float32(_LEAST_SHOWN))
     return np.asarray(np.minimum(gain, most * shown / power))
 

@@ -18,7 +18,7 @@ from napari_resample.align._prepare.series import Series, spread
 
 # The frames that make the template: so many while that leaves it with little noise.
 _SAMPLE, _LARGEST_SAMPLE = 40, 512
-_CLEAR = 0.75
+_CLEAR, _UNEVEN = 0.75, 0.3
 _LEAST_GAIN = 0.05
 _MOST_ROUNDS, _WEAK_ROUNDS = 12, 2
 EXACT, ROUGH = 3e-4, 0.1
@@ -79,6 +79,9 @@ class Group:
         canvas = Canvas(grid, len(self._members))
         patches = self.series.map(lambda i: self._patch(i, grid), self._members)
         for place, patch in zip(self._members, patches, strict=True):
+            if np.isnan(self._readings[place, 0]):
+                # Unequal levels would draw an edge wherever a frame ends.
+                self.exposures[place, 1] = _level(patch.image)
             gain, offset = self.exposures[place]
             canvas.add(patch, max(gain, _LEAST_GAIN), offset)
         return template_of(canvas, self._evolving or self._patchy)
@@ -91,6 +94,7 @@ class Group:
     def step(self, template: Template, *, move: bool = True) -> bool:
         """Fit the template's own frames to it once; tell whether they have settled."""
         fitter, members = Fitter(template, self.model, self._patchy), self._members
+        first = bool(np.isnan(self._readings[members, 0]).all())
         order = {place: number for number, place in enumerate(members)}
 
         def read(place: int) -> Reading:
@@ -105,11 +109,14 @@ class Group:
         gains = self.exposures[members, 0]
         self.exposures[:, 0] /= max(float(gains.mean()), 0.3)
         self.proposals = self.model.in_pixels(changes - changes.mean(axis=0))
-        if not move:
+        # A template made with gains that were far off is not one to move to.
+        if not move or (first and np.ptp(gains) > _UNEVEN):
             return False
         self._doubts = None
         if self._is_weak() and len(members) == len(self.frames):
-            changes, self._doubts = self._steadied(changes)
+            smooth, doubts = self._steadied(changes)
+            if not np.allclose(smooth, changes):
+                changes, self._doubts = smooth, doubts
         if (
             isinstance(self.model, Matrices)
             or changes.any(axis=tuple(range(1, changes.ndim))).all()
@@ -150,7 +157,7 @@ class Group:
                 with _progress.stage(1, 1):
                     self._adapt(template)
             # A path that is steadied again and again comes to believe its own noise.
-            settled = settled or (self._doubts is not None and turn >= _WEAK_ROUNDS)
+            settled = settled or (self._doubts is not None and turn > _WEAK_ROUNDS)
             if settled and turn and before == (self._kernel, len(self._members)):
                 break
         assert template is not None
@@ -195,7 +202,7 @@ class Group:
         least = float(np.sqrt(np.median(self._readings[self._members, 2])))
         shifts = all(m.field is None and only_shifts(m.pose) for m in self.motions[:2])
         # A cubic spline's error is several times a quintic's.
-        if template.sharpness * (1 if shifts else 3) > 0.3 * least:
+        if template.sharpness * (1 if shifts else 3) > 0.15 * least:
             self._kernel = "sinc"
         self._bias = 0 if shifts else 0.7 * template.sharpness
         wanted = len(self._members)
@@ -266,3 +273,8 @@ class Group:
             np.sqrt(overall * excess * gained),
             last_step,
         )
+
+
+def _level(image: Image) -> float:
+    known = ~np.isnan(image)
+    return float(image.mean(where=known)) if known.any() else 0.0

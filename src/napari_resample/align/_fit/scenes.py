@@ -16,7 +16,7 @@ from napari_resample.align._prepare.series import Series, spread
 
 T = TypeVar("T")
 
-_CAMERA_SAMPLE = 32
+_CAMERA_SAMPLE = 40
 
 
 @dataclass

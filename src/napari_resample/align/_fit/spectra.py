@@ -72,8 +72,15 @@ def noise_colour(power: Image, draws: int, broadly: bool) -> tuple[float, Image]
     broad, peaked = spectral_levels(power, draws)
     bands = _band_means(np.where(peaked > broad, broad, power))
     samples = _band_sizes(power.shape)
-    white = float(np.quantile(bands, 0.5, weights=samples, method="inverted_cdf"))
-    white = max(white, 1e-30)
+    # Interpolation dulls the finest noise, which would make the rest look like signal.
+    coarse = math.prod(
+        np.ix_(*(1 * (_band_edges(n)[:-1] < 0.55 * n) for n in power.shape))
+    )
+    everywhere, within = (
+        float(np.quantile(bands, 0.5, weights=weights, method="inverted_cdf"))
+        for weights in (samples, samples * coarse)
+    )
+    white = max(min(max(within, everywhere), 1.3 * everywhere), 1e-30)
     plain = bands < white * (1 + 3 * np.sqrt(2 / draws / samples))
     plain |= not broadly
     colour = _unbanded(np.where(plain, 1, np.minimum(bands / white, 1e12)), power.shape)

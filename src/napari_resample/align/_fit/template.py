@@ -12,7 +12,6 @@ from napari_resample.align._fit.cells import Cells, Floats
 from napari_resample.align._prepare.pictures import SHORTEST_AXIS, Grid, Image, Picture
 from napari_resample.align._prepare.smoothing import (
     filled,
-    known_mean,
     local_mean,
     typical,
 )
@@ -20,7 +19,7 @@ from napari_resample.align._prepare.smoothing import (
 # No frame is more exact than this share of its finest detail's power.
 _LEAST_NOISE = 1e-2
 # Light is never even: a wave of this many pixels may be all shading.
-_SHADING = 2000
+_SHADING = 5000
 # Noise this much stronger at some frequencies is taken out of each frame.
 _STRONG_COLOUR = 2.5
 
@@ -104,11 +103,11 @@ def template_of(canvas: Canvas, evolving: bool = False) -> Template:
     # Thinly covered margins fade into a blur, which leaves the noise even.
     most = max(float(cover.max()), 1)
     fade = np.sqrt(cover / np.float32(most))
-    blur = known_mean(mean, cover > 0, 11)
-    np.copyto(blur, mean, where=cover == 0)
+    counted = cover + np.float32(1e-3 * most)
+    blur = local_mean(mean * counted, 21) / local_mean(counted, 21)
     spectrum = fft.dctn(blur + fade * (mean - blur), norm="ortho")
     white, colour = _noise(canvas, fade, spectrum, evolving)
-    del blur, fade
+    del blur, fade, counted
 
     power = spectrum * spectrum / np.float32(white)
     power.flat[0] = 0
@@ -145,9 +144,9 @@ def template_of(canvas: Canvas, evolving: bool = False) -> Template:
     trust = _trust(mean, scatter, np.maximum(cover - 1, 0), white * most)
     weight, variance = _weights(trust, scatter, cover, white * most)
     guides[0] = weight
-    # Where the slopes are no larger than noise would make them, they are noise.
+    # Where the slopes are hardly larger than noise would make them, they are noise.
     local_noise = variance / variance.mean()
-    weight *= np.clip(1 - passed * local_noise / (slopes + 1e-20), 0.02, 1)
+    weight *= np.clip(1 - 1.5 * passed * local_noise / (slopes + 1e-20), 0.02, 1)
     cells, plain = Cells(grid), guides[3:].copy()
     guides[3:] *= weight
     stiffness = _products(cells, guides[3:], plain) * (total / own)

@@ -80,9 +80,9 @@ def layers_of(series: Series, plain: Path, model: str, reach: Vector) -> Layers:
             return layers or Layers(True)
         trial = _Trial(series.pooled(pools), held)
         if trial.moves_clearly and trial.still_share < _NOTICEABLE:
-            return layers or Layers(False)
+            return layers or Layers(trial.has_a_pattern)
         found = trial.likelier(model, reach)
-        layers = layers or Layers(trial.is_held_back)
+        layers = layers or Layers(trial.is_held_back or trial.has_a_pattern)
         if found is not None and (hidden := trial.hidden(pools, found)) is not None:
             if hidden.broad:
                 return Layers(True, hidden)
@@ -104,6 +104,7 @@ class _Trial:
         self.still_share, shown = whole.shares(self._ours)
         self._shows = shown > _MOVING
         self.moves_clearly = self._shows and self._value > self._unmoved + 8 * _CERTAIN
+        self.has_a_pattern = self.moves_clearly and whole.has_a_pattern(self._ours)
         #: Whether a still layer has made the held path a little too small.
         self.is_held_back = False
 

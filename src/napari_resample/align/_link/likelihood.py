@@ -114,6 +114,14 @@ class Likelihood:
             moves
         )
 
+    def has_a_pattern(self, shifts: Floats) -> bool:
+        """Tell whether a steady specimen moves over stripes, or a grain like the noise's."""
+        if not self.size:
+            return False
+        nuisances = self._fitted(shifts)[1].nuisances
+        still, slow = np.median(nuisances[:2] / nuisances[-1], axis=1)
+        return bool(slow < 1.5 and (self.has_fringes or still > 3))
+
     def rescaled(
         self, shifts: Floats, scales: Sequence[float] = _SCALES
     ) -> tuple[float, Floats]:

@@ -17,11 +17,7 @@ def steadied(path: Vector, doubt: Vector, known: Vector) -> tuple[Vector, Vector
     """
     usual = float(np.median(doubt))
     steps = np.diff(path)
-    if (
-        len(path) < _SHORTEST
-        or not 200 * usual > np.median(steps**2)
-        or not doubt.all()
-    ):
+    if len(path) < _SHORTEST or not 10 * usual > np.median(steps**2) or not doubt.all():
         return path, doubt
     noise = doubt[1:] + doubt[:-1]
     sure = np.diff(known)

@@ -52,10 +52,11 @@ def mend_strikes(image: Plane) -> None:
     """Mend the cosmic rays in an image whose mean deviation is about 1."""
     if not np.fmax.reduce(image, None) > _STRIKE:
         return
-    bright = np.nonzero(image > _STRIKE)
+    bright = np.unravel_index(np.flatnonzero(image > _STRIKE), image.shape)
     around = _neighbours(image, bright)
     struck = image[bright] - around.max(axis=-1) > 3 * np.ptp(around, axis=-1) + _STRIKE
-    mend(image, tuple(places[struck] for places in bright))
+    if struck.any():
+        mend(image, tuple(places[struck] for places in bright))
 
 
 def is_resolved(plane: Plane) -> bool:
@@ -129,18 +130,17 @@ def beyond_the_stop(planes: Sequence[Plane]) -> NDArray[np.bool_] | None:
     return np.asarray(inside < blur + 1.5) if blur else None
 
 
-def inks(dead: NDArray[np.bool_], planes: Sequence[Plane]) -> list[float]:
-    """Return the values of dead areas that lie beyond all that the specimen shows.
-
-    Text that changes, such as a time stamp, is written in the same ones.
-    """
-    values = np.unique(planes[0][dead]).tolist()
-    if not 0 < len(values) < 4:
-        return []
-    live = planes[0][~np.isin(planes[0], values) & ~np.isnan(planes[0])]
-    low, high = np.quantile(live, [0.001, 0.999]) if live.size else (-np.inf, np.inf)
-    clear = 0.05 * (high - low)
-    return [value for value in values if not low - clear <= value <= high + clear]
+def changing_text(
+    dead: NDArray[np.bool_], planes: Sequence[Plane]
+) -> NDArray[np.bool_]:
+    """Mark where the value of a dead area comes and goes, as a time stamp's digits do."""
+    values, text = np.unique(planes[0][dead]).tolist(), np.zeros_like(dead)
+    for ink in values if len(values) < 4 else ():
+        inked = np.sum([plane == ink for plane in planes], axis=0)
+        # A value that the specimen often has is no ink.
+        if np.median(local_mean(inked, 9)) < 0.01 * len(planes):
+            text |= local_mean(local_mean(inked > 1, 3) > 0.2, 3) > 0.3
+    return text
 
 
 def clear_padding(image: Plane) -> None:

@@ -24,7 +24,7 @@ from napari_resample.align._prepare.pictures import (
 )
 from napari_resample.align._prepare.ripple import Waves
 from napari_resample.align._prepare.series import Series, spread
-from napari_resample.align._prepare.smoothing import filled, local_mean
+from napari_resample.align._prepare.smoothing import filled
 
 # The frames that are searched for the camera's blemishes.
 _INSPECTED = 8
@@ -64,7 +64,6 @@ class Frames:
         self._dead: NDArray[np.bool_] | None = None
         self._haze: Haze | None = None
         self._ripple: Waves | None = None
-        self._inks: list[float] = []
         self._resolved = self._inspected = False
         if min(self.grid.shape[-2:]) >= blemishes.SMALLEST_SIDE:
             self._inspect()
@@ -88,8 +87,6 @@ class Frames:
         return Picture(self._cleaned(_scaled(raw, scale)), self.grid)
 
     def _cleaned(self, image: Image) -> Image:
-        for ink in self._inks:
-            image[image == np.float32(ink)] = np.nan
         if self._hot is not None:
             blemishes.mend(image, self._hot)
         if self._resolved:
@@ -138,16 +135,14 @@ class Frames:
             hot = np.nonzero(np.asarray(votes) >= len(planes) - len(planes) // 4)
             constant = np.all([plane == planes[0] for plane in planes[1:]], axis=0)
             dead = blemishes.dead_areas(planes[0], constant, planes)
-            self._inks = blemishes.inks(dead, planes)
-            for ink in self._inks:
-                # Digits are written over a ground of their own.
-                often = np.sum([plane == ink for plane in planes], axis=0) > 1
-                dead |= local_mean(often, 3) > 0.3
+            dead |= blemishes.changing_text(dead, planes)
             if hot[0].size:
                 self._hot = hot
                 for plane in planes:
                     blemishes.mend(plane, hot)
             if not self._layout.is_of_channels:
+                for plane in planes:
+                    plane[dead] = np.nan
                 stop = blemishes.beyond_the_stop(planes)
                 dead = dead if stop is None else dead | stop
             self._dead = dead if dead.any() else None

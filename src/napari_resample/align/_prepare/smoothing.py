@@ -54,13 +54,6 @@ def _add_neighbours(lines: Image, pitch: int, reach: int, out: Image) -> None:
                     total[np.uintp(x)] += source[np.uintp(x + offset)]
 
 
-def known_mean(image: Image, known: NDArray[np.bool_], size: int) -> Image:
-    """Average the known pixels in a box; 0 where it holds none."""
-    total = local_mean(np.where(known, image, np.float32(0)), size)
-    total /= np.maximum(local_mean(known, size), np.float32(1e-6))
-    return total
-
-
 def filled(image: Image, known: NDArray[np.bool_]) -> Image:
     """Continue an image smoothly over its unknown pixels, so that they make no edge."""
     if known.all():
