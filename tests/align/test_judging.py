@@ -1,5 +1,6 @@
 """Uncertainties, reasons and the verdict."""
 
+import itertools
 import json
 from pathlib import Path
 
@@ -75,11 +76,11 @@ def test_each_flag_has_its_reason(rng):
 def test_a_fit_that_does_not_settle_is_flagged(rng, monkeypatch):
     path = drifting(rng, 6)
     stack = rng.poisson(light(grain(rng, 2, 0.2), path, 300))
-    step = rounds.Group.step
+    step, signs = rounds.Group.step, itertools.cycle((0.8, -0.8))
 
     def restless(group, template, **options):
         group.motions[3] = group.model.changed(
-            group.motions[3], np.eye(3)[[2, 2]] * 0.8
+            group.motions[3], np.eye(3)[[2, 2]] * next(signs)
         )
         step(group, template, **options)
         return False

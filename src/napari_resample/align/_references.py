@@ -208,7 +208,10 @@ def measure_channels(series: Series, model: str, reach: Vector, first: int) -> M
 
 def _best_pair(fixed: Picture, moving: Picture, model: str, reach: Vector) -> Measured:
     plain = measure_pair(fixed, moving, model, reach, unlike=False)
-    alike = not plain.reasons[1] and plain.fitted.findings.scores.min() > _ALIKE
+    alike = (
+        not (plain.reasons[1] or plain.notes)
+        and plain.fitted.findings.scores.min() > _ALIKE
+    )
     # At the edge of another channel, one cell can be just like another.
     if (
         alike

@@ -81,6 +81,8 @@ def parted(series: Series, groups: Sequence[Group], prior: Prior) -> Camera | No
             update = waves.smooth_spectrum(mean - layer) * share
             left -= shown * update
         if camera is not None:
+            # Beside a clear specimen, most of that sample is the layer's own remains.
+            noise *= 0.5 if prior.least else 1
             update = update + left * held * _gain(
                 left, waves.spectrum(noise), shown, most
             )
@@ -150,8 +152,7 @@ def _gain(rest: Spectrum, noise: Spectrum, shown: Image, most: Image) -> Image:
     """
     _, power = spectral_levels(np.abs(rest) ** 2, 1.3)
     _, floor = spectral_levels(np.abs(noise) ** 2, 1.3)
-    # The sample of noise still holds the layer's remains, so it is taken lightly.
-    share = np.maximum(1 - floor * local_mean(shown, 3) / (4 * power), 0)
+    share = np.maximum(1 - floor * local_mean(shown, 3) / power, 0)
     gain = share / (shown + np.float32(_LEAST_SHOWN))
     return np.asarray(np.minimum(gain, most * shown / power))
 

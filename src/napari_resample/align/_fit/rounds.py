@@ -110,7 +110,7 @@ class Group:
         self.exposures[:, 0] /= max(float(gains.mean()), 0.3)
         self.proposals = self.model.in_pixels(changes - changes.mean(axis=0))
         # A template made with gains that were far off is not one to move to.
-        if not move or (first and np.ptp(gains) > _UNEVEN):
+        if not move or (first and not self._patchy and np.ptp(gains) > _UNEVEN):
             return False
         self._doubts = None
         if self._is_weak() and len(members) == len(self.frames):
@@ -157,7 +157,7 @@ class Group:
                 with _progress.stage(1, 1):
                     self._adapt(template)
             # A path that is steadied again and again comes to believe its own noise.
-            settled = settled or (self._doubts is not None and turn > _WEAK_ROUNDS)
+            settled = settled or (self._doubts is not None and turn >= _WEAK_ROUNDS)
             if settled and turn and before == (self._kernel, len(self._members)):
                 break
         assert template is not None
@@ -245,8 +245,11 @@ class Group:
         assert self._terms is not None
         poses = np.array([motion.pose for motion in self.motions])
         now, linear = self.model.terms(poses), poses[:, :-1, :-1]
-        wanted = now + linear @ changes
         doubts = self._terms * self.excess()[:, None, None]
+        if self._patchy:
+            # A frame that lights few spots is now and then pulled far by their neighbours.
+            changes = np.clip(changes, -2 * np.sqrt(doubts), 2 * np.sqrt(doubts))
+        wanted = now + linear @ changes
         for row, column in zip(*np.nonzero(doubts.any(axis=0)), strict=True):
             at = np.s_[:, row, column]
             wanted[at], doubts[at] = steadied(wanted[at], doubts[at], now[at])

@@ -17,6 +17,7 @@ NEW_SCENE = "it begins another scene, which nothing ties to the one before"
 TIED = "the specimen repeats, and another shift fits as well"
 UNLIKE = "it is far dimmer or more blurred than its neighbours"
 FAINT = "it shows too little to be placed within a pixel"
+RESTLESS = "many of the frames that it was measured against did not settle"
 DISAGREEING = "its parts disagree about the motion"
 
 #: Frames with these reasons have no motion of their own, and take their neighbours'.
@@ -47,15 +48,18 @@ def judged(path: Path, findings: Findings, placed: NDArray[np.bool_]) -> list[st
     unlike = telling & (
         (scores < _UNLIKE * usual(scores)) | (gains < _UNLIKE * usual(gains))
     )
+    unsettled = last_step > np.maximum(_UNSETTLED, 2 * spread)
+    restless = unsettled.sum() >= max(len(unsettled) / 10, 3)
     reasons[placed] = np.select(
         [
             (telling & (evidence < _TOO_FEW)) | (unlike & (evidence < _PLENTY)),
-            last_step > np.maximum(_UNSETTLED, spread),
+            unsettled,
             unlike,
             noise > _FAINT,
             spread > _DISAGREEING,
+            np.full(len(spread), restless),
         ],
-        [UNMATCHED, UNSETTLED, UNLIKE, FAINT, DISAGREEING],
+        [UNMATCHED, UNSETTLED, UNLIKE, FAINT, DISAGREEING, RESTLESS],
         "",
     )
     return [str(reason) for reason in reasons]

@@ -154,6 +154,8 @@ class _Trial:
             np.mean(gaining & (shares > 0.5)) >= _BROAD
             or gaining.sum() >= max(2 * _BROAD * len(gains), 4)
         )
+        # Two unlike pictures can be dealt out to two layers in many ways.
+        broad &= len(pools) >= _FEWEST_FOR_A_MEAN or np.median(shares) > 0.15
         if not (broad or (gains * (shares > 0.2)).max() > _CERTAIN):
             return None
         if _turns(poses, self._grid):

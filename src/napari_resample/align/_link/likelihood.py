@@ -115,7 +115,7 @@ class Likelihood:
         )
 
     def has_a_pattern(self, shifts: Floats) -> bool:
-        """Tell whether a steady specimen moves over stripes, or a grain like the noise's."""
+        """Tell whether a steady specimen moves over stripes or a fixed grain."""
         if not self.size:
             return False
         nuisances = self._fitted(shifts)[1].nuisances

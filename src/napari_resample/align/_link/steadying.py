@@ -37,9 +37,9 @@ def steadied(path: Vector, doubt: Vector, known: Vector) -> tuple[Vector, Vector
         pulls = pulls - level * pulls.sum() / level.sum() * (1 - 1 / clearness)
         cost = steps @ pulls / 2 + np.log(root[1]).sum() + np.log(clearness) / 2
         trials.append((cost, walks, pulls))
+    least, _, pulls = min(trials, key=lambda trial: trial[0])
     # Of the walks that are about as likely, the largest claims least.
-    least = min(cost for cost, _, _ in trials)
-    _, walks, pulls = next(trial for trial in trials if trial[0] < least + 0.5)
+    walks = next(walks for cost, walks, _ in trials if cost < least + 0.5)
     smooth = path + doubt * np.diff(pulls, prepend=0, append=0)
     return smooth, _variances(1 / doubt, 1 / walks)
 

@@ -143,6 +143,30 @@ def changing_text(
     return text
 
 
+def striped_axes(first: Plane, last: Plane) -> list[int]:
+    """Return the axes along which a camera's lines each have an offset of their own."""
+    axes = []
+    first, last = (filled(plane, ~np.isnan(plane)) for plane in (first, last))
+    for axis in (-2, -1):
+        before, after = (np.diff(plane.mean(axis), 2) for plane in (first, last))
+        shared = float(np.mean(before * after))
+        # Offsets are unrelated from line to line, as nothing seen through a lens is.
+        white = shared > 2.2 * float(np.mean(np.diff(first.mean(axis)) ** 2))
+        chance = float(np.var(np.diff(first, 2, -3 - axis))) / first.shape[axis]
+        if white and shared > 10 * chance:
+            axes.append(axis)
+    return axes
+
+
+def level_lines(image: Plane, axis: int) -> None:
+    """Take its own mean from each line along an axis, and leave the image's."""
+    known = ~np.isnan(image)
+    if known.any():
+        level = image.mean(where=known)
+        totals = (image - level).sum(axis, where=known, keepdims=True)
+        image -= totals / np.maximum(known.sum(axis, np.float32, keepdims=True), 1)
+
+
 def clear_padding(image: Plane) -> None:
     """Mark as unknown the bands of one value that an earlier move left at the edges."""
     for axis in range(-2, 0):

@@ -62,6 +62,7 @@ class Frames:
         self._scale = self._typical_values()
         self._hot: blemishes.Pixels | None = None
         self._dead: NDArray[np.bool_] | None = None
+        self._striped: list[int] = []
         self._haze: Haze | None = None
         self._ripple: Waves | None = None
         self._resolved = self._inspected = False
@@ -95,6 +96,8 @@ class Frames:
             np.copyto(image, np.float32(np.nan), where=self._dead)
         if self._inspected:
             blemishes.clear_padding(image)
+        for axis in self._striped:
+            blemishes.level_lines(image, axis)
         if self._haze is not None and has_contrast(image):
             image -= self._haze.of(image)
         if self._ripple is not None and has_contrast(image):
@@ -150,6 +153,9 @@ class Frames:
         self._inspected = True
         if len(planes) > 1 and not self._layout.is_of_channels:
             planes = [self._cleaned(plane) for plane in planes]
+            self._striped = blemishes.striped_axes(planes[0], planes[-1])
+            for plane, axis in itertools.product(planes, self._striped):
+                blemishes.level_lines(plane, axis)
             if (haze := Haze(self.grid.shape)).dominates(planes):
                 self._haze = haze
                 planes = [plane - haze.of(plane) for plane in planes]

@@ -112,4 +112,10 @@ def _strongest(planes: Image) -> Vector | None:
         near = np.square(np.abs(down @ (planes * taper) @ across.T)).sum(axis=0)
         row, column = np.unravel_index(near.argmax(), near.shape)
         cycles = np.array([tried[0][row], tried[1][column]])
-    return np.asarray(cycles)
+    # A ripple is about as strong in each ninth of the frame, and a spot's spectrum is not.
+    down, across = (
+        np.exp(-2j * np.pi * each * np.arange(n)) * (np.arange(n) * 3 // n == np.c_[:3])
+        for each, n in zip(cycles, shape, strict=True)
+    )
+    ninths = np.square(np.abs(down @ planes @ across.T)).sum(axis=0)
+    return np.asarray(cycles) if np.median(ninths) > 0.3 * ninths.max() else None
