@@ -40,7 +40,7 @@ def drop_the_unmeasured(measured: Measured) -> None:
 def onto_frame(measured: Measured, index: int | None) -> None:
     """Make the poses relative to one frame's, or with None to their mean."""
     fitted, reasons = measured.fitted, measured.reasons
-    known = np.flatnonzero(~np.isnan(fitted.poses[:, 0, 0]))
+    known = np.flatnonzero(fitted.placed)
     alone = index or 0
     if not known.size:
         if len(reasons) == 1 or (
@@ -130,7 +130,7 @@ def bend(
 ) -> None:
     """Add local shifts to poses that are already relative to the reference."""
     fitted, path, series = measured.fitted, measured.path, measured.series
-    known, count = ~np.isnan(fitted.poses[:, 0, 0]), len(series)
+    known, count = fitted.placed, len(series)
     if isinstance(reference, Picture):
         # The image joins the frames as one more, which is the one that stays still.
         longer = replace(

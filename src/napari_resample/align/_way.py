@@ -30,7 +30,7 @@ class Measured:
 
     def judge(self) -> None:
         """Give each frame that the fit does not bear out its reason."""
-        placed = ~np.isnan(self.fitted.poses[:, 0, 0])
+        placed = self.fitted.placed
         self.reasons = judged(self.path, self.fitted.findings, placed)
 
 

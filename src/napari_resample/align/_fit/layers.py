@@ -218,12 +218,10 @@ class _Waves:
         common -= (
             shown * spectral_levels(np.abs(self.spectrum(noise * taper)) ** 2, 1.3)[1]
         )
+        weight = 1 / (level + shown * shown * local_mean(power, 3) + np.float32(1e-30))
         best = np.zeros_like(power)
         # Each frequency is judged with many others, and with its neighbours alone.
         for side in (21, 9, 3) if rest.ndim == 2 else (7, 3):
-            weight = 1 / (
-                level + shown * shown * local_mean(power, 3) + np.float32(1e-30)
-            )
             total = local_mean(common * shown * weight, side)
             chance = local_mean(level * power * np.square(shown * weight), side)
             chance = np.sqrt(chance * np.float32(1.2 / side**rest.ndim))

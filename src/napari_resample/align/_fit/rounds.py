@@ -12,9 +12,9 @@ from napari_resample.align._fit.template import Template, template_of
 from napari_resample.align._link.steadying import steadied
 from napari_resample.align._models.matrices import Matrices
 from napari_resample.align._models.model import Floats, Model, Motion
-from napari_resample.align._models.poses import only_shifts
 from napari_resample.align._prepare.pictures import Grid, Image, Patch, Picture, Vector
 from napari_resample.align._prepare.series import Series, spread
+from napari_resample.align._result.motion import are_translations
 
 # The frames that make the template: so many while that leaves it with little noise.
 _SAMPLE, _LARGEST_SAMPLE = 40, 512
@@ -200,7 +200,9 @@ class Group:
     def _adapt(self, template: Template) -> None:
         """Take more frames, or an exacter kernel, if the template shows a need."""
         least = float(np.sqrt(np.median(self._readings[self._members, 2])))
-        shifts = all(m.field is None and only_shifts(m.pose) for m in self.motions[:2])
+        shifts = all(
+            m.field is None and are_translations(m.pose) for m in self.motions[:2]
+        )
         # A cubic spline's error is several times a quintic's.
         if template.sharpness * (1 if shifts else 3) > 0.15 * least:
             self._kernel = "sinc"

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from napari_resample import _progress
 from napari_resample.align._fit.rounds import Findings, Group
@@ -42,6 +43,11 @@ class Fitted:
         )
         poses = np.full((count, ndim + 1, ndim + 1), np.nan)
         return cls(poses, findings, np.zeros((count, ndim)))
+
+    @property
+    def placed(self) -> NDArray[np.bool_]:
+        """True for the frames that have a pose."""
+        return ~np.isnan(self.poses[:, 0, 0])
 
     def note(self, run: list[int], findings: Findings, shared: int) -> None:
         """Keep a run's findings; its first `shared` frames end the run before."""

@@ -15,7 +15,7 @@ from napari_resample.align._link.path import Path
 from napari_resample.align._link.tracking import details_of, track
 from napari_resample.align._models.matrices import Matrices
 from napari_resample.align._models.model import Motion
-from napari_resample.align._models.poses import only_shifts, shifted
+from napari_resample.align._models.poses import shifted
 from napari_resample.align._prepare.pictures import (
     Matrix,
     Picture,
@@ -23,6 +23,7 @@ from napari_resample.align._prepare.pictures import (
     has_contrast,
 )
 from napari_resample.align._prepare.series import Series
+from napari_resample.align._result.motion import are_translations
 from napari_resample.align._search.details import search_bins
 
 _TOLERANCE = 0.001
@@ -63,7 +64,7 @@ def fit_unlike(
         return fit.total / _HEAD_START ** (far + turned)
 
     best, tied = max(found, key=lambda each: merit(each[0]))
-    if only_shifts(best.pose) and model != "translation":
+    if are_translations(best.pose) and model != "translation":
         best = pair.fitted(best.pose, model)
     best = _joined(
         best, pair.fitted(best.pose, model, backwards=True), Matrices(model, fixed.grid)

@@ -18,7 +18,7 @@ def flag_beyond(
     fitted: Fitted, reasons: list[str], reach: Vector, pixel: Vector
 ) -> None:
     """Throw out the frames that have moved further than `reach`."""
-    for index in np.flatnonzero(~np.isnan(fitted.poses[:, 0, 0])).tolist():
+    for index in np.flatnonzero(fitted.placed).tolist():
         if (
             np.abs(np.linalg.inv(fitted.poses[index])[:-1, -1]) > reach + pixel / 2
         ).any():
@@ -45,7 +45,7 @@ def uncertainty_of(fitted: Fitted, reference: Grid) -> Floats:
 
     A frame that was not measured may lie anywhere that the others have been.
     """
-    known = ~np.isnan(fitted.poses[:, 0, 0])
+    known = fitted.placed
     errors = np.sqrt(fitted.findings.variance + fitted.chained) / reference.spacing
     places = fitted.poses[known, :-1, -1] / reference.spacing
     errors[known] = np.hypot(errors[known], fitted.scale_doubt * places)

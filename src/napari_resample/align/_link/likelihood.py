@@ -27,7 +27,6 @@ _MOST_FREQUENCIES = 4000
 # Cycles a pixel; and the powers, over their ring's, of what is no smooth spectrum's.
 _FINEST, _STILL_PEAK, _CHANGING_PEAK = 0.35, 5.0, 4.0
 _SPEEDS = (0, 1, 2, 4, 8)
-_SCALES = (0.3, 0.5, 0.7, 1.4, 2, 3.5, 6, 12)
 
 
 class _Powers(NamedTuple):
@@ -122,9 +121,7 @@ class Likelihood:
         still, slow = np.median(nuisances[:2] / nuisances[-1], axis=1)
         return bool(slow < 1.5 and (self.has_fringes or still > 3))
 
-    def rescaled(
-        self, shifts: Floats, scales: Sequence[float] = _SCALES
-    ) -> tuple[float, Floats]:
+    def rescaled(self, shifts: Floats, scales: Sequence[float]) -> tuple[float, Floats]:
         """Return the likeliest multiple of a path, after its log likelihood."""
         trials = ((self.of(shifts * scale), shifts * scale) for scale in (1, *scales))
         return max(trials, key=lambda trial: trial[0])

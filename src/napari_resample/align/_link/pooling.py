@@ -9,9 +9,10 @@ from napari_resample import _progress
 from napari_resample.align._link.path import Path
 from napari_resample.align._link.relinking import relink, retry_strays
 from napari_resample.align._link.tracking import details_of, first_expectation, track
-from napari_resample.align._models.poses import bridged, only_shifts
+from napari_resample.align._models.poses import bridged
 from napari_resample.align._prepare.pictures import Vector
 from napari_resample.align._prepare.series import Series, spread
+from napari_resample.align._result.motion import are_translations
 from napari_resample.align._search.details import Details
 from napari_resample.align._search.locating import Target
 
@@ -91,7 +92,7 @@ def matching_share(
             return None
         expected = first_expectation(before, 2 * reach)._replace(usual=0)
         match = Target(details, before, model).locate(after, expected)
-        needed = _SOLID if only_shifts(match.pose) else 1.6 * _SOLID
+        needed = _SOLID if are_translations(match.pose) else 1.6 * _SOLID
         return match.convincing and (match.evidence > needed or match.score > 0.6)
 
     firsts = spread(range(len(series) - 1), _SURVEYED)

@@ -9,9 +9,10 @@ import numpy as np
 from napari_resample.align._link.path import Path
 from napari_resample.align._link.tracking import first_expectation
 from napari_resample.align._models.model import Floats
-from napari_resample.align._models.poses import about, bridged, only_shifts, shifted
+from napari_resample.align._models.poses import about, bridged, shifted
 from napari_resample.align._prepare.pictures import Matrix, Vector
 from napari_resample.align._prepare.series import Series, spread
+from napari_resample.align._result.motion import are_translations
 from napari_resample.align._search.correlator import Bounds, circular, peaks_near
 from napari_resample.align._search.details import Detail, Details, Spectrum
 from napari_resample.align._search.locating import Expectation, Target, step_cost
@@ -32,11 +33,9 @@ class _Run:
         self.key = poses[frames[0]].copy()
         self._to_key = np.linalg.inv(self.key)
         self._grid = series.grid_of(frames[0])
-        self._pictured = {
-            index: poses[index].copy() for index in spread(frames, _PICTURED)
-        }
+        self._pictured = spread(frames, _PICTURED)
         self._total: Spectrum | int = 0
-        for found in series.map(lambda i: self.laid(i, poses[i]), list(self._pictured)):
+        for found in series.map(lambda i: self.laid(i, poses[i]), self._pictured):
             if found is not None:
                 self._total = self._total + found.spectrum
 
@@ -49,7 +48,7 @@ class _Run:
         """Return a frame's detail as it lies under a pose."""
         pose, details = pose @ self._to_key, self._details
         detail = details.of(self._series[index])
-        if detail is not None and not only_shifts(pose):
+        if detail is not None and not are_translations(pose):
             turned = about(detail.grid.centre, pose)
             detail = details.turned(details.picture(detail), pose)
             pose = np.linalg.solve(turned, pose)

@@ -7,9 +7,9 @@ import numpy as np
 
 from napari_resample import _progress
 from napari_resample.align._link.path import Path
-from napari_resample.align._models.poses import only_shifts
 from napari_resample.align._prepare.pictures import Matrix, Vector
 from napari_resample.align._prepare.series import Series, spread
+from napari_resample.align._result.motion import are_translations
 from napari_resample.align._search.details import Detail, Details, inner, similarity
 from napari_resample.align._search.locating import Expectation, Match, Patience, Target
 
@@ -77,7 +77,7 @@ class _Track:
         """Make the newest frame the key, keeping some of the old sum if that is of use."""
         self._key, self._key_is_tied = self.poses[self.last], self.last in self.ties
         self._anchor = self._recent = self._total = self._newest.spectrum
-        if carried and only_shifts(self._expected.pose):
+        if carried and are_translations(self._expected.pose):
             old = self._target.detail
             moved = self._details.on(old.grid, old, -self._expected.pose[:-1, -1])
             moved *= np.float32(math.sqrt(min(self._count, 16) / inner(moved, moved)))

@@ -20,11 +20,6 @@ def about(centre: Vector, pose: Matrix) -> Matrix:
     return kept
 
 
-def only_shifts(poses: Matrix) -> bool:
-    """Tell whether poses neither turn nor stretch."""
-    return bool((poses[..., :-1, :-1] == np.eye(poses.shape[-1] - 1)).all())
-
-
 def turn(ndim: int, angle: float, scale: float = 1.0) -> Matrix:
     """Return a rotation in the plane of the last two axes."""
     pose, cos, sin = np.eye(ndim + 1), np.cos(angle), np.sin(angle)

@@ -96,7 +96,7 @@ def _cardinal_splines(nodes: int) -> Any:
     )
 
 
-def are_translations(matrices: Floats) -> bool:
+def are_translations(matrices: NDArray[np.floating[Any]]) -> bool:
     """Tell whether homogeneous matrices neither turn nor stretch."""
     return bool((matrices[..., :-1, :-1] == np.eye(matrices.shape[-1] - 1)).all())
 

@@ -11,8 +11,9 @@ from napari_resample.align._fit.steps import Fitter
 from napari_resample.align._fit.template import template_of_one
 from napari_resample.align._models.matrices import Matrices
 from napari_resample.align._models.model import Floats, Motion
-from napari_resample.align._models.poses import about, only_shifts, shifted
+from napari_resample.align._models.poses import about, shifted
 from napari_resample.align._prepare.pictures import Matrix, Picture, Vector
+from napari_resample.align._result.motion import are_translations
 from napari_resample.align._search.correlator import (
     Bounds,
     Peaks,
@@ -120,7 +121,7 @@ class Target:
         picture = self.details.picture(frame)
 
         def slide(pose: Matrix, wide: bool) -> Match:
-            if only_shifts(pose):
+            if are_translations(pose):
                 return self._slide(frame, np.eye(len(pose)), expected, odd, wide)
             if (turned := self.details.turned(picture, pose)) is None:
                 return Match(pose, 0.0, 0.0, False)
