@@ -141,3 +141,10 @@ def test_one_cell_is_followed_only_on_request(rng):
 def test_an_unknown_layer_is_refused():
     with pytest.raises(ValueError, match="follow must be one of auto, moving, still"):
         estimate(np.ones((2, 8, 8)), follow="dust")
+
+
+def test_a_plain_disc_that_moves_is_no_field_stop(rng):
+    path = rng.uniform(-2, 2, (10, 2))
+    away = np.hypot(ROWS - 63.5 - path[:, :1, None], COLUMNS - 63.5 - path[:, 1:, None])
+    alignment = estimate(rng.poisson(2 + 200 * np.clip((55 - away) / 3, 0, 1)))
+    assert error_of(alignment, path) < 0.02

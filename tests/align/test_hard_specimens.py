@@ -87,3 +87,23 @@ def test_random_mixtures_of_defects():
         assert not silent, description
         missed += [description] * (error > 0.2)
     assert len(missed) <= 1
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(336, id="debris that crosses a still specimen"),
+        pytest.param(497, id="a jump behind dust"),
+        pytest.param(314, id="a jump behind a fixed pattern"),
+        pytest.param(363, id="tissue lost from one frame to the next"),
+        pytest.param(157, id="a field stop cut by a margin"),
+        pytest.param(440, id="fringes, which are no field stop"),
+        pytest.param(530, id="a still specimen whose jitter is only noise"),
+    ],
+)
+def test_mixtures_that_mislead(seed):
+    recording, _ = defects.recorded(seed)
+    alignment = estimate(recording.frames)
+    error, silent = defects.scored(recording, alignment.shifts, alignment.flagged)
+    assert error < 0.2
+    assert not silent

@@ -11,6 +11,7 @@ from numpy.testing import assert_array_equal
 from benchmarks.drift import Scene, Volume, picture, random_walk, rms_error
 from napari_resample.align import Alignment, estimate, register
 from napari_resample.align._fit import rounds
+from napari_resample.align._parting import Search
 from tests.align.hard_scenes import drifting, grain, light
 
 DATA = Path(__file__).with_name("data")
@@ -136,3 +137,17 @@ def test_version_1_has_no_uncertainty():
 def test_bad_judgements_are_refused(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         Alignment([np.eye(3)], **options)
+
+
+def test_a_frame_that_the_search_places_elsewhere_is_flagged(rng, monkeypatch):
+    search = Search.linked
+
+    def misled(self, series):
+        path = search(self, series)
+        path.poses[5, 1, 2] += 2
+        return path
+
+    monkeypatch.setattr(Search, "linked", misled)
+    alignment = estimate(rng.poisson(light(grain(rng, 3, 0.3), drifting(rng), 500)))
+    assert np.flatnonzero(alignment.flagged).tolist() == [5]
+    assert alignment.reasons[5] == "other ways of measuring put it elsewhere"

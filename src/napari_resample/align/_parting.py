@@ -70,11 +70,10 @@ def specimen_of(
     if camera is None:
         return Specimen(series, path, notes)
     clean = camera.taken_from(series)
-    if not path.is_plain:
-        with _progress.stage(0.9, 1):
-            found = search.linked(clean)
-        if found.bears_out(path, 2 * search.bins * series.grid.spacing):
-            path = found
+    with _progress.stage(0.9, 1):
+        found = search.linked(clean)
+    if found.bears_out(path, 2 * search.bins * series.grid.spacing):
+        path = found
     return Specimen(clean, path, notes)
 
 

@@ -1,6 +1,7 @@
 """The one way from frames to motions: prepare, search, link, fit, judge."""
 
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -50,6 +51,13 @@ def measure(
     shapes = [grid.shape for grid in series.grids or [series.grid]]
     search = Search(search_bins(tuple(np.min(shapes, axis=0))), model, reach)
     tolerance, last = ROUGH / 5 if bends else EXACT, 0.7 if follow == "still" else 1
+    fit = partial(
+        fit_poses,
+        model=model,
+        block=np.inf if bends else float(search.bins.max()),
+        pairwise=pairwise,
+        tolerance=tolerance,
+    )
     with _progress.stage(0, 0.2, "Following the specimen"):
         path = search.linked(series)
     with _progress.stage(0.2, 0.5, "Parting the specimen from the camera"):
@@ -57,15 +65,13 @@ def measure(
             series, path, search, any_that_moves=follow != "auto", bends=bends
         )
     with _progress.stage(0.5, last, "Refining the motion"):
-        fitted = fit_poses(*specimen[:2], model, pairwise=pairwise, tolerance=tolerance)
+        fitted = fit(specimen.series, specimen.path)
     if follow == "still":
         ground = ground_of(series, specimen, fitted, model)
         with _progress.stage(last, 0.85, "Following the ground"):
             specimen = Specimen(ground, search.linked(ground))
         with _progress.stage(0.85, 1, "Refining the motion"):
-            fitted = fit_poses(
-                *specimen[:2], model, pairwise=pairwise, tolerance=tolerance
-            )
+            fitted = fit(specimen.series, specimen.path)
     fitted.scale_doubt = specimen.scale_doubt
     measured = Measured(*specimen[:2], fitted, notes=list(specimen.notes))
     measured.judge()

@@ -13,7 +13,11 @@ from napari_resample.align._models.model import Floats
 from napari_resample.align._prepare.camera import Camera, all_that_stays
 from napari_resample.align._prepare.pictures import Grid, Image, Matrix, Picture
 from napari_resample.align._prepare.series import Series
-from napari_resample.align._prepare.smoothing import local_mean, spectral_levels
+from napari_resample.align._prepare.smoothing import (
+    local_mean,
+    spectral_levels,
+    typical,
+)
 from napari_resample.align._search.details import window
 
 Spectrum = NDArray[Any]
@@ -26,7 +30,7 @@ _PARTED = 0.01
 _LEAST_SHOWN = 0.02
 # Deviations of chance by which the unexplained must resemble the frames' mean.
 _RESEMBLES = 4.0
-_TRIAL = 0.3
+_TRIAL, _NOISY, _GRAINY = 0.3, 0.3, 0.7
 
 
 class Prior(NamedTuple):
@@ -52,13 +56,21 @@ def parted(series: Series, groups: Sequence[Group], prior: Prior) -> Camera | No
     """
     if not groups:
         return None
-    waves, mean = _Waves(series.grid), all_that_stays(series)
-    most = 2 * local_mean(np.abs(waves.smooth_spectrum(mean)) ** 2, 5)
-    camera = Camera(mean, mean) if prior.overwhelming else None
-    held: Any = np.float32(prior.overwhelming)
+    alike = series
     if prior.least:
         # What a rough path leaves unexplained resembles the mean too.
         _steps(series, None, groups, move=True)
+        if not any(group.moves_beyond_noise() for group in groups):
+            return None
+        if any(group.strangers for group in groups):
+            # So does an abrupt change, and the frames on one side of it tell enough.
+            groups = [most := max(groups, key=lambda group: len(group.members))]
+            alike = series.pooled([[most.frames[place]] for place in most.members])
+    waves, mean = _Waves(series.grid), all_that_stays(alike)
+    strongest = 2 * local_mean(np.abs(waves.smooth_spectrum(mean)) ** 2, 5)
+    camera = Camera(mean, mean) if prior.overwhelming else None
+    count = sum(len(group.members) for group in groups)
+    held: Any = np.float32(prior.overwhelming)
     for turn in range(_HELD_ROUNDS if prior.short else _MOST_ROUNDS):
         _progress.advance(1 - 0.7**turn)
         steps = _steps(
@@ -76,15 +88,23 @@ def parted(series: Series, groups: Sequence[Group], prior: Prior) -> Camera | No
         if not prior.overwhelming:
             share = waves.camera_share(rest, mean - layer, noise, shown) * (1 - held)
             if camera is None and waves.hold(share, mean, noise, shown) < prior.least:
-                return None
+                # Even if it holds no path, it may be much of each frame's noise.
+                found = waves.image(left * share)
+                if np.square(found).sum() < _NOISY * count * np.square(noise).sum():
+                    return None
             held = np.maximum(held, np.minimum(local_mean(share, 3) * 8, 1))
+            if camera is not None and held.mean() > _GRAINY:
+                # A grain is as strong under the specimen's frequencies as beside them.
+                grain = typical(np.abs(waves.spectrum(layer)) ** 2) / np.log(2)
+                strongest = np.minimum(strongest, strongest * held + np.float32(grain))
+                held = np.float32(1)
             update = waves.smooth_spectrum(mean - layer) * share
             left -= shown * update
         if camera is not None:
             # Beside a clear specimen, most of that sample is the layer's own remains.
             noise *= 0.5 if prior.least else 1
             update = update + left * held * _gain(
-                left, waves.spectrum(noise), shown, most
+                left, waves.spectrum(noise), shown, strongest
             )
         camera = Camera(layer + waves.image(update), mean)
     assert camera is not None
@@ -199,7 +219,7 @@ class _Waves:
                 rest += each
                 noise += each if count % 2 else -each
                 count += 1
-            poses = np.array([motion.pose for motion in group.motions])
+            poses = np.array([group.motions[i].pose for i in group.members])
             shown += len(poses) * (1 - self._taken_in(poses))
         return rest / count, noise / count, np.maximum(shown / count, 0)
 
@@ -253,7 +273,7 @@ class _Waves:
             seen = Picture(misfit, template.grid).seen_on(grid, pose, "spline5")
             return np.nan_to_num(seen.on(grid.shape), copy=False)
 
-        return group.series.map(in_camera, range(len(group.frames)))
+        return group.series.map(in_camera, group.members)
 
     def _taken_in(self, poses: Matrix) -> Image:
         """Return the share of each of the camera's waves that a template takes in."""

@@ -24,13 +24,16 @@ _MOST_ROUNDS, _WEAK_ROUNDS = 12, 2
 EXACT, ROUGH = 3e-4, 0.1
 # Pixels. Frames less sure than this lean on their neighbours from the first step on.
 _WEAK = 0.2
+# A stranger has this share of the usual score, where that is so many deviations.
+_STRANGE, _PLAIN, _WANDERED = 0.35, 15.0, 0.6
 
 
 class Findings(NamedTuple):
     """What the last step found of each frame. Variances allow for unexplained scatter.
 
     `variance` is that of the frame's middle, in space. `noise` and `spread` are standard
-    errors over the frame in pixels: what noise explains, and all told.
+    errors over the frame in pixels: what noise explains, and all told. `dissent` is how
+    many pixels away any other way of measuring puts the frame, if one was asked.
     """
 
     scores: Vector
@@ -40,6 +43,7 @@ class Findings(NamedTuple):
     noise: Vector
     spread: Vector
     last_step: Vector
+    dissent: Vector
 
 
 class Group:
@@ -63,7 +67,8 @@ class Group:
         #: In pixels, the changes that the last step called for.
         self.proposals: Floats = np.zeros(0)
         self._places = range(len(frames))
-        self._members = spread(self._places, _SAMPLE)
+        self.members = spread(self._places, _SAMPLE)
+        self.strangers: set[int] = set()
         self._kernel, self._pace = "spline5", Pace()
         self._readings = np.full((len(frames), 5), np.nan)
         self._variance = np.zeros((len(frames), len(series.grid.shape)))
@@ -74,11 +79,11 @@ class Group:
     def template(self) -> Template:
         """Average the frames as they now lie."""
         if (grid := self._grid) is None:
-            grids = [self.series.grid_of(self.frames[i]) for i in self._members]
-            grid = shared_ground(grids, [self.motions[i].pose for i in self._members])
-        canvas = Canvas(grid, len(self._members))
-        patches = self.series.map(lambda i: self._patch(i, grid), self._members)
-        for place, patch in zip(self._members, patches, strict=True):
+            grids = [self.series.grid_of(self.frames[i]) for i in self.members]
+            grid = shared_ground(grids, [self.motions[i].pose for i in self.members])
+        canvas = Canvas(grid, len(self.members))
+        patches = self.series.map(lambda i: self._patch(i, grid), self.members)
+        for place, patch in zip(self.members, patches, strict=True):
             if np.isnan(self._readings[place, 0]):
                 # Unequal levels would draw an edge wherever a frame ends.
                 self.exposures[place, 1] = _level(patch.image)
@@ -93,7 +98,7 @@ class Group:
 
     def step(self, template: Template, *, move: bool = True) -> bool:
         """Fit the template's own frames to it once; tell whether they have settled."""
-        fitter, members = Fitter(template, self.model, self._patchy), self._members
+        fitter, members = Fitter(template, self.model, self._patchy), self.members
         first = bool(np.isnan(self._readings[members, 0]).all())
         order = {place: number for number, place in enumerate(members)}
 
@@ -106,6 +111,8 @@ class Group:
         changes = np.array([reading.change for reading in readings])
         for place, reading in zip(members, readings, strict=True):
             self._note(place, reading, len(members) / (len(members) - 1))
+        if first and not self.strangers and self._drop_strangers():
+            return self.step(self.template(), move=move)
         gains = self.exposures[members, 0]
         self.exposures[:, 0] /= max(float(gains.mean()), 0.3)
         self.proposals = self.model.in_pixels(changes - changes.mean(axis=0))
@@ -143,7 +150,7 @@ class Group:
     def settle(self, tolerance: float = EXACT) -> Findings:
         """Step until the frames are within about `tolerance` pixels of their rest."""
         self._tolerance = tolerance
-        share = len(self._members) / len(self.frames) * 0.5 + 0.45
+        share = len(self.members) / len(self.frames) * 0.5 + 0.45
         for turn in range(_MOST_ROUNDS):
             with _progress.stage(
                 share * (1 - 0.6**turn), share * (1 - 0.6 ** (turn + 1))
@@ -153,16 +160,16 @@ class Group:
                     template = self.template()
                 with _progress.stage(0.5, 1):
                     settled = self.step(template)
-                before = self._kernel, len(self._members)
+                before = self._kernel, len(self.members)
                 with _progress.stage(1, 1):
                     self._adapt(template)
             # A path that is steadied again and again comes to believe its own noise.
             settled = settled or (self._doubts is not None and turn >= _WEAK_ROUNDS)
-            if settled and turn and before == (self._kernel, len(self._members)):
+            if settled and turn and before == (self._kernel, len(self.members)):
                 break
         assert template is not None
         with _progress.stage(share, 1):
-            self._fit_the_rest(template, sorted(set(self._places) - set(self._members)))
+            self._fit_the_rest(template, sorted(set(self._places) - set(self.members)))
         return self._findings()
 
     def misfit(self, place: int, template: Template) -> Image:
@@ -191,15 +198,29 @@ class Group:
             self._terms = np.zeros((len(self.frames), *doubt.terms.shape))
         self._terms[place] = doubt.terms * freedom
 
+    def _drop_strangers(self) -> bool:
+        """Keep the few frames that are unlike the rest out of the template."""
+        members = np.array(self.members)
+        scores, evidence = self._readings[members, :2].T
+        strange = scores < _STRANGE * np.median(scores)
+        if self._patchy or np.median(evidence) < _PLAIN:
+            return False
+        if not 0 < strange.sum() <= min(len(members) / 3, len(members) - 3):
+            return False
+        self.strangers = set(members[strange].tolist())
+        self.members = members[~strange].tolist()
+        self._readings[:], self.exposures[:, 0] = np.nan, 1
+        return True
+
     def _is_weak(self) -> bool:
-        variances = self._readings[self._members, 2]
+        variances = self._readings[self.members, 2]
         return isinstance(self.model, Matrices) and bool(
             self._patchy or np.quantile(variances, 0.9) > _WEAK**2
         )
 
     def _adapt(self, template: Template) -> None:
         """Take more frames, or an exacter kernel, if the template shows a need."""
-        least = float(np.sqrt(np.median(self._readings[self._members, 2])))
+        least = float(np.sqrt(np.median(self._readings[self.members, 2])))
         shifts = all(
             m.field is None and are_translations(m.pose) for m in self.motions[:2]
         )
@@ -207,14 +228,15 @@ class Group:
         if template.sharpness * (1 if shifts else 3) > 0.15 * least:
             self._kernel = "sinc"
         self._bias = 0 if shifts else 0.7 * template.sharpness
-        wanted = len(self._members)
+        wanted = len(self.members)
         if self._is_weak():
             wanted = _LARGEST_SAMPLE
         elif template.clarity < _CLEAR:
             wanted = 3 * _SAMPLE
-        members = spread(self._places, max(wanted, len(self._members)))
-        if len(members) > len(self._members):
-            self._members, self._pace = members, Pace()
+        alike = [place for place in self._places if place not in self.strangers]
+        members = spread(alike, max(wanted, len(self.members)))
+        if len(members) > len(self.members):
+            self.members, self._pace = members, Pace()
 
     def _fit_the_rest(self, template: Template, rest: list[int]) -> None:
         fitter, weak = Fitter(template, self.model, self._patchy), self._is_weak()
@@ -231,9 +253,21 @@ class Group:
         for place, (motion, reading) in zip(
             rest, self.series.map(fitted, rest), strict=True
         ):
-            self.motions[place] = motion
             self._note(place, reading, 1)
             self._readings[place, 4] *= not weak
+            step = (motion.pose - self.motions[place].pose) @ [*template.grid.centre, 1]
+            vague = reading.doubt.overall > _WANDERED**2
+            if place in self.strangers and (vague or np.abs(step).max() > _WANDERED):
+                # The template says less of this frame than its neighbours did.
+                self._variance[place], self._readings[place, 4] = _WANDERED**2 / 4, 0
+            else:
+                self.motions[place] = motion
+
+    def moves_beyond_noise(self) -> bool:
+        """Tell whether the path is more than the jitter of measuring a still specimen."""
+        places = np.array([motion.pose[:-1, -1] for motion in self.motions])
+        extent = (places / self.series.grid.spacing).var(axis=0).sum()
+        return bool(extent > 4 * np.nanmedian(self._readings[:, 2]))
 
     def excess(self) -> Vector:
         """Return each frame's scatter over its noise: the group's, unless plainly more."""
@@ -277,6 +311,7 @@ class Group:
             np.sqrt(overall * gained),
             np.sqrt(overall * excess * gained),
             last_step,
+            np.zeros(len(scores)),
         )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_resample import _progress
+from napari_resample.align._fit.opinions import SEARCH_ERROR, Fit, best_opinion
 from napari_resample.align._fit.rounds import Findings, Group
 from napari_resample.align._link.path import Path
 from napari_resample.align._models.matrices import Matrices
@@ -37,10 +38,8 @@ class Fitted:
     @classmethod
     def empty(cls, count: int, ndim: int) -> "Fitted":
         """Return the fit of no frame."""
-        scores, evidence, gains, noise, spread, last = np.zeros((6, count))
-        findings = Findings(
-            scores, evidence, gains, np.zeros((count, ndim)), noise, spread, last
-        )
+        findings = Findings(*np.zeros((len(Findings._fields), count)))
+        findings = findings._replace(variance=np.zeros((count, ndim)))
         poses = np.full((count, ndim + 1, ndim + 1), np.nan)
         return cls(poses, findings, np.zeros((count, ndim)))
 
@@ -95,28 +94,63 @@ def sample_groups(series: Series, path: Path, model: str) -> tuple[Series, list[
 
 
 def fit_poses(
-    series: Series, path: Path, model: str, *, pairwise: bool, tolerance: float
+    series: Series,
+    path: Path,
+    model: str,
+    *,
+    block: float,
+    pairwise: bool,
+    tolerance: float,
 ) -> Fitted:
-    """Fit every placed frame. Each scene begins where the one before it ended."""
+    """Fit every placed frame. Each scene begins where the one before it ended.
+
+    The path was found in blocks of `block` pixels.
+    """
     fitted = Fitted.empty(len(series), len(series.grid.shape))
 
-    def settled(run: list[int]) -> tuple[Matrix, Findings]:
-        group = group_of(series, run, path.poses, model, path)
-        findings = group.settle(tolerance)
-        return np.array([motion.pose for motion in group.motions]), findings
+    def settled(run: list[int]) -> Fit:
+        def fit(frames: Series) -> Fit:
+            group = group_of(frames, run, path.poses, model, path)
+            findings = group.settle(tolerance)
+            return np.array([motion.pose for motion in group.motions]), findings
+
+        # Pooled frames have no rough pose of their own.
+        if path.pool > 1:
+            return fit(series)
+        rough = path.poses[run] @ np.linalg.inv(path.poses[run[0]])
+        return best_opinion(series, rough, block, fit)
 
     runs = [run for scene in path.scenes for run in path.runs(scene, pairwise=pairwise)]
-    last, nearest = np.eye(fitted.poses.shape[1]), Matrices(model, series.grid).nearest
+    last: Matrix = np.eye(fitted.poses.shape[1])
+    nearest = Matrices(model, series.grid).nearest
     for run, (poses, findings) in zip(
         runs, each_run(series, runs, settled), strict=True
     ):
         shared = int(np.count_nonzero(~np.isnan(fitted.poses[run, 0, 0])))
-        known = fitted.poses[run[:shared]] if shared else last[None]
-        joins = np.linalg.solve(poses[: len(known)], known)
-        fitted.poses[run[shared:]] = poses[shared:] @ nearest(joins.mean(axis=0))
+        ours, theirs = poses[:1], last[None]
+        doubtful = _doubtful(findings, shared)
+        if doubtful.size and doubtful.all():
+            # The frames that both runs hold are unlike this one, so the search joins them.
+            ends = run[:shared]
+            gap = np.linalg.solve(path.poses[ends], fitted.poses[ends]).mean(axis=0)
+            ours, theirs = poses[shared:], path.poses[run[shared:]] @ gap
+            findings.variance[:shared] = shared * (SEARCH_ERROR * min(block, 4)) ** 2
+        elif shared:
+            ours, theirs = poses[:shared], fitted.poses[run[:shared]]
+            ours, theirs = ours[~doubtful], theirs[~doubtful]
+        join = nearest(np.linalg.solve(ours, theirs).mean(axis=0))
+        fitted.poses[run[shared:]] = poses[shared:] @ join
         fitted.note(run, findings, shared)
         last = fitted.poses[run[-1]]
     return fitted
+
+
+def _doubtful(findings: Findings, shared: int) -> NDArray[np.bool_]:
+    """Mark those of a run's first frames that its template has not placed well."""
+    if len(findings.scores) - shared < 2:
+        return np.zeros(shared, bool)
+    unlike = findings.scores[:shared] < 0.3 * np.median(findings.scores[shared:])
+    return np.asarray(unlike | (findings.dissent[:shared] > SEARCH_ERROR))
 
 
 def each_run(

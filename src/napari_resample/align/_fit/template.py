@@ -22,6 +22,7 @@ _LEAST_NOISE = 1e-2
 _SHADING = 5000
 # Noise this much stronger at some frequencies is taken out of each frame.
 _STRONG_COLOUR = 2.5
+_FAKED = 2.0
 
 
 @dataclass
@@ -107,6 +108,7 @@ def template_of(canvas: Canvas, evolving: bool = False) -> Template:
     blur = local_mean(mean * counted, 21) / local_mean(counted, 21)
     spectrum = fft.dctn(blur + fade * (mean - blur), norm="ortho")
     white, colour = _noise(canvas, fade, spectrum, evolving)
+    faked = _faked_slopes(mean - blur, fade, white)
     del blur, fade, counted
 
     power = spectrum * spectrum / np.float32(white)
@@ -144,6 +146,7 @@ def template_of(canvas: Canvas, evolving: bool = False) -> Template:
     trust = _trust(mean, scatter, np.maximum(cover - 1, 0), white * most)
     weight, variance = _weights(trust, scatter, cover, white * most)
     guides[0] = weight
+    weight /= 1 + np.square(faked / np.float32(_FAKED * typical(slopes) + 1e-30))
     # Where the slopes are hardly larger than noise would make them, they are noise.
     local_noise = variance / variance.mean()
     weight *= np.clip(1 - 1.5 * passed * local_noise / (slopes + 1e-20), 0.02, 1)
@@ -172,6 +175,17 @@ def template_of(canvas: Canvas, evolving: bool = False) -> Template:
         sharpness,
         trust,
     )
+
+
+def _faked_slopes(detail: Image, fade: Image, white: float) -> Image:
+    """Return the power of the slopes that fading makes, as where a strong edge ends."""
+    steep = sum(
+        np.square(np.gradient(fade, axis=a))
+        for a in range(fade.ndim)
+        if fade.shape[a] > 1
+    )
+    noise = np.float32(9 * white) / np.maximum(fade * fade, np.float32(0.01))
+    return local_mean(np.maximum(detail * detail - noise, 0) * steep, 9)
 
 
 def _steepness(image: Image) -> float:

@@ -78,6 +78,7 @@ def fit_unlike(
         0 * both,
         both * (best.overall / 2) ** 0.5,
         both * best.last_step,
+        0 * both,
     )
     path.poses = fitted.poses = np.array([np.eye(ndim + 1), best.pose])
     path.scenes = [[0, 1]]

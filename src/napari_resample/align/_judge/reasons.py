@@ -17,8 +17,9 @@ NEW_SCENE = "it begins another scene, which nothing ties to the one before"
 TIED = "the specimen repeats, and another shift fits as well"
 UNLIKE = "it is far dimmer or more blurred than its neighbours"
 FAINT = "it shows too little to be placed within a pixel"
-RESTLESS = "many of the frames that it was measured against did not settle"
+RESTLESS = "many of the frames that it was measured against are in doubt"
 DISAGREEING = "its parts disagree about the motion"
+DISPUTED = "other ways of measuring put it elsewhere"
 
 #: Frames with these reasons have no motion of their own, and take their neighbours'.
 UNMEASURED = (BLANK, UNMATCHED, NOT_IN_REFERENCE, TOO_FAR, UNSETTLED)
@@ -27,7 +28,7 @@ UNMEASURED = (BLANK, UNMATCHED, NOT_IN_REFERENCE, TOO_FAR, UNSETTLED)
 _TOO_FEW, _PLENTY = 3.0, 8.0
 # Pixels over the frame: an error of one is three of the first, and the second is one.
 _FAINT, _DISAGREEING = 0.4, 1.0
-_UNSETTLED = 0.25
+_UNSETTLED, _DISPUTED = 0.25, 0.7
 # The share of its neighbours' score or gain that a frame must have.
 _UNLIKE, _NEIGHBOURS = 0.2, 15
 
@@ -38,7 +39,9 @@ def judged(path: Path, findings: Findings, placed: NDArray[np.bool_]) -> list[st
     reasons[list(path.blank)] = BLANK
     if not placed.any():
         return list(reasons)
-    scores, evidence, gains, _, noise, spread, last_step = (f[placed] for f in findings)
+    scores, evidence, gains, _, noise, spread, last_step, dissent = (
+        each[placed] for each in findings
+    )
 
     def usual(values: Vector) -> Vector:
         return np.asarray(ndimage.median_filter(values, _NEIGHBOURS, mode="reflect"))
@@ -49,7 +52,8 @@ def judged(path: Path, findings: Findings, placed: NDArray[np.bool_]) -> list[st
         (scores < _UNLIKE * usual(scores)) | (gains < _UNLIKE * usual(gains))
     )
     unsettled = last_step > np.maximum(_UNSETTLED, 2 * spread)
-    restless = unsettled.sum() >= max(len(unsettled) / 10, 3)
+    disputed = dissent > _DISPUTED
+    restless = (unsettled | disputed).sum() >= max(len(unsettled) / 10, 3)
     reasons[placed] = np.select(
         [
             (telling & (evidence < _TOO_FEW)) | (unlike & (evidence < _PLENTY)),
@@ -57,9 +61,10 @@ def judged(path: Path, findings: Findings, placed: NDArray[np.bool_]) -> list[st
             unlike,
             noise > _FAINT,
             spread > _DISAGREEING,
+            disputed,
             np.full(len(spread), restless),
         ],
-        [UNMATCHED, UNSETTLED, UNLIKE, FAINT, DISAGREEING, RESTLESS],
+        [UNMATCHED, UNSETTLED, UNLIKE, FAINT, DISAGREEING, DISPUTED, RESTLESS],
         "",
     )
     return [str(reason) for reason in reasons]

@@ -21,7 +21,7 @@ from napari_resample.align._models.poses import bridged, shifted
 from napari_resample.align._prepare.camera import Camera, all_that_stays
 from napari_resample.align._prepare.pictures import Grid, Image, Matrix, Picture, Vector
 from napari_resample.align._prepare.ripple import Ripple
-from napari_resample.align._prepare.series import Series, spread
+from napari_resample.align._prepare.series import Series, mean_of, spread
 from napari_resample.align._prepare.smoothing import filled, local_mean, restraint
 
 # Fewer frames than this have no mean that is free of the specimen.
@@ -121,10 +121,12 @@ class _Trial:
             if _turns(theirs, grid, 2) and self._needs_its_turns(theirs):
                 return theirs
             starts.append(whole.rescaled(_moves(theirs, grid), (0.3, 0.5, 0.7, -0.5)))
+        if (jumped := self._with_a_jump(max(starts, key=_value)[1], reach)) is not None:
+            starts.append((whole.of(jumped), jumped))
         # A start that has lost most of what the held path explains is not worth a climb.
         least = self._unmoved + 0.7 * (self._value - self._unmoved) - _CERTAIN
         worth = [start for value, start in starts if value > least] or [ours]
-        best, shifts = max(map(whole.refined, worth), key=lambda found: found[0])
+        best, shifts = max(map(whole.refined, worth), key=_value)
         shifts = shifts - shifts.mean(axis=0) + ours.mean(axis=0)
         # A still layer can only make a path smaller.
         size, apart = np.sqrt(ours.var(axis=0).sum()), shifts - ours
@@ -141,9 +143,12 @@ class _Trial:
         opposite, back = whole.refined(2 * ours - shifts)
         if (
             back - ours
-        ).ravel() @ apart.ravel() < 0 and best < opposite + _CERTAIN + count:
-            return None
-        return _poses(shifts, grid)
+        ).ravel() @ apart.ravel() >= 0 or best > opposite + _CERTAIN + count:
+            return _poses(shifts, grid)
+        # Frames in two places differ from their mean as if they had gone the other way.
+        if opposite - self._value > 1.2 * (best - self._value) + _CERTAIN + count:
+            return _poses(back, grid)
+        return None
 
     def hidden(self, pools: Pools, poses: Matrix) -> Hidden | None:
         """Tell where in the field likelier poses hold; None if nowhere in particular."""
@@ -152,7 +157,10 @@ class _Trial:
         # Where other things change too, they must gain nearly everywhere instead.
         broad = gains.sum() > _CERTAIN + 2 * len(pools) and (
             np.mean(gaining & (shares > 0.5)) >= _BROAD
-            or gaining.sum() >= max(2 * _BROAD * len(gains), 4)
+            or (
+                gaining.sum() >= max(2 * _BROAD * len(gains), 4)
+                and not _is_one_thing(self._series, poses)
+            )
         )
         # Two unlike pictures can be dealt out to two layers in many ways.
         broad &= len(pools) >= _FEWEST_FOR_A_MEAN or np.median(shares) > 0.15
@@ -175,12 +183,50 @@ class _Trial:
         poses = bridged(path.poses)
         return np.asarray(poses @ np.linalg.inv(poses[len(poses) // 2]))
 
+    def _with_a_jump(self, shifts: Floats, reach: Vector) -> Floats | None:
+        """Return a path with its most abrupt change measured by what moves across it."""
+        series, grid = self._series, self._grid
+        if (count := len(series)) < _FEWEST_FOR_A_MEAN:
+            return None
+        at = self._whole.most_abrupt()
+        sides = series.pooled(
+            [range(max(at - 3, 0), at), range(at, min(at + 3, count))]
+        )
+        path = track(
+            sides, details_of(sides), "translation", 2 * reach, odd=True, wide=False
+        )
+        if not path.placed.all():
+            return None
+        before, after = np.split(shifts - shifts[at - 1], [at])
+        return np.vstack([before, after - after[0] + _moves(path.poses, grid)[1]])
+
     def _needs_its_turns(self, poses: Matrix) -> bool:
         shifts = _poses(self._whole.refined(_moves(poses, self._grid))[1], self._grid)
         turned, unturned = (
             _by_tile(self._series, p, self._held)[0].sum() for p in (poses, shifts)
         )
         return bool(turned > _CERTAIN + max(unturned, 0))
+
+
+def _value(found: tuple[float, Floats]) -> float:
+    return found[0]
+
+
+def _is_one_thing(series: Series, poses: Matrix) -> bool:
+    """Tell whether what takes a path is a speck that crosses the field, not a layer."""
+    grid, mean = series.grid, all_that_stays(series)
+    behind = Camera(mean, mean).taken_from(series)
+
+    def laid(index: int) -> Image:
+        return behind[index].seen_on(grid, poses[index], "linear").on(grid.shape)
+
+    even, odd = (
+        np.nan_to_num(mean_of(map(laid, range(first, len(series), 2)), grid.shape))
+        for first in (0, 1)
+    )
+    shared = (even - local_mean(even, 21)) * (odd - local_mean(odd, 21))
+    box = local_mean(shared, tuple(n // 5 | 1 for n in grid.shape))
+    return bool(box.max() / 5**box.ndim > 0.6 * shared.mean() > 0)
 
 
 def _calmed(series: Series) -> tuple[Series, Iterator[Image]]:

@@ -70,6 +70,11 @@ class Likelihood:
         frames = np.array([spectrum[*self._places] for spectrum in spectra])
         # A bright frame is noisier, which is no sign that it has moved.
         noise = np.array([np.std((s - mean)[radius > _FINEST]) for s in spectra])
+        self._grain = float(
+            np.std(mean[radius > _FINEST]) ** 2 * count / (np.mean(noise**2) + 1e-30)
+        )
+        fine = zip(self._axes, np.nonzero(radius > _FINEST), strict=True)
+        self._fine = np.array([a[i[:: len(i) // 200 + 1]] for a, i in fine])
         del spectra, mean
         if (usual := np.median(noise)) > 0:
             frames /= np.clip(noise / usual, 0.6, 3)[:, None]
@@ -79,6 +84,8 @@ class Likelihood:
         self._speeds = [speed for speed in _SPEEDS if speed < max(count * 2 // 3, 2)]
         self._counts = np.diff([*self._speeds, count])[:, None]
         self._frames = self._by_speed(frames)
+        changes = np.abs(np.diff(frames / self._gains.clip(0.2)[:, None], axis=0)) ** 2
+        self._steps = np.log(self._ring_mean(changes) + 1e-12).mean(axis=1)
         del frames
         self._energy = self._banded(np.abs(self._frames) ** 2)
         self._least = 1e-5 * self._ring_mean(self._energy.sum(axis=0)) / count + 1e-9
@@ -114,12 +121,19 @@ class Likelihood:
         )
 
     def has_a_pattern(self, shifts: Floats) -> bool:
-        """Tell whether a steady specimen moves over stripes or a fixed grain."""
+        """Tell whether the specimen moves over stripes or a fixed grain."""
         if not self.size:
             return False
         nuisances = self._fitted(shifts)[1].nuisances
         still, slow = np.median(nuisances[:2] / nuisances[-1], axis=1)
-        return bool(slow < 1.5 and (self.has_fringes or still > 3))
+        # So much of a specimen's own finest detail outlasts a mean along its path.
+        kept = np.abs(np.exp(2j * np.pi * shifts @ self._fine).sum(axis=0)) ** 2
+        grainy = self._grain > 1.5 * max(kept.mean() / len(shifts), 1)
+        return bool(grainy or (slow < 1.5 and (self.has_fringes or still > 3)))
+
+    def most_abrupt(self) -> int:
+        """Return the frame that is least like the one before."""
+        return int(self._steps.argmax()) + 1 if self.size else 1
 
     def rescaled(self, shifts: Floats, scales: Sequence[float]) -> tuple[float, Floats]:
         """Return the likeliest multiple of a path, after its log likelihood."""

@@ -39,14 +39,6 @@ class Path:
         return ~np.isnan(self.poses[:, 0, 0])
 
     @property
-    def is_plain(self) -> bool:
-        """Whether every frame that shows anything was followed without a hitch."""
-        lost = np.count_nonzero(~self.placed) - len(self.blank)
-        return len(self.scenes) == self.pool == 1 and not (
-            lost or self.ties or self.turnovers
-        )
-
-    @property
     def evolves(self) -> bool:
         """Whether the specimen keeps changing, or keeps drifting out of view."""
         return len(self.turnovers) > max(np.count_nonzero(self.placed) / _SHORT_RUN, 2)

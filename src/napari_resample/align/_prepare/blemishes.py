@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage, spatial
+from scipy import ndimage
 
 from napari_resample.align._prepare.pictures import has_contrast
-from napari_resample.align._prepare.smoothing import filled, local_mean, typical
+from napari_resample.align._prepare.smoothing import filled, local_mean
 
 Plane = NDArray[np.float32]
 Pixels = tuple[NDArray[np.intp], ...]
@@ -93,41 +93,6 @@ def dead_areas(
     sizes = np.bincount(beside[ring], minlength=count + 1)
     dead = np.bincount(beside[ring], alike, count + 1) < _SELDOM * sizes
     return dead[areas]
-
-
-def beyond_the_stop(planes: Sequence[Plane]) -> NDArray[np.bool_] | None:
-    """Mark the dark around a convex aperture that never moves, and its blurred rim.
-
-    If that is a still specimen's own outline, what lies within tells the same.
-    """
-    smooth = [local_mean(filled(plane, ~np.isnan(plane)), 3) for plane in planes]
-    ever = np.max(smooth, axis=0)
-    corners = ever[:: ever.shape[0] - 1, :: ever.shape[1] - 1]
-    dark, bright = float(corners.min()), typical(ever)
-    lit = ever > dark + 0.12 * (bright - dark)
-    if not 0.4 < lit.mean() < 0.997 or ever[~lit].std() > 0.06 * (bright - dark):
-        return None
-    lit, without_holes = ndimage.binary_fill_holes(lit), lit
-    if without_holes.sum() < 0.95 * lit.sum() or lit.mean() > 0.997:
-        return None
-    inside = ndimage.distance_transform_edt(lit)
-    rim = (inside > 1) & (inside < 3)
-    if np.count_nonzero(rim) < 24:
-        return None
-    outline = np.argwhere(lit & ~ndimage.binary_erosion(lit))
-    if spatial.ConvexHull(outline, qhull_options="QJ").volume > 1.01 * lit.sum():
-        return None
-    # The rim is lit in every frame, and the light rises steeply there.
-    height = np.median(ever[(inside > 6) & (inside < 9)]) - dark
-    steady = np.min([np.quantile(plane[rim] - dark, 0.75) for plane in smooth])
-    solid = max(np.quantile(plane[rim] - dark, 0.1) for plane in smooth)
-    if not min(steady, solid) > 0.1 * height > 0.03 * (bright - dark):
-        return None
-    top = dark + 0.9 * height
-    blur = next(
-        (n for n in range(2, 9) if np.median(ever[np.rint(inside) == n]) > top), 0
-    )
-    return np.asarray(inside < blur + 1.5) if blur else None
 
 
 def changing_text(

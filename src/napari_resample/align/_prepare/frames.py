@@ -25,6 +25,7 @@ from napari_resample.align._prepare.pictures import (
 from napari_resample.align._prepare.ripple import Waves
 from napari_resample.align._prepare.series import Series, spread
 from napari_resample.align._prepare.smoothing import filled
+from napari_resample.align._prepare.stops import beyond_the_stop
 
 # The frames that are searched for the camera's blemishes.
 _INSPECTED = 8
@@ -146,7 +147,7 @@ class Frames:
             if not self._layout.is_of_channels:
                 for plane in planes:
                     plane[dead] = np.nan
-                stop = blemishes.beyond_the_stop(planes)
+                stop = beyond_the_stop(planes)
                 dead = dead if stop is None else dead | stop
             self._dead = dead if dead.any() else None
             self._resolved = any(map(blemishes.is_resolved, planes))

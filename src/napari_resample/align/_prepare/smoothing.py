@@ -15,6 +15,8 @@ Image = NDArray[np.float32]
 _BROAD = 13
 # No place counts for more than this many usual ones.
 _STRONGEST = 12
+# Pixels. Anything wider than this is background.
+_BACKGROUND = 21
 
 
 def local_mean(image: NDArray[Any], size: int | tuple[int, ...]) -> Image:
@@ -103,6 +105,17 @@ def restraint(detail: Image) -> Image:
     energy = local_mean(detail * detail, 7)
     most = np.float32(max(_STRONGEST * typical(energy), float(energy.mean())) + 1e-30)
     return np.asarray(np.sqrt(most / np.maximum(energy, most)))
+
+
+def tamed(image: Image) -> Image:
+    """Return an image without its background, and with its strongest places restrained."""
+    known = ~np.isnan(image)
+    whole = filled(image, known)
+    fine = whole - local_mean(whole, _BACKGROUND)
+    fine *= restraint(fine)
+    if whole is not image:
+        fine[~known] = np.nan
+    return fine
 
 
 def typical(values: NDArray[Any]) -> float:

@@ -19,18 +19,11 @@ from napari_resample.align._prepare.pictures import (
     Whole,
     has_contrast,
 )
-from napari_resample.align._prepare.smoothing import (
-    around_zero,
-    filled,
-    local_mean,
-    restraint,
-)
+from napari_resample.align._prepare.smoothing import around_zero, local_mean, tamed
 
 Spectrum = NDArray[np.complex64]
 
 _LONGEST_UNBINNED = {2: 170, 3: 64}
-# Pixels. Anything wider than this is background to the search.
-_BACKGROUND = 21
 
 
 class Detail(NamedTuple):
@@ -97,15 +90,12 @@ class Details:
     def _raw_spectrum(self, image: Image) -> Spectrum | None:
         if not has_contrast(image):
             return None
-        known = ~np.isnan(image)
-        whole = bool(known.all())
-        image = image if whole else filled(image, known)
         # Text, an edge or one bright speck must not outvote all the rest.
-        fine = image - local_mean(image, _BACKGROUND)
-        fine *= restraint(fine)
-        if not whole:
+        fine = tamed(image)
+        if np.isnan(fine.sum()):
             # A hole's rim stays with the camera, and would hold the peak at zero.
-            fine *= np.clip(2 * local_mean(known, 5) - 1, 0, 1)
+            rim = np.clip(2 * local_mean(~np.isnan(fine), 5) - 1, 0, 1)
+            fine = np.nan_to_num(fine, copy=False) * rim
         fine *= window(image.shape)
         return np.asarray(fft.rfftn(fine, self.shape))
 
