@@ -105,13 +105,11 @@ def estimate(
         raise ValueError(f"follow must be one of {', '.join(_LAYERS)}, not {follow!r}")
 
     with _progress.stage(0, 0.03, "Reading the frames"):
-        frames = Frames(stack, layout, channel, used, pixel)
+        frames = Frames(stack, layout, channel, used, pixel, workers)
         onto = frames.like_a_frame(target) if isinstance(target, np.ndarray) else target
     # The frames share out the cores, and BLAS's own threads would fight them.
     with _progress.stage(0.03, 1), threadpool_limits(1, "blas"):
-        alignment = _aligned(
-            frames, layout, model, onto, limit * pixel, follow, workers
-        )
+        alignment = _aligned(frames, layout, model, onto, limit * pixel, follow)
         _progress.advance(1.0)
     return alignment
 
@@ -123,10 +121,9 @@ def _aligned(
     reference: int | str | Picture,
     reach: Vector,
     follow: str,
-    workers: int | None,
 ) -> Alignment:
     bends, pairwise = model == "nonrigid", reference == "previous"
-    kind, series = "translation" if bends else model, frames.series(workers)
+    kind, series = "translation" if bends else model, frames.series()
     still = reference if isinstance(reference, int) else 0 if pairwise else None
     # The search starts from the first frame, which may itself be at the limit.
     searched = reach if still == 0 else 2 * reach

@@ -1,6 +1,7 @@
 """What each axis of a stack is for."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -67,7 +68,7 @@ class Layout:
             )
         return layout
 
-    @property
+    @cached_property
     def channels(self) -> tuple[int, ...]:
         """The axes whose images all move together."""
         # With no other series to align along, the channels are the frames.
@@ -90,7 +91,7 @@ class Layout:
         """The axes along which a frame moves."""
         return self._moving[1:]
 
-    @property
+    @cached_property
     def _moving(self) -> tuple[int, ...]:
         return tuple(i for i in range(len(self.letters)) if i not in self.channels)
 

@@ -15,6 +15,8 @@ from napari_resample.align._prepare.pictures import (
 )
 from napari_resample.resample._engine.jit import compiled_lean
 
+_SLOW = 1
+
 
 def shared_ground(grids: Sequence[Grid], poses: Sequence[Matrix]) -> Grid:
     """Return the first grid's lattice over all that two or more frames cover."""
@@ -74,27 +76,21 @@ class Canvas:
         scatter = self._squares - mean * mean * self._gains.sum(axis=0)
         return np.asarray(np.maximum(scatter, 0) * (self.cover > 1))
 
-    def differences(self) -> Iterator[tuple[Image, float]]:
-        """Yield samples of the mean's error, and the share of pixels that each reaches.
+    def differences(self) -> Iterator[tuple[Image, float, float]]:
+        """Yield samples of the mean's error, the share of pixels in each, and its weight.
 
         Two halves differ by all that is not the specimen. Split by parity they show what
-        changes quickly, and split by time what changes slowly.
+        changes quickly, and split by time what changes slowly. That is the less of a
+        frame's own noise the more frames it adds up over.
         """
-        values, gains = self._values.sum(axis=0), self._gains.sum(axis=0)
-        covered = max(int(np.count_nonzero(gains)), 1)
-        splits = [[0]] if self.count == 2 else [[0, 2], [0, 1], [1, 2]]
-        for parts in splits:
-            some, their_gain = (
-                sum(each[part] for part in parts)
-                for each in (self._values, self._gains)
-            )
-            balance = their_gain * (gains - their_gain)
-            both = balance > 1e-4 * gains * gains
-            scale = np.sqrt(np.where(both, balance, np.float32(np.inf))) * (
-                gains + 1e-6
-            )
-            difference = (some * gains - values * their_gain) / scale
-            yield difference, max(int(np.count_nonzero(both)), 1) / covered
+        slow = min(1 / 3, _SLOW / self.count)
+        splits = {(0, 2): (1 - slow) / 2, (0, 1): slow, (1, 2): (1 - slow) / 2}
+        covered = max(int(np.count_nonzero(self.cover)), 1)
+        values, gains = (a.reshape(len(a), -1) for a in (self._values, self._gains))
+        for parts, weight in ({(0, 2): 1.0} if self.count == 2 else splits).items():
+            out = np.empty_like(self.cover)
+            reached = _differ(values, gains, parts, out.ravel())
+            yield out, max(reached, 1) / covered, weight
 
 
 def as_volume(image: Image) -> Image:
@@ -105,6 +101,35 @@ def as_volume(image: Image) -> Image:
 def corner_of(patch: Patch) -> tuple[int, ...]:
     """Return where a patch lies, as a volume."""
     return (0, *patch.corner.tolist())[-3:]
+
+
+@compiled_lean
+def _differ(values: Image, gains: Image, parts: tuple[int, int], out: Image) -> int:
+    count, zero, reached = len(values), np.float32(0), 0
+    third, fourth = min(2, count - 1), count - 1
+    has = np.float32(count > 2), np.float32(count > 3)
+    second, counts = min(parts[1], fourth), np.float32(parts[1] < count)
+    for i in range(len(out)):
+        value = (
+            values[0, i]
+            + values[1, i]
+            + has[0] * values[third, i]
+            + has[1] * values[fourth, i]
+        )
+        gain = (
+            gains[0, i]
+            + gains[1, i]
+            + has[0] * gains[third, i]
+            + has[1] * gains[fourth, i]
+        )
+        some = values[parts[0], i] + counts * values[second, i]
+        theirs = gains[parts[0], i] + counts * gains[second, i]
+        balance = theirs * (gain - theirs)
+        both = balance > np.float32(1e-4) * gain * gain
+        apart = (some * gain - value * theirs) / (np.sqrt(balance) * gain)
+        out[i] = apart if both else zero
+        reached += both
+    return reached
 
 
 @compiled_lean

@@ -5,41 +5,36 @@ Every kind of motion is fitted, and judged, from these sums alone.
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_resample.align._fit.canvas import as_volume, corner_of
+from napari_resample.align._fit.canvas import corner_of
 from napari_resample.align._prepare.pictures import Grid, Image, Patch
+from napari_resample.resample._engine import dtypes
 from napari_resample.resample._engine.jit import compiled_lean
+from napari_resample.resample._engine.simd import (
+    filled,
+    load,
+    load_some,
+    prefetch,
+    store,
+    summed,
+    where_known,
+)
 
 Floats = NDArray[np.float64]
 
-# The rows that are multiplied: each of the first four, and the same times the weight.
-_ONE, _MISFIT, _MEAN, _OTHERS = range(4)
-_WEIGHTED, _DENOISED, _PROBES = 4, 8, 9
-_PAIRS = [
-    (_ONE, _ONE),
-    *((_WEIGHTED + i, j) for i in range(4) for j in range(i, 4)),
-    *((_WEIGHTED + i, _DENOISED) for i in range(3)),
-]
+# The rows of a frame's sums. First the pixels; then the weighted products of 1, the
+# frame's misfit, the mean and the other frames' mean; then the first three of those times
+# the denoised mean, and from `PROBED` on times each probe in turn.
+PIXELS, WEIGHT, MISFIT, MEAN, OTHERS = range(5)
+MISFIT_MISFIT, MISFIT_MEAN, MISFIT_OTHERS, MEAN_MEAN, MEAN_OTHERS = range(5, 10)
+OTHERS_OTHERS, DENOISED, DENOISED_MISFIT, DENOISED_MEAN, PROBED = range(10, 15)
+_LANES = 16
 # The cells along a frame's side, and the parts that are taken to be independent.
 _CELLS, _PARTS = {2: 32, 3: 12}, {2: 6, 3: 4}
-
-
-class Sums(NamedTuple):
-    """Sums over each cell.
-
-    `moments` (4, 4, cells) holds the weighted products of 1, the frame's misfit, the
-    mean and the other frames' mean. `denoised` (3, cells) and `probes` (3, d, cells)
-    hold those images times the first three.
-    """
-
-    pixels: Floats
-    moments: Floats
-    denoised: Floats
-    probes: Floats
 
 
 class Cells:
@@ -61,12 +56,8 @@ class Cells:
         counts = np.clip(np.array(self.shape) // 2, 1, _PARTS[ndim])
         places = np.indices(self.shape).reshape(ndim, -1).T * counts // self.shape
         self.parts = np.ravel_multi_index(tuple(places.T), tuple(counts))
-        self.sizes = self.totals(np.ones(grid.shape, np.float32))
-        probes = [(_PROBES + axis, i) for i in range(3) for axis in range(ndim)]
-        self._pairs = np.array(_PAIRS + probes)
-        self._square = np.zeros((4, 4), np.intp)
-        self._square[np.triu_indices(4)] = np.arange(1, 11)
-        self._square = np.maximum(self._square, self._square.T)
+        widths = map(np.diff, map(np.append, self._starts, grid.shape))
+        self.sizes = math.prod(np.ix_(*widths), start=np.ones(())).ravel()
 
     def totals(self, image: NDArray[Any]) -> Floats:
         """Add up each cell of an image."""
@@ -81,81 +72,141 @@ class Cells:
         offset: float,
         guides: Image,
         others: Image,
-    ) -> Sums:
-        """Measure a patch against `guides`: the weights, mean, denoised mean, probes."""
-        ndim = patch.image.ndim
-        out = np.zeros((len(self._pairs), *(1, *self.shape)[-3:]))
-        width = guides.shape[-1]
+        every: int = 1,
+    ) -> Floats:
+        """Measure a patch against `guides`: the weights, mean, denoised mean, probes.
+
+        Only one row of cells in `every` is measured.
+        """
+        rows = PROBED + 3 * patch.image.ndim
+        out = np.empty(rows * len(self.parts))
         _add_products(
-            as_volume(patch.image),
+            patch.image.ravel(),
+            (1, *patch.image.shape)[-3:],
             corner_of(patch),
             np.float32(gain),
             np.float32(offset),
-            guides if ndim == 3 else guides[:, np.newaxis],
-            as_volume(others),
-            self._pairs,
+            guides.ravel(),
+            others.ravel(),
+            (1, *others.shape)[-3:],
             (1, *self.sides)[-3:],
-            np.empty((_PROBES + ndim, width), np.float32),
-            np.empty((len(self._pairs), width), np.float32),
+            (1, *self.shape)[-3:],
+            every,
+            dtypes.aligned(4 * _LANES * self.sides[-2]),
+            dtypes.aligned(rows * (guides.shape[-1] // _LANES + 1) * _LANES),
             out,
         )
-        flat = out.reshape(len(out), math.prod(self.shape))
-        return Sums(
-            flat[0], flat[self._square], flat[11:14], flat[14:].reshape(3, ndim, -1)
-        )
+        return out.reshape(rows, -1)
 
 
 @compiled_lean
 def _add_products(
     image: Image,
+    sizes: Sequence[int],
     corner: Sequence[int],
     gain: np.float32,
     offset: np.float32,
     guides: Image,
     others: Image,
-    pairs: NDArray[np.intp],
+    shape: Sequence[int],
     sides: Sequence[int],
+    cells: Sequence[int],
+    every: int,
     rows: Image,
     columns: Image,
     out: Floats,
 ) -> None:
-    zero, one = np.float32(0), np.float32(1)
-    left = max(corner[2], 0)
-    width = min(image.shape[2] + corner[2], guides.shape[3]) - left
-    top, bottom = max(corner[1], 0), min(image.shape[1] + corner[1], guides.shape[2])
-    skip = left - corner[2]
-    for z in range(max(corner[0], 0), min(len(image) + corner[0], guides.shape[1])):
-        for y in range(top, bottom):
-            if y == top or y % sides[1] == 0:
-                for pair in range(len(pairs)):
-                    for x in range(width):
-                        columns[pair, x] = zero
-            for x in range(width):
-                seen = image[z - corner[0], y - corner[1], np.uintp(skip + x)]
-                mean = guides[1, z, y, np.uintp(left + x)]
-                present = seen == seen
-                rows[_ONE, x] = one if present else zero
-                rows[_MISFIT, x] = seen - gain * mean - offset if present else zero
-                rows[_MEAN, x] = mean if present else zero
-            for x in range(width):
-                rows[_OTHERS, x] = others[z, y, np.uintp(left + x)] * rows[_ONE, x]
-            for row in range(4):
-                for x in range(width):
-                    weight = guides[0, z, y, np.uintp(left + x)]
-                    rows[_WEIGHTED + row, x] = rows[row, x] * weight
-            for row in range(2, len(guides)):
-                for x in range(width):
-                    rows[_DENOISED + row - 2, x] = guides[row, z, y, np.uintp(left + x)]
-            for pair in range(len(pairs)):
-                first, second = rows[pairs[pair, 0]], rows[pairs[pair, 1]]
-                total = columns[pair]
-                for x in range(width):
-                    total[x] += first[x] * second[x]
-            if y == bottom - 1 or (y + 1) % sides[1] == 0:
-                for pair in range(len(pairs)):
-                    cells = out[pair, z // sides[0], y // sides[1]]
-                    for cell in range(left // sides[2], len(cells)):
-                        start, part = cell * sides[2] - left, zero
-                        for x in range(max(start, 0), min(start + sides[2], width)):
-                            part += columns[pair, np.uintp(x)]
-                        cells[cell] += part
+    zero, one = filled(np.float32(0), _LANES), filled(np.float32(1), _LANES)
+    unknown = filled(np.float32(np.nan), _LANES)
+    gains, offsets = filled(gain, _LANES), filled(offset, _LANES)
+    total = len(out) // (cells[0] * cells[1] * cells[2])
+    left, plane, pitch = max(corner[2], 0), len(others), len(columns) // total
+    width = min(sizes[2] + corner[2], shape[2]) - left
+    count = len(guides) // plane
+    for i in range(len(out)):
+        out[i] = 0
+    top, bottom = max(corner[1], 0), min(sizes[1] + corner[1], shape[1])
+    for z in range(max(corner[0], 0), min(sizes[0] + corner[0], shape[0])):
+        for band in range(top // sides[1], -(-bottom // sides[1]) if width > 0 else 0):
+            if (band + z // sides[0]) % every:
+                continue
+            first, last = max(band * sides[1], top), min((band + 1) * sides[1], bottom)
+            here = (
+                ((z - corner[0]) * sizes[1] - corner[1]) * sizes[2] + left - corner[2]
+            )
+            there = z * shape[1] * shape[2] + left
+            # Each vector goes down its band, so that the sums stay in registers.
+            for x in range(0, width, _LANES):
+                n, soon = (
+                    width - x,
+                    there + (first + every * sides[1]) * shape[2] + x * (last - first),
+                )
+                pixels = weights = misfits = means = theirs = zero
+                squares = with_mean = with_theirs = mean_squares = zero
+                mean_with_theirs = their_squares = zero
+                for y in range(first, last):
+                    at = there + y * shape[2] + x
+                    # No hardware follows so many rows, so fetch the next band in order.
+                    ahead = soon + (y - first) * _LANES
+                    prefetch(guides, ahead)
+                    prefetch(guides, plane + ahead)
+                    prefetch(others, ahead)
+                    seen = load_some(image, here + y * sizes[2] + x, n, unknown)
+                    present = where_known(seen, one)
+                    weight = load_some(guides, at, n, zero) * present
+                    mean = load_some(guides, plane + at, n, zero) * present
+                    misfit = where_known(seen, seen - gains * mean - offsets)
+                    other = load_some(others, at, n, zero)
+                    kept = 4 * _LANES * (y - first)
+                    store(rows, kept, present)
+                    store(rows, kept + _LANES, misfit)
+                    store(rows, kept + 2 * _LANES, mean)
+                    store(rows, kept + 3 * _LANES, weight)
+                    pixels, weights = pixels + present, weights + weight
+                    theirs = theirs + weight * other
+                    their_squares = their_squares + weight * other * other
+                    weighted = weight * misfit
+                    misfits, squares = misfits + weighted, squares + weighted * misfit
+                    with_mean = with_mean + weighted * mean
+                    with_theirs = with_theirs + weighted * other
+                    weighted = weight * mean
+                    means, mean_squares = (
+                        means + weighted,
+                        mean_squares + weighted * mean,
+                    )
+                    mean_with_theirs = mean_with_theirs + weighted * other
+                in_order = (
+                    pixels, weights, misfits, means, theirs, squares, with_mean,
+                    with_theirs, mean_squares, mean_with_theirs, their_squares,
+                )  # fmt: skip
+                for row in range(DENOISED):
+                    store(columns, row * pitch + x, in_order[row])
+                for guide in range(2, count):
+                    pixels = misfits = means = zero
+                    for y in range(first, last):
+                        at = guide * plane + there + y * shape[2] + x
+                        prefetch(guides, guide * plane + soon + (y - first) * _LANES)
+                        probe, kept = (
+                            load_some(guides, at, n, zero),
+                            4 * _LANES * (y - first),
+                        )
+                        if guide == 2:
+                            probe = probe * load(rows, kept + 3 * _LANES, _LANES)
+                        pixels = pixels + probe * load(rows, kept, _LANES)
+                        misfits = misfits + probe * load(rows, kept + _LANES, _LANES)
+                        means = means + probe * load(rows, kept + 2 * _LANES, _LANES)
+                    row = (DENOISED + 3 * (guide - 2)) * pitch + x
+                    store(columns, row, pixels)
+                    store(columns, row + pitch, misfits)
+                    store(columns, row + 2 * pitch, means)
+            for cell in range(left // sides[2], cells[2]):
+                start = max(cell * sides[2] - left, 0)
+                stop = min((cell + 1) * sides[2] - left, width)
+                for row in range(total):
+                    part = zero
+                    for x in range(start, stop, _LANES):
+                        part = part + load_some(
+                            columns, row * pitch + x, stop - x, zero
+                        )
+                    at = (row * cells[0] + z // sides[0]) * cells[1] + band
+                    out[at * cells[2] + cell] += summed(part)

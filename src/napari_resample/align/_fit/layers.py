@@ -270,7 +270,7 @@ class _Waves:
         def in_camera(place: int) -> Image:
             misfit = np.nan_to_num(group.misfit(place, template), copy=False) * weight
             pose = np.linalg.inv(group.motions[place].pose)
-            seen = Picture(misfit, template.grid).seen_on(grid, pose, "spline5")
+            seen = Picture(misfit, template.grid).seen_on(grid, pose)
             return np.nan_to_num(seen.on(grid.shape), copy=False)
 
         return group.series.map(in_camera, group.members)

@@ -11,7 +11,7 @@ from napari_resample.align._fit.steps import LONGEST_STEP, Fitter, Pace, Reading
 from napari_resample.align._fit.template import Template, template_of
 from napari_resample.align._link.steadying import steadied
 from napari_resample.align._models.matrices import Matrices
-from napari_resample.align._models.model import Floats, Model, Motion
+from napari_resample.align._models.model import Floats, Model, Motion, beyond
 from napari_resample.align._prepare.pictures import Grid, Image, Patch, Picture, Vector
 from napari_resample.align._prepare.series import Series, spread
 from napari_resample.align._result.motion import are_translations
@@ -24,6 +24,10 @@ _MOST_ROUNDS, _WEAK_ROUNDS = 12, 2
 EXACT, ROUGH = 3e-4, 0.1
 # Pixels. Frames less sure than this lean on their neighbours from the first step on.
 _WEAK = 0.2
+# Pixels, RMS. Frames that are no further off blur their average by nothing that counts.
+_SHARP, _MOST_HELD = 0.12, 0.2
+# So many frames tell whether a large template needs another round.
+_SPOT_CHECKED, _SURE = 24, 0.04
 # A stranger has this share of the usual score, where that is so many deviations.
 _STRANGE, _PLAIN, _WANDERED = 0.35, 15.0, 0.6
 
@@ -67,9 +71,13 @@ class Group:
         #: In pixels, the changes that the last step called for.
         self.proposals: Floats = np.zeros(0)
         self._places = range(len(frames))
-        self.members = spread(self._places, _SAMPLE)
+        wanted = min(max(len(frames) // 3, _SAMPLE), 3 * _SAMPLE)
+        self.members = spread(self._places, wanted)
+        #: Frames that are too unlike the rest to be averaged with them.
         self.strangers: set[int] = set()
-        self._kernel, self._pace = "spline5", Pace()
+        self._tried, self._averaged = self.members, list(motions)
+        self._restless: list[int] | None = None
+        self._degree, self._pace = 3, Pace()
         self._readings = np.full((len(frames), 5), np.nan)
         self._variance = np.zeros((len(frames), len(series.grid.shape)))
         self._tolerance, self._bias = EXACT, 0.0
@@ -81,12 +89,17 @@ class Group:
         if (grid := self._grid) is None:
             grids = [self.series.grid_of(self.frames[i]) for i in self.members]
             grid = shared_ground(grids, [self.motions[i].pose for i in self.members])
-        canvas = Canvas(grid, len(self.members))
-        patches = self.series.map(lambda i: self._patch(i, grid), self.members)
-        for place, patch in zip(self.members, patches, strict=True):
+        canvas, self._averaged = Canvas(grid, len(self.members)), list(self.motions)
+
+        def exposed(place: int) -> Patch:
+            patch = self._patch(place, grid)
             if np.isnan(self._readings[place, 0]):
                 # Unequal levels would draw an edge wherever a frame ends.
                 self.exposures[place, 1] = _level(patch.image)
+            return patch
+
+        patches = self.series.map(exposed, self.members)
+        for place, patch in zip(self.members, patches, strict=True):
             gain, offset = self.exposures[place]
             canvas.add(patch, max(gain, _LEAST_GAIN), offset)
         return template_of(canvas, self._evolving or self._patchy)
@@ -96,26 +109,32 @@ class Group:
         self.step(self.template(), move=False)
         return self.template().picture()
 
-    def step(self, template: Template, *, move: bool = True) -> bool:
-        """Fit the template's own frames to it once; tell whether they have settled."""
-        fitter, members = Fitter(template, self.model, self._patchy), self.members
+    def step(self, template: Template, *, move: bool = True, few: bool = False) -> bool:
+        """Fit the template's frames, or a `few`, once; tell whether they have settled."""
+        fitter = Fitter(template, self.model, self._patchy)
+        members = self._tried = (
+            spread(self.members, _SPOT_CHECKED) if few else self.members
+        )
         first = bool(np.isnan(self._readings[members, 0]).all())
-        order = {place: number for number, place in enumerate(members)}
+        halves = self._halves()
 
         def read(place: int) -> Reading:
             patch, exposure = self._patch(place, template.grid), self.exposures[place]
-            half = 1 - order[place] % 2
-            return fitter.read(patch, self.motions[place], tuple(exposure), half)
+            return fitter.read(
+                patch, self.motions[place], tuple(exposure), halves[place]
+            )
 
         readings = list(self.series.map(read, members))
         changes = np.array([reading.change for reading in readings])
         for place, reading in zip(members, readings, strict=True):
-            self._note(place, reading, len(members) / (len(members) - 1))
+            self._note(place, reading, self._freedom)
         if first and not self.strangers and self._drop_strangers():
             return self.step(self.template(), move=move)
         gains = self.exposures[members, 0]
         self.exposures[:, 0] /= max(float(gains.mean()), 0.3)
         self.proposals = self.model.in_pixels(changes - changes.mean(axis=0))
+        self._restless = None
+        pace = Pace() if few else self._pace
         # A template made with gains that were far off is not one to move to.
         if not move or (first and not self._patchy and np.ptp(gains) > _UNEVEN):
             return False
@@ -132,7 +151,7 @@ class Group:
         scaled = self.model.in_pixels(changes).reshape(len(members), -1)
         lengths = np.linalg.norm(scaled, axis=1)
         limits = np.minimum(1, LONGEST_STEP / (lengths + 1e-30))
-        stretch = self._pace.stretch(scaled * limits[:, None])
+        stretch = pace.stretch(scaled * limits[:, None])
         stretch = min(stretch, 1) if self._doubts is not None else stretch
         for place, change, length in zip(members, changes, lengths, strict=True):
             factor = min(stretch, LONGEST_STEP / (length + 1e-30))
@@ -140,12 +159,14 @@ class Group:
                 self.motions[place], change * factor
             )
         self._readings[members, 4] = lengths
-        variances = self._readings[members, 2]
-        return all(
-            map(
-                self._pace.settled, lengths, variances, [self._tolerance] * len(lengths)
-            )
-        )
+        settled = [
+            pace.settled(length, variance, self._tolerance)
+            for length, variance in self._readings[members][:, [4, 2]]
+        ]
+        self._restless = [
+            p for p, done in zip(members, settled, strict=True) if not done
+        ]
+        return not self._restless
 
     def settle(self, tolerance: float = EXACT) -> Findings:
         """Step until the frames are within about `tolerance` pixels of their rest."""
@@ -159,18 +180,37 @@ class Group:
                 with _progress.stage(0, 0.5):
                     template = self.template()
                 with _progress.stage(0.5, 1):
-                    settled = self.step(template)
-                before = self._kernel, len(self.members)
+                    few = not turn and len(self.members) > 2 * _SPOT_CHECKED
+                    settled = self.step(template, few=few and not self._patchy)
+                before = self._degree, len(self.members)
                 with _progress.stage(1, 1):
                     self._adapt(template)
             # A path that is steadied again and again comes to believe its own noise.
             settled = settled or (self._doubts is not None and turn >= _WEAK_ROUNDS)
-            if settled and turn and before == (self._kernel, len(self.members)):
-                break
+            if before == (self._degree, len(self.members)):
+                if settled and turn:
+                    self._restless = []
+                    break
+                if self._has_settled(template):
+                    break
+        else:
+            self._restless = []
         assert template is not None
+        rest = {*self._places} - {*self._tried} | {*(self._restless or ())}
         with _progress.stage(share, 1):
-            self._fit_the_rest(template, sorted(set(self._places) - set(self.members)))
+            self._fit_the_rest(template, sorted(rest))
         return self._findings()
+
+    def _has_settled(self, template: Template) -> bool:
+        """Tell whether the last steps were too small to change the average."""
+        lengths, variances = self._readings[self._tried][:, [4, 2]].T
+        held = template.own_pull + 1 / len(self.members)
+        allowed = self._tolerance + 0.3 * np.sqrt(variances)
+        return not (self._is_weak() or self._restless is None) and bool(
+            np.sqrt(np.mean(lengths**2)) < _SHARP
+            and held < _MOST_HELD
+            and (lengths * held / 3 < allowed).all()
+        )
 
     def misfit(self, place: int, template: Template) -> Image:
         """Return what a template does not explain of a frame; NaN off the frame."""
@@ -178,9 +218,17 @@ class Group:
         seen = self._patch(place, template.grid).on(template.grid.shape)
         return np.asarray(seen - max(gain, _LEAST_GAIN) * template.mean - offset)
 
+    @property
+    def _freedom(self) -> float:
+        return len(self.members) / (len(self.members) - 1)
+
+    def _halves(self) -> dict[int, int]:
+        """Return the half of the template that each of its frames has no part in."""
+        return {place: 1 - number % 2 for number, place in enumerate(self.members)}
+
     def _patch(self, place: int, grid: Grid) -> Patch:
         frame = self.series[self.frames[place]]
-        return self.model.sample(frame, grid, self.motions[place], self._kernel)
+        return self.model.sample(frame, grid, self.motions[place], self._degree)
 
     def _note(self, place: int, reading: Reading, freedom: float) -> None:
         doubt = reading.doubt
@@ -200,7 +248,7 @@ class Group:
 
     def _drop_strangers(self) -> bool:
         """Keep the few frames that are unlike the rest out of the template."""
-        members = np.array(self.members)
+        members = np.array(self._tried)
         scores, evidence = self._readings[members, :2].T
         strange = scores < _STRANGE * np.median(scores)
         if self._patchy or np.median(evidence) < _PLAIN:
@@ -208,25 +256,25 @@ class Group:
         if not 0 < strange.sum() <= min(len(members) / 3, len(members) - 3):
             return False
         self.strangers = set(members[strange].tolist())
-        self.members = members[~strange].tolist()
+        self.members = [place for place in self.members if place not in self.strangers]
         self._readings[:], self.exposures[:, 0] = np.nan, 1
         return True
 
     def _is_weak(self) -> bool:
-        variances = self._readings[self.members, 2]
+        variances = self._readings[self._tried, 2]
         return isinstance(self.model, Matrices) and bool(
             self._patchy or np.quantile(variances, 0.9) > _WEAK**2
         )
 
     def _adapt(self, template: Template) -> None:
         """Take more frames, or an exacter kernel, if the template shows a need."""
-        least = float(np.sqrt(np.median(self._readings[self.members, 2])))
+        least = float(np.sqrt(np.median(self._readings[self._tried, 2])))
         shifts = all(
             m.field is None and are_translations(m.pose) for m in self.motions[:2]
         )
         # A cubic spline's error is several times a quintic's.
         if template.sharpness * (1 if shifts else 3) > 0.15 * least:
-            self._kernel = "sinc"
+            self._degree = 5
         self._bias = 0 if shifts else 0.7 * template.sharpness
         wanted = len(self.members)
         if self._is_weak():
@@ -234,32 +282,45 @@ class Group:
         elif template.clarity < _CLEAR:
             wanted = 3 * _SAMPLE
         alike = [place for place in self._places if place not in self.strangers]
-        members = spread(alike, max(wanted, len(self.members)))
+        members = spread(alike, wanted)
         if len(members) > len(self.members):
             self.members, self._pace = members, Pace()
 
     def _fit_the_rest(self, template: Template, rest: list[int]) -> None:
         fitter, weak = Fitter(template, self.model, self._patchy), self._is_weak()
 
+        sure = bool(np.median(self._readings[self._tried, 2]) < _SURE**2)
+        halves = self._halves()
+
         def fitted(place: int) -> tuple[Motion, Reading]:
+            frame, motion = self.series[self.frames[place]], self.motions[place]
+            if not (weak or place in self.strangers) and np.isnan(
+                self._readings[place, 0]
+            ):
+                motion = fitter.glance(frame, motion, sparingly=sure)
             return fitter.follow(
-                self.series[self.frames[place]],
-                self.motions[place],
+                frame,
+                motion,
                 tolerance=self._tolerance,
-                kernel=self._kernel,
+                degree=self._degree,
+                half=halves.get(place, 0),
                 steps=1 if weak else _MOST_ROUNDS,
             )
 
         for place, (motion, reading) in zip(
             rest, self.series.map(fitted, rest), strict=True
         ):
-            self._note(place, reading, 1)
+            self._note(place, reading, self._freedom if place in halves else 1)
             self._readings[place, 4] *= not weak
             step = (motion.pose - self.motions[place].pose) @ [*template.grid.centre, 1]
             vague = reading.doubt.overall > _WANDERED**2
             if place in self.strangers and (vague or np.abs(step).max() > _WANDERED):
                 # The template says less of this frame than its neighbours did.
                 self._variance[place], self._readings[place, 4] = _WANDERED**2 / 4, 0
+            elif place in halves and template.own_pull < _MOST_HELD:
+                held = template.own_pull + 1 / len(halves)
+                motion = beyond(self._averaged[place], motion, held / (1 - held))
+                self.motions[place] = self.model.changed(motion, 0 * reading.change)
             else:
                 self.motions[place] = motion
 
@@ -316,5 +377,6 @@ class Group:
 
 
 def _level(image: Image) -> float:
-    known = ~np.isnan(image)
-    return float(image.mean(where=known)) if known.any() else 0.0
+    sample = image.ravel()[:: image.size // 20_000 * 2 + 1]
+    known = sample[~np.isnan(sample)]
+    return float(known.mean()) if known.size else 0.0

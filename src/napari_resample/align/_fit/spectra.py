@@ -63,7 +63,7 @@ def wiener(power: Image) -> Image:
     return _unbanded(share, power.shape)
 
 
-def noise_colour(power: Image, draws: int, broadly: bool) -> tuple[float, Image]:
+def noise_colour(power: Image, draws: float, broadly: bool) -> tuple[float, Image]:
     """Return the noise's white level, and each frequency's noise as a multiple of it.
 
     A band is as noisy as most others unless it is clearly noisier. Without `broadly`

@@ -22,7 +22,7 @@ _LEAST_NOISE = 1e-2
 _SHADING = 5000
 # Noise this much stronger at some frequencies is taken out of each frame.
 _STRONG_COLOUR = 2.5
-_FAKED = 2.0
+_FAKED, _EVEN = 2.0, 30
 
 
 @dataclass
@@ -56,6 +56,8 @@ class Template:
     sharpness: float = 0.0
     #: Near 0 where something has passed by, and 1 elsewhere.
     trust: Image | float = 1.0
+    #: The share of its way from where it was averaged that a frame's own noise holds back.
+    own_pull: float = 0.0
 
     @property
     def mean(self) -> Image:
@@ -131,6 +133,7 @@ def template_of(canvas: Canvas, evolving: bool = False) -> Template:
     own = float((telling * on_probes * on_probes / emphasis).sum()) + 1e-30
     pulled = float((telling * emphasis * colour).sum()) / total
     clarity = float((telling * share).sum()) / total
+    own_pull = float((share * emphasis * colour * radians).sum()) / total
     passed = float((np.square(share * on_probes) * colour * radians).mean()) * white
     spectrum *= on_probes
     spectrum.flat[0] = 0
@@ -174,6 +177,7 @@ def template_of(canvas: Canvas, evolving: bool = False) -> Template:
         clarity,
         sharpness,
         trust,
+        own_pull,
     )
 
 
@@ -207,17 +211,18 @@ def _noise(
     canvas: Canvas, fade: Image, spectrum: Image, evolving: bool
 ) -> tuple[float, Image]:
     """Return the mean's white noise, and each frequency's as a multiple of it."""
-    power, draws = np.zeros_like(fade), 0
-    for difference, reached in canvas.differences():
-        power += fft.dctn(difference * fade, norm="ortho") ** 2 / np.float32(reached)
-        draws += 1
-    power /= draws
+    power, draws = np.zeros_like(fade), 0.0
+    for difference, share, weight in canvas.differences():
+        difference *= fade
+        waves = fft.dctn(difference, norm="ortho", overwrite_x=True)
+        power += np.square(waves, out=waves) * np.float32(weight / share)
+        draws += weight * weight
     slopes = sum(
         float(np.square(spectrum * spectra.frequencies(fade.shape, axis)).mean())
         for axis in range(fade.ndim)
     )
     power += np.float32(_LEAST_NOISE * slopes / canvas.count + 1e-12)
-    return spectra.noise_colour(power, draws, not evolving)
+    return spectra.noise_colour(power, 1 / draws, not evolving)
 
 
 def _spline_error(telling: Image) -> float:
@@ -247,7 +252,7 @@ def _weights(
     variance += np.float32(0.02 * max(overall, white))
     change = max(1 - white / overall, 0) if overall else 0
     weight = trust * np.sqrt(freedom / np.maximum(cover, 1))
-    weight /= variance + np.float32(30 * change**4 * overall)
+    weight /= variance + np.float32(_EVEN * change**4 * overall)
     weight /= max(float(weight.max()), 1e-30)
     return weight, variance
 

@@ -161,7 +161,7 @@ class _Pair:
 
     def _dependence(self, pose: Matrix) -> tuple[float, float]:
         fixed, moving = self._pictures
-        moved = moving.seen_on(fixed.grid, pose, "spline3").on(fixed.grid.shape)
+        moved = moving.seen_on(fixed.grid, pose).on(fixed.grid.shape)
         score = information.dependence(fixed.image, moved)
         # A small overlap is easier to match, so each pixel of it counts.
         shared = np.count_nonzero(~np.isnan(fixed.image + moved))

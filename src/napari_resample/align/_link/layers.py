@@ -218,7 +218,7 @@ def _is_one_thing(series: Series, poses: Matrix) -> bool:
     behind = Camera(mean, mean).taken_from(series)
 
     def laid(index: int) -> Image:
-        return behind[index].seen_on(grid, poses[index], "linear").on(grid.shape)
+        return behind[index].seen_on(grid, poses[index]).on(grid.shape)
 
     even, odd = (
         np.nan_to_num(mean_of(map(laid, range(first, len(series), 2)), grid.shape))

@@ -13,9 +13,10 @@ from napari_resample.align._models.poses import about, bridged, shifted
 from napari_resample.align._prepare.pictures import Matrix, Vector
 from napari_resample.align._prepare.series import Series, spread
 from napari_resample.align._result.motion import are_translations
-from napari_resample.align._search.correlator import Bounds, circular, peaks_near
+from napari_resample.align._search.correlator import circular, peaks_near
 from napari_resample.align._search.details import Detail, Details, Spectrum
 from napari_resample.align._search.locating import Expectation, Target, step_cost
+from napari_resample.align._search.surface import Bounds
 
 _PICTURED = 256
 _OWN_PEAKS = 3

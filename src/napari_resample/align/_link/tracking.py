@@ -7,10 +7,17 @@ import numpy as np
 
 from napari_resample import _progress
 from napari_resample.align._link.path import Path
+from napari_resample.align._models.poses import taken_to
 from napari_resample.align._prepare.pictures import Matrix, Vector
 from napari_resample.align._prepare.series import Series, spread
 from napari_resample.align._result.motion import are_translations
-from napari_resample.align._search.details import Detail, Details, inner, similarity
+from napari_resample.align._search.details import (
+    Detail,
+    Details,
+    added,
+    inner,
+    similarity,
+)
 from napari_resample.align._search.locating import Expectation, Match, Patience, Target
 
 # A scene must last this long to count as more than a few bad frames that look alike.
@@ -94,9 +101,8 @@ class _Track:
     def _outworn(self, match: Match) -> bool:
         assert match.spectrum is not None
         grid = self._newest.grid
-        middle = np.append(grid.centre, 1)
-        moved = (np.linalg.solve(match.pose, middle) - middle)[:-1] / grid.spacing
-        if (np.abs(moved) > np.maximum(np.array(grid.shape) / 4, 2)).any():
+        moved = (taken_to(middle := grid.centre, match.pose) - middle) / grid.spacing
+        if any(abs(m) > max(n / 4, 2) for m, n in zip(moved, grid.shape, strict=True)):
             return True
         recent, old = (
             similarity(s, match.spectrum) for s in (self._recent, self._anchor)
@@ -113,12 +119,10 @@ class _Track:
     def _add(self, index: int, detail: Detail, match: Match) -> None:
         assert match.spectrum is not None
         expected, pixel = self._expected, float(detail.grid.spacing[-1])
-        middle = np.append(detail.grid.centre, 1)
-        step = np.linalg.solve(match.pose, middle) - np.linalg.solve(
-            expected.pose, middle
-        )
+        middle = detail.grid.centre
+        step = taken_to(middle, match.pose) - taken_to(middle, expected.pose)
         # One jump must not make the next ones look usual.
-        length = min(float(np.linalg.norm(step)), 3 * expected.step)
+        length = min(math.hypot(*step), 3 * expected.step)
         rate = max(1 / (len(self.poses) + 1), 0.1)
         usual = math.sqrt((1 - rate) * expected.step**2 + rate * length**2)
         self._expected = expected._replace(
@@ -128,7 +132,7 @@ class _Track:
         # A frame that leans on a doubtful one is doubtful too.
         if match.tied or self._key_is_tied or (match.rivalled and before in self.ties):
             self.ties.add(index)
-        self._total = self._total + match.spectrum
+        self._total = added(self._total, match.spectrum)
         self._recent, self._count = match.spectrum, self._count + 1
         # A sum that has grown by little is not worth preparing again.
         if (

@@ -45,17 +45,17 @@ class Fields:
         )
         self.flat = np.zeros((len(self.nodes), *self.nodes))
 
-    def sample(self, frame: Picture, grid: Grid, motion: Motion, kernel: str) -> Patch:
+    def sample(self, frame: Picture, grid: Grid, motion: Motion, degree: int) -> Patch:
         """Return the frame as it lies on a template's grid."""
         if motion.field is None or not motion.field.any():
-            return frame.seen_on(grid, motion.pose, kernel)
+            return frame.seen_on(grid, motion.pose, degree)
         axes = [o + s * np.arange(n) for n, s, o in zip(*grid, strict=True)]
         matrix = (frame.grid.to_index @ motion.pose)[:-1]
         # A spline holds a linear function exactly, so the pose can act on the nodes.
         at_nodes = np.tensordot(matrix[:, :-1], self._places() + motion.field, 1)
         at_nodes += matrix[:, -1].reshape(-1, *(1,) * len(axes))
         indices = _spread(at_nodes, self.weights(axes))
-        return Patch(frame.at(indices, kernel), np.zeros(len(axes), np.intp))
+        return Patch(frame.at(indices, degree), np.zeros(len(axes), np.intp))
 
     def solver(self, centres: Sequence[Vector], stiffness: Floats) -> "FieldSolver":
         """Prepare for cells with these centres along each axis."""

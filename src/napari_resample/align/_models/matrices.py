@@ -5,8 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import lapack
 
 from napari_resample.align._models.model import Doubt, Floats, Forces, Motion
+from napari_resample.align._models.over_cells import by_part, combined, dots
+from napari_resample.align._models.poses import taken_to
 from napari_resample.align._prepare.pictures import (
     SHORTEST_AXIS,
     Grid,
@@ -50,9 +53,9 @@ class Matrices:
         sizes = np.linalg.norm(self.in_pixels(generators), axis=(1, 2), keepdims=True)
         self.generators = generators / sizes
 
-    def sample(self, frame: Picture, grid: Grid, motion: Motion, kernel: str) -> Patch:
+    def sample(self, frame: Picture, grid: Grid, motion: Motion, degree: int) -> Patch:
         """Return the frame as it lies on a template's grid."""
-        return frame.seen_on(grid, motion.pose, kernel)
+        return frame.seen_on(grid, motion.pose, degree)
 
     def solver(self, centres: Sequence[Vector], stiffness: Floats) -> "MatrixSolver":
         """Prepare for cells with these centres along each axis."""
@@ -99,48 +102,55 @@ class MatrixSolver:
         self._model = model
         about = [c - m for c, m in zip(centres, model.grid.centre, strict=True)]
         places = np.array(np.meshgrid(*about, [1.0], indexing="ij"))
-        # How far each parameter moves each cell: (parameters, d, cells).
-        self._moves = model.generators @ places.reshape(len(places), -1)
-        self._rows = self._moves.reshape(len(self._moves), places[:-1].size)
+        self._places = places.reshape(len(places), -1)
+        self._squares = (self._places[:, None] * self._places).reshape(
+            len(places) ** 2, -1
+        )
+        generators = model.generators
+        self._flat = generators.reshape(len(generators), len(about) * len(places))
+        self._pairs = np.einsum("pdi,qej->pqdeij", generators, generators).reshape(
+            len(generators) ** 2, self._flat.shape[1] ** 2
+        )
 
     def solve(self, motion: Motion, forces: Forces) -> tuple[Floats, Floats]:
         """Return the best change, and the error (d, cells) that it takes away."""
-        error = self._covariance(forces, 0) @ np.einsum(
-            "pn,n", self._rows, forces.pulls.ravel()
-        )
-        change = -np.einsum("p,pij", error, self._model.generators)
-        return change, np.einsum("p,pdc->dc", error, self._moves)
+        turn, variances = self._directions(forces)
+        pulls = self._flat @ dots(forces.pulls, self._places).ravel()
+        error = (turn @ (variances * (pulls @ turn))) @ self._flat
+        error = error.reshape(len(forces.pulls), -1)
+        return -error, combined(error, self._places)
 
     def doubt(self, motion: Motion, left: Forces, parts: NDArray[np.intp]) -> Doubt:
         """Judge a fit by the forces that it leaves; `parts` numbers each cell's part."""
-        generators, covariance = (
-            self._model.generators,
-            self._covariance(left, _UNKNOWN**2),
+        (turn, known), ndim = self._directions(left), len(left.pulls)
+        variances, changes = (
+            np.where(known > 0, known, _UNKNOWN**2),
+            turn.T @ self._flat,
         )
-        count, total = len(generators), parts.max() + 1
-        by_cell = np.einsum("pdc,dc->pc", self._moves, left.pulls)
-        by_part = np.reshape([np.bincount(parts, p) for p in by_cell], (count, total))
-        scatter = np.einsum("pk,pq,qk", by_part, self._covariance(left, 0), by_part)
+        scatter = (
+            known @ np.square(changes @ by_part(left.pulls, self._places, parts))
+        ).sum()
         # The fit itself takes up the scatter of about as many parts as it has terms.
-        shares = np.bincount(parts, np.einsum("ddc->c", left.stiffness))
-        telling = shares.sum() ** 2 / max(np.square(shares).sum(), 1e-300)
-        free = max(1 - count / len(left.pulls) / max(telling, 1), 0.3)
-        middle = np.linalg.inv(motion.pose)[:, -1]
-        middle[:-1] -= self._model.grid.centre
-        at_middle = generators @ middle
+        stiffness = left.stiffness.reshape(ndim * ndim, -1)
+        shares = by_part(stiffness, self._places[-1:], parts)[:: ndim + 1].sum(axis=0)
+        telling = shares.sum() ** 2 / max(shares @ shares, 1e-300)
+        free = max(1 - len(turn) / ndim / max(telling, 1), 0.3)
+        centre = self._model.grid.centre
+        middle = [*(taken_to(0 * centre, motion.pose) - centre), 1]
+        at_middle = changes.reshape(len(turn), ndim, ndim + 1) @ middle
         return Doubt(
-            np.einsum("pij,pq,qij->ij", generators, covariance, generators),
-            np.einsum("pi,pq,qi->i", at_middle, covariance, at_middle),
-            float(np.trace(covariance)),
-            float(scatter / max(count, 1) / free),
+            (variances @ np.square(changes)).reshape(ndim, -1),
+            variances @ np.square(at_middle),
+            float(variances.sum()),
+            float(scatter / max(len(turn), 1) / free),
         )
 
-    def _covariance(self, forces: Forces, unknown: float) -> Floats:
-        pulled = np.einsum("dec,pec->pdc", forces.stiffness, self._moves)
-        normal = np.einsum("pn,qn", self._rows, pulled.reshape(self._rows.shape))
-        strengths, turn = np.linalg.eigh(normal)
-        known = strengths > max(_SLACK * strengths.max(initial=0), _UNKNOWN**-2)
-        return np.asarray(
-            (turn * np.where(known, 1 / np.where(known, strengths, 1), unknown))
-            @ turn.T
-        )
+    def _directions(self, forces: Forces) -> tuple[Floats, Vector]:
+        """Return the independent changes, and their variances; 0 for the unknown ones."""
+        moments = dots(forces.stiffness, self._squares)
+        normal = (self._pairs @ moments.ravel()).reshape((len(self._flat),) * 2)
+        if not len(normal):
+            return normal, normal.ravel()
+        strengths, turn, _ = lapack.dsyev(normal)
+        least = max(_SLACK * strengths[-1], _UNKNOWN**-2)
+        return turn, (strengths > least) / np.maximum(strengths, least)

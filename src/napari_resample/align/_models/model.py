@@ -18,6 +18,15 @@ class Motion(NamedTuple):
     field: Floats | None = None
 
 
+def beyond(start: Motion, end: Motion, share: float) -> Motion:
+    """Go on from one motion past another by a share of the way between them."""
+    pose = end.pose + share * (end.pose - start.pose)
+    if end.field is None:
+        return Motion(pose)
+    before = 0 if start.field is None else start.field
+    return Motion(pose, end.field + share * (end.field - before))
+
+
 class Forces(NamedTuple):
     """What each cell of a template says about a frame.
 
@@ -56,7 +65,7 @@ class Solver(Protocol):
 class Model(Protocol):
     """A kind of motion. A change of motion is an array, and changes add."""
 
-    def sample(self, frame: Picture, grid: Grid, motion: Motion, kernel: str) -> Patch:
+    def sample(self, frame: Picture, grid: Grid, motion: Motion, degree: int) -> Patch:
         """Return the frame as it lies on a template's grid."""
 
     def solver(self, centres: Sequence[Vector], stiffness: Floats) -> Solver:

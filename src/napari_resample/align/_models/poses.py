@@ -13,6 +13,16 @@ def shifted(distance: Vector) -> Matrix:
     return pose
 
 
+def taken_to(place: Vector, pose: Matrix) -> Vector:
+    """Return the place that a pose takes to this one."""
+    if len(place) == 3:
+        return np.asarray(np.linalg.solve(pose[:-1, :-1], place - pose[:-1, -1]))
+    # Several times quicker than the general solver, and asked for many times a frame.
+    (a, b, down), (c, d, across), _ = pose.tolist()
+    y, x = place[0] - down, place[1] - across
+    return np.array([d * y - b * x, a * x - c * y]) / (a * d - b * c)
+
+
 def about(centre: Vector, pose: Matrix) -> Matrix:
     """Return the pose that turns and stretches as one does, but keeps a place still."""
     kept = pose.copy()

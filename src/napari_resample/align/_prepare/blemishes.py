@@ -10,16 +10,17 @@ from scipy import ndimage
 
 from napari_resample.align._prepare.pictures import has_contrast
 from napari_resample.align._prepare.smoothing import filled, local_mean
+from napari_resample.resample._engine.jit import compiled_lean
 
 Plane = NDArray[np.float32]
 Pixels = tuple[NDArray[np.intp], ...]
 
 _AROUND = [step for step in itertools.product((-1, 0, 1), repeat=2) if any(step)]
-_SIGNS = np.array([-1, -1, 1], np.float32)[:, None, None]
+_FAR = np.float32(np.inf)
 # Fewer pixels a side than this cannot tell a blemish from chance.
 SMALLEST_SIDE = 16
 # Mean deviations by which a cosmic ray outshines its neighbours.
-_STRIKE = 10
+_STRIKE, _MOST_STRIKES = 10, 1 << 14
 # A specimen's own black or white is met beside its flat areas more often than this.
 _SELDOM = 0.15
 
@@ -27,19 +28,28 @@ _SELDOM = 0.15
 def spikes(plane: Plane) -> NDArray[np.bool_]:
     """Mark pixels that stand out from their neighbours more than optics allows."""
     padded = np.pad(plane, 1, "reflect")
-    height, width = plane.shape
-    # The very highest neighbour may be hot too.
-    top, highest, lowest = np.full((3, height, width), np.inf, np.float32) * _SIGNS
-    for down, across in _AROUND:
-        other = padded[1 + down :, 1 + across :][:height, :width]
-        np.fmax(highest, np.minimum(top, other), out=highest)
-        np.fmax(top, other, out=top)
-        np.fmin(lowest, other, out=lowest)
-    few = highest < lowest
-    highest[few] = lowest[few] = np.nan
-    spread = highest - lowest
-    excess = np.maximum(plane - highest, lowest - plane)
-    return np.asarray(excess > 3 * spread + _mean(spread) / 2)
+    excess, spread = np.empty((2, *plane.shape), np.float32)
+    _stand_out(padded, excess, spread)
+    return np.asarray(excess > _mean(spread) / 2)
+
+
+@compiled_lean
+def _stand_out(padded: Plane, excess: Plane, spread: Plane) -> None:
+    for y in range(len(excess)):
+        for x in range(excess.shape[1]):
+            # The very highest neighbour may be hot too.
+            top, highest, lowest = -_FAR, -_FAR, _FAR
+            for around in range(8):
+                place = around + (around > 3)
+                other = padded[np.uintp(y + place // 3), np.uintp(x + place % 3)]
+                second = top if other > top else other
+                highest = second if second > highest else highest
+                top = other if other > top else top
+                lowest = other if other < lowest else lowest
+            width = highest - lowest if highest >= lowest else np.float32(np.nan)
+            value = padded[np.uintp(y + 1), np.uintp(x + 1)]
+            beyond = value - highest if value > highest else lowest - value
+            excess[y, x], spread[y, x] = beyond - np.float32(3) * width, width
 
 
 def mend(image: Plane, pixels: Pixels) -> None:
@@ -50,13 +60,35 @@ def mend(image: Plane, pixels: Pixels) -> None:
 
 def mend_strikes(image: Plane) -> None:
     """Mend the cosmic rays in an image whose mean deviation is about 1."""
-    if not np.fmax.reduce(image, None) > _STRIKE:
-        return
-    bright = np.unravel_index(np.flatnonzero(image > _STRIKE), image.shape)
-    around = _neighbours(image, bright)
-    struck = image[bright] - around.max(axis=-1) > 3 * np.ptp(around, axis=-1) + _STRIKE
-    if struck.any():
-        mend(image, tuple(places[struck] for places in bright))
+    struck = np.empty(_MOST_STRIKES, np.intp)
+    if count := _find_strikes(image.reshape(-1, *image.shape[-2:]), struck):
+        mend(image, np.unravel_index(struck[:count], image.shape))
+
+
+@compiled_lean
+def _find_strikes(planes: Plane, struck: NDArray[np.intp]) -> int:
+    count, height, width = 0, planes.shape[1], planes.shape[2]
+    for z in range(len(planes)):
+        for y in range(height):
+            bright = np.int32(0)
+            for x in range(width):
+                bright |= np.int32(planes[z, y, x] > np.float32(_STRIKE))
+            for x in range(width if bright else 0):
+                if not planes[z, y, x] > _STRIKE or count == len(struck):
+                    continue
+                highest, lowest, total = -_FAR, _FAR, np.float32(0)
+                for around in range(8):
+                    place = around + (around > 3)
+                    row = height - 1 - abs(height - 1 - abs(y + place // 3 - 1))
+                    column = width - 1 - abs(width - 1 - abs(x + place % 3 - 1))
+                    other = planes[z, row, column]
+                    highest, lowest = max(highest, other), min(lowest, other)
+                    total += other
+                excess = planes[z, y, x] - highest - 3 * (highest - lowest)
+                if excess > _STRIKE and total == total:
+                    struck[count] = (z * height + y) * width + x
+                    count += 1
+    return count
 
 
 def is_resolved(plane: Plane) -> bool:
@@ -137,7 +169,7 @@ def clear_padding(image: Plane) -> None:
     for axis in range(-2, 0):
         for lines in (image.swapaxes(0, axis), image.swapaxes(0, axis)[::-1]):
             value, width = lines[0].flat[lines[0].size // 2], 0
-            if np.isnan(value):
+            if value != value or abs(lines[0].flat[lines[0].size // 3] - value) > 0:
                 continue
             while (
                 width < len(lines) // 2 and not (np.abs(lines[width] - value) > 0).any()
@@ -166,6 +198,8 @@ def _neighbours(image: Plane, pixels: Pixels) -> Plane:
 
 
 def _mean(values: Plane) -> float:
+    if not np.isnan(mean := float(values.mean())):
+        return mean
     known = ~np.isnan(values)
     return float(values.sum(where=known)) / max(int(known.sum()), 1)
 

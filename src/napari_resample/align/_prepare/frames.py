@@ -2,8 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,6 +26,11 @@ from napari_resample.align._prepare.ripple import Waves
 from napari_resample.align._prepare.series import Series, spread
 from napari_resample.align._prepare.smoothing import filled
 from napari_resample.align._prepare.stops import beyond_the_stop
+from napari_resample.resample._engine import threads
+from napari_resample.resample._engine.jit import compiled_lean
+from napari_resample.resample._engine.line_loops import frozen
+
+T = TypeVar("T")
 
 # The frames that are searched for the camera's blemishes.
 _INSPECTED = 8
@@ -47,8 +52,9 @@ class Frames:
         channel: int | None,
         mask: NDArray[np.bool_] | None,
         spacing: Vector,
+        workers: int | None,
     ) -> None:
-        self._layout, self._channel = layout, channel
+        self._layout, self._channel, self._workers = layout, channel, workers
         self._fetcher = Fetcher(stack, layout.series)
         self.count = int(stack.shape[layout.series])
         self.whole = Grid.centred(layout.frame_shape(stack.shape), spacing)
@@ -70,9 +76,9 @@ class Frames:
         if min(self.grid.shape[-2:]) >= blemishes.SMALLEST_SIDE:
             self._inspect()
 
-    def series(self, workers: int | None) -> Series:
+    def series(self) -> Series:
         """Return the frames as the later stages take them."""
-        return Series(self._picture, self.count, self.grid, workers)
+        return Series(self._picture, self.count, self.grid, self._workers)
 
     def like_a_frame(self, image: NDArray[Any]) -> Picture:
         """Return a reference image cut, masked and cleaned as the frames are."""
@@ -133,9 +139,10 @@ class Frames:
         return 0.0, 1.0
 
     def _inspect(self) -> None:
-        planes = list(self._planes())
+        planes = self._planes()
         if len(planes) > 1:
-            votes = sum(blemishes.spikes(plane).view(np.uint8) for plane in planes)
+            spikes = self._each(blemishes.spikes, planes)
+            votes = sum(each.view(np.uint8) for each in spikes)
             hot = np.nonzero(np.asarray(votes) >= len(planes) - len(planes) // 4)
             constant = np.all([plane == planes[0] for plane in planes[1:]], axis=0)
             dead = blemishes.dead_areas(planes[0], constant, planes)
@@ -153,7 +160,7 @@ class Frames:
             self._resolved = any(map(blemishes.is_resolved, planes))
         self._inspected = True
         if len(planes) > 1 and not self._layout.is_of_channels:
-            planes = [self._cleaned(plane) for plane in planes]
+            planes = list(self._each(self._cleaned, planes))
             self._striped = blemishes.striped_axes(planes[0], planes[-1])
             for plane, axis in itertools.product(planes, self._striped):
                 blemishes.level_lines(plane, axis)
@@ -165,13 +172,21 @@ class Frames:
             waves = Waves([filled(change, ~np.isnan(change)) for change in changes])
             self._ripple = waves if waves.are_ripple else None
 
-    def _planes(self) -> Iterator[Image]:
-        """Yield frames from all through the stack, volumes flattened; none blank."""
-        for index in spread(range(self.count), _INSPECTED):
-            _progress.advance(0.0)
+    def _planes(self) -> list[Image]:
+        """Return frames from all through the stack, volumes flattened; none blank."""
+
+        def plane(index: int) -> Image:
             image = self._picture(index).image
-            if has_contrast(plane := image if image.ndim == 2 else image.mean(axis=0)):
-                yield plane
+            return image if image.ndim == 2 else np.asarray(image.mean(axis=0))
+
+        with _progress.stage(0, 0):
+            some = self.series().map(plane, spread(range(self.count), _INSPECTED))
+            return list(filter(has_contrast, some))
+
+    def _each(self, work: Callable[[Image], T], planes: list[Image]) -> Iterator[T]:
+        return threads.in_order(
+            lambda i: work(planes[i]), len(planes), 2, self._workers
+        )
 
 
 def lone_pictures(
@@ -218,14 +233,24 @@ def _scale_of(raw: NDArray[Any]) -> tuple[float, float] | None:
 
 def _scaled(raw: NDArray[Any], scale: tuple[float, float]) -> Image:
     # Scaling first keeps any range of values within reach of float32.
-    working = np.result_type(raw.dtype, np.float32)
-    with np.errstate(over="ignore"):
-        frame = np.subtract(raw, scale[0], dtype=working, order="C")
-        frame /= scale[1]
-        image: Image = frame.astype(np.float32, copy=False)
-    if raw.dtype.kind == "f":
-        image[np.isinf(image)] = np.nan
+    working = np.dtype("f4" if raw.dtype.kind != "f" and raw.itemsize <= 2 else "f8")
+    direct = raw.dtype in (np.uint8, np.uint16, np.int16)
+    values = np.ascontiguousarray(raw, None if direct else working)
+    image: Image = np.empty(raw.shape, np.float32)
+    _rescale(
+        frozen(values),
+        working.type(scale[0]),
+        working.type(1 / scale[1]),
+        image.ravel(),
+    )
     return image
+
+
+@compiled_lean
+def _rescale(values: NDArray[Any], level: float, factor: float, out: Image) -> None:
+    for i in range(len(values)):
+        scaled = np.float32((values[i] - level) * factor)
+        out[i] = scaled if abs(scaled) < np.inf else np.float32(np.nan)
 
 
 def _real(data: NDArray[Any]) -> NDArray[Any]:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from napari_resample.align._prepare.pictures import Image
-from napari_resample.align._prepare.smoothing import filled
+from napari_resample.align._prepare.smoothing import filled, has_gaps
 
 _DEGREE = 5
 
@@ -25,7 +25,7 @@ class Haze:
 
     def of(self, image: Image) -> Image:
         """Return the surface that fits each plane best."""
-        if not np.isnan(image.sum()):
+        if not has_gaps(image):
             return self._surface(image)
         known = ~np.isnan(image)
         surface = self._surface(filled(image, known))
@@ -41,10 +41,12 @@ class Haze:
         return share > 0.88 or self._share(changes) > max(0.25, 1.15 * share)
 
     def _share(self, planes: Sequence[Image]) -> float:
+        step = len(self._down) * len(self._across) // 30_000 * 2 + 1
         shares = [
-            np.var(self.of(plane)[known]) / total
+            np.var(self.of(plane).ravel()[::step][known]) / total
             for plane in planes
-            if (known := ~np.isnan(plane)).any() and (total := np.var(plane[known])) > 0
+            if (known := ~np.isnan(some := plane.ravel()[::step])).any()
+            and (total := np.var(some[known])) > 0
         ]
         return float(np.median(shares)) if shares else 0.0
 

@@ -1,15 +1,18 @@
 """Images that know where their pixels lie, and how they look from elsewhere."""
 
-import functools
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from napari_resample import resample
-from napari_resample.align._prepare.smoothing import filled, local_mean
-from napari_resample.resample._interpolant import Interpolant
+from napari_resample.align._prepare.smoothing import filled, has_gaps, local_mean
+from napari_resample.resample._engine.jit import compiled_brief, compiled_lean
+from napari_resample.resample._interpolant import (
+    Interpolant,
+    shifted_by_sinc,
+    shifted_quickly,
+)
 
 Image = NDArray[np.float32]
 Vector = NDArray[np.float64]
@@ -51,7 +54,9 @@ class Grid(NamedTuple):
     @property
     def centre(self) -> Vector:
         """The place of the middle."""
-        return np.asarray(self.origin + self.spacing * (np.array(self.shape) - 1) / 2)
+        return np.asarray(
+            self.origin + self.spacing * [n / 2 - 0.5 for n in self.shape]
+        )
 
     def part(self, corner: Any, shape: Any) -> "Grid":
         """Return the same lattice from the index `corner` on, which may lie outside."""
@@ -98,44 +103,51 @@ class Picture:
 
     def __init__(self, image: Image, grid: Grid) -> None:
         self.image, self.grid = image, grid
+        self._whole: tuple[Image, NDArray[np.bool_] | None] | None = None
         self._splines: dict[int, Interpolant] = {}
 
-    def seen_on(self, grid: Grid, pose: Matrix, kernel: str = "lanczos3") -> Patch:
+    def seen_on(self, grid: Grid, pose: Matrix, degree: int = 3) -> Patch:
         """Sample where `pose` puts the pixels of `grid`.
 
-        The `kernel` is for a mere shift; any other move takes a spline about as exact.
+        The `degree` is a spline's, 3 or 5. A mere shift takes something exacter.
         """
-        matrix = self.grid.to_index @ pose @ grid.to_space
-        ndim = len(grid.shape)
-        if np.abs(matrix[:-1, :-1] - np.eye(ndim)).max() > 1e-9:
+        lags, ndim = self._lags(grid, pose), len(grid.shape)
+        linear = pose[:-1, :-1] * (grid.spacing / self.grid.spacing[:, None])
+        if np.abs(linear - np.eye(ndim)).max() > 1e-9:
+            matrix = self.grid.to_index @ pose @ grid.to_space
             return Patch(
-                self._spline(kernel).along(matrix, grid.shape), np.zeros(ndim, np.intp)
+                self._spline(degree).along(matrix, grid.shape), np.zeros(ndim, np.intp)
             )
-        whole = np.rint(matrix[:-1, -1])
-        values, unknown = self._patched
-        moved: Image = resample.shift(
-            values, whole - matrix[:-1, -1], kernel=kernel, mode="symmetric", workers=1
-        )
-        moved = np.array(moved, order="C", copy=moved is values or None)
+        whole = np.rint(lags)
+        values, unknown = self._patched()
+        shifted = shifted_by_sinc if degree > 3 else shifted_quickly
+        moved = shifted(values, lags - whole)
         if unknown is not None:
             moved[local_mean(unknown, 3) > 0] = np.nan
-        _mark_rim(moved, 6, np.nan)
+        _mark_rim(moved, 6)
         return Patch(moved, -whole.astype(np.intp))
 
-    def at(self, indices: NDArray[np.float64], kernel: str) -> Image:
+    def nearest_on(self, grid: Grid, pose: Matrix) -> tuple[Patch, Matrix]:
+        """Return the picture as it is, and the shift by whole pixels nearest to `pose`."""
+        lags = self._lags(grid, pose)
+        nearest = pose.copy()
+        nearest[:-1, -1] += (np.rint(lags) - lags) * grid.spacing
+        return Patch(self.image, -np.rint(lags).astype(np.intp)), nearest
+
+    def at(self, indices: NDArray[np.float64], degree: int) -> Image:
         """Sample at fractional indices of shape (axes, ...)."""
-        return self._spline(kernel).at(indices)
+        return self._spline(degree).at(indices)
 
     def binned(self, bins: Whole) -> "Picture":
         """Average blocks of pixels; a block that is mostly unknown is unknown."""
         if (bins == 1).all():
             return self
-        image = _block_means(self.image, bins)
-        if np.isnan(image).any():
+        image, gaps = _block_means(self.image, bins)
+        if gaps:
             missing = np.isnan(self.image)
-            cover = _block_means((~missing).astype(np.float32), bins)
+            cover = _block_means((~missing).astype(np.float32), bins)[0]
             cover[cover < 0.5] = np.nan
-            image = _block_means(np.where(missing, np.float32(0), self.image), bins)
+            image = _block_means(np.where(missing, np.float32(0), self.image), bins)[0]
             image /= cover
         return Picture(image, self.grid.binned(bins))
 
@@ -146,21 +158,29 @@ class Picture:
             return self
         return Picture(shrunk(self.image, shape), self.grid.resized(shape))
 
-    @cached_property
+    def _lags(self, grid: Grid, pose: Matrix) -> Vector:
+        """Return the index at which a pose puts the first pixel of a grid."""
+        place = pose[:-1, :-1] @ grid.origin + pose[:-1, -1]
+        return np.asarray((place - self.grid.origin) / self.grid.spacing)
+
     def _patched(self) -> tuple[Image, NDArray[np.bool_] | None]:
         """Fill the holes, and mark those that are too large to pass for data."""
-        if not np.isnan(self.image.sum()):
-            return self.image, None
-        known = ~np.isnan(self.image)
-        return filled(self.image, known), ~known & (local_mean(known, 5) < 0.62)
+        if self._whole is None:
+            values, holes = self.image, None
+            if has_gaps(values):
+                known = ~np.isnan(values)
+                holes = ~known & (local_mean(known, 5) < 0.62)
+                values = filled(values, known)
+            self._whole = values, holes
+        return self._whole
 
-    def _spline(self, kernel: str) -> Interpolant:
-        degree = 5 if kernel == "sinc" else 3
+    def _spline(self, degree: int) -> Interpolant:
         if degree not in self._splines:
-            values, holes = self._patched
-            unknown = np.zeros(values.shape, bool) if holes is None else holes.copy()
-            _mark_rim(unknown, _LONG_AXIS, True)
-            self._splines[degree] = Interpolant(values.copy(), unknown, degree)
+            values, holes = self._patched()
+            spline = self._splines[degree] = Interpolant(values, degree)
+            _mark_rim(spline.coefficients, _LONG_AXIS)
+            if holes is not None:
+                spline.coefficients[holes] = np.nan
         return self._splines[degree]
 
 
@@ -181,9 +201,15 @@ def shrunk(image: NDArray[Any], shape: tuple[int, ...]) -> Image:
 
 def has_contrast(image: NDArray[Any]) -> bool:
     """Tell whether an image holds two different values, NaN aside."""
+    if image.size and _differ(image.flat[image.size // 2], image.flat[image.size // 3]):
+        return True
     return bool(
         image.size and np.fmin.reduce(image, None) < np.fmax.reduce(image, None)
     )
+
+
+def _differ(first: float, second: float) -> bool:
+    return first < second or second < first
 
 
 def box_around(known: NDArray[np.bool_]) -> tuple[slice, ...]:
@@ -195,17 +221,48 @@ def box_around(known: NDArray[np.bool_]) -> tuple[slice, ...]:
     return tuple(slice(int(places[0]), int(places[-1]) + 1) for places in used)
 
 
-def _mark_rim(image: NDArray[Any], shortest: int, mark: float) -> None:
-    """Mark the outermost pixels: what lies beyond them is a guess."""
-    for axis, length in enumerate(image.shape):
-        if length >= shortest:
-            image.swapaxes(0, axis)[:: length - 1] = mark
+def _mark_rim(image: Image, shortest: int) -> None:
+    """Mark the outermost pixels as unknown: what lies beyond them is a guess."""
+    _mark_ends(image.reshape((1, *image.shape)[-3:]), shortest)
 
 
-def _block_means(image: Image, bins: Whole) -> Image:
-    for axis, size in enumerate(bins.tolist()):
-        stop = image.shape[axis] // size * size
-        before = (slice(None),) * axis
-        parts = [image[(*before, slice(i, stop, size))] for i in range(size)]
-        image = functools.reduce(np.add, parts)
-    return image * np.float32(1 / bins.prod())
+@compiled_brief
+def _mark_ends(volume: Image, shortest: int) -> None:
+    depth, height, width = volume.shape
+    for z in range(depth):
+        for y in range(height):
+            whole = depth >= shortest and z % (depth - 1) == 0
+            whole = whole or (height >= shortest and y % (height - 1) == 0)
+            if whole or width >= shortest:
+                for x in range(0, width, 1 if whole else width - 1):
+                    volume[z, y, x] = np.nan
+
+
+def _block_means(image: Image, bins: Whole) -> tuple[Image, bool]:
+    """Also tell whether any is NaN."""
+    sizes = (1, *bins.tolist())[-3:]
+    out = np.empty(image.shape // bins, np.float32)
+    volume = np.ascontiguousarray(image).reshape((1, *image.shape)[-3:])
+    row = np.empty(image.shape[-1], np.float32)
+    return out, _add_blocks(volume, sizes, row, out.reshape((1, *out.shape)[-3:]))
+
+
+@compiled_lean
+def _add_blocks(volume: Image, bins: tuple[int, ...], row: Image, out: Image) -> bool:
+    share, gaps = np.float32(1 / (bins[0] * bins[1] * bins[2])), False
+    for z in range(len(out)):
+        for y in range(out.shape[1]):
+            for x in range(len(row)):
+                row[x] = 0
+            for k in range(z * bins[0], (z + 1) * bins[0]):
+                for j in range(y * bins[1], (y + 1) * bins[1]):
+                    for x in range(len(row)):
+                        row[x] += volume[np.uintp(k), np.uintp(j), x]
+            for x in range(out.shape[2]):
+                out[z, y, x] = 0
+            for i in range(bins[2]):
+                for x in range(out.shape[2]):
+                    out[z, y, x] += share * row[np.uintp(x * bins[2] + i)]
+            for x in range(out.shape[2]):
+                gaps |= out[z, y, x] != out[z, y, x]
+    return gaps

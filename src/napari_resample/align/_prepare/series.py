@@ -1,6 +1,7 @@
 """Pictures that are made when they are asked for, and views of them."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
@@ -81,24 +82,17 @@ class Series:
 
         Sums taken in this order do not depend on the number of threads.
         """
-        ahead = min(4 * threads.thread_count(self.workers), max(self.count // 8, 2))
-        for start in range(0, len(indices), ahead):
-            _progress.advance(start / len(indices))
+        ahead = min(4 * threads.thread_count(self.workers), max(self.count // 8, 3))
+
+        def task(place: int) -> T:
             with _progress.stage(0, 0):
-                results = self._compute(function, indices[start : start + ahead])
-            while results:
-                yield results.pop(min(results))
+                return function(indices[place])
 
-    def _compute(
-        self, function: Callable[[int], T], indices: Sequence[int]
-    ) -> dict[int, T]:
-        results: dict[int, T] = {}
-
-        def task(place: int) -> None:
-            results[place] = function(indices[place])
-
-        threads.run(task, len(indices), self.workers)
-        return results
+        results = threads.in_order(task, len(indices), ahead, self.workers)
+        with closing(results):
+            for place, result in enumerate(results):
+                _progress.advance(place / len(indices))
+                yield result
 
 
 def mean_of(images: Iterable[Image], shape: tuple[int, ...]) -> Image:

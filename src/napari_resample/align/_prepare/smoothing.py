@@ -8,6 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_resample.resample._engine.jit import compiled_lean
+from napari_resample.resample._engine.line_loops import LANES, all_finite, frozen
+from napari_resample.resample._engine.simd import filled as vector_of
+from napari_resample.resample._engine.simd import load, store
 
 Image = NDArray[np.float32]
 
@@ -16,44 +19,64 @@ _BROAD = 13
 # No place counts for more than this many usual ones.
 _STRONGEST = 12
 # Pixels. Anything wider than this is background.
-_BACKGROUND = 21
+_BACKGROUND, _PLACE = 21, 7
 
 
 def local_mean(image: NDArray[Any], size: int | tuple[int, ...]) -> Image:
     """Average over a box of odd sides, cut short at the edges."""
-    result = np.array(image, np.float32, order="C")
-    sizes = np.broadcast_to(size, result.ndim).tolist()
-    spare = np.empty_like(result)
-    for axis, (length, side) in enumerate(zip(result.shape, sizes, strict=True)):
-        if side > 1 and length > 1:
-            inner = math.prod(result.shape[axis + 1 :])
-            lines = result.reshape(-1, length * inner)
-            _add_neighbours(lines, inner, side // 2, spare.reshape(lines.shape))
-            places = np.arange(length)
-            counts = np.minimum(places + side // 2, length - 1) + 1
-            counts -= np.maximum(places - side // 2, 0)
-            shares = (1 / counts).astype(np.float32)
-            np.multiply(
-                spare,
-                shares.reshape(-1, *(1,) * (result.ndim - axis - 1)),
-                out=result,
-            )
-    return result
+    values = np.require(image, np.float32, "CW")
+    sizes = (size,) * values.ndim if isinstance(size, int) else tuple(map(int, size))
+    out, spare = np.empty_like(values), np.empty(values.size, np.float32)
+    shape, sizes = (1, 1, *values.shape)[-3:], (1, 1, *sizes)[-3:]
+    _box_means(values.ravel(), shape, sizes, spare, out.ravel())
+    return out
 
 
 @compiled_lean
-def _add_neighbours(lines: Image, pitch: int, reach: int, out: Image) -> None:
+def _box_means(
+    values: Image,
+    shape: tuple[int, ...],
+    sizes: tuple[int, ...],
+    spare: Image,
+    out: Image,
+) -> None:
+    if shape[0] > 1 and sizes[0] > 1:
+        _along(values, shape[0], shape[1] * shape[2], sizes[0] // 2, out)
+        values = out
+    _along(values, shape[1], shape[2], sizes[1] // 2, spare)
+    _along(spare, shape[2], np.intp(1), sizes[2] // 2, out)
+
+
+@compiled_lean
+def _along(lines: Image, length: int, pitch: int, reach: int, out: Image) -> None:
     # Not a running sum, which would lose a spectrum's faint end to rounding.
-    length = lines.shape[1]
-    for line in range(len(lines)):
-        source, total = lines[line], out[line]
-        for start in range(0, length, 2048):
-            stop = min(start + 2048, length)
-            for x in range(start, stop):
-                total[np.uintp(x)] = 0
-            for offset in range(-reach * pitch, reach * pitch + 1, pitch):
-                for x in range(max(start, -offset), min(stop, length - offset)):
-                    total[np.uintp(x)] += source[np.uintp(x + offset)]
+    zero, size = vector_of(np.float32(0), LANES), length * pitch
+    for start in range(0, len(lines), size):
+        at, inner_end = start, start + size - reach * pitch
+        while at < start + size:
+            place = (at - start) // pitch if pitch > 1 else at - start
+            low, high = max(-reach, -place), min(reach, length - 1 - place)
+            stop = inner_end if high - low == 2 * reach else start + (place + 1) * pitch
+            part = np.float32(1 / (high - low + 1))
+            if stop - at < LANES:
+                for x in range(at, stop):
+                    one = np.float32(0)
+                    for step in range(low, high + 1):
+                        one += lines[np.uintp(x + step * pitch)]
+                    out[np.uintp(x)] = one * part
+            else:
+                share = vector_of(part, LANES)
+                for first in range(at, stop, LANES):
+                    x, total = min(first, stop - LANES), zero
+                    for step in range(low, high + 1):
+                        total = total + load(lines, x + step * pitch, LANES)
+                    store(out, x, total * share)
+            at = stop
+
+
+def has_gaps(image: Image) -> bool:
+    """Tell whether any pixel is unknown."""
+    return not all_finite(frozen(np.ascontiguousarray(image)))
 
 
 def filled(image: Image, known: NDArray[np.bool_]) -> Image:
@@ -102,20 +125,72 @@ def spectral_levels(power: Image, draws: float) -> tuple[Image, Image]:
 
 def restraint(detail: Image) -> Image:
     """Return weights that bring the strongest places down to some times the usual."""
-    energy = local_mean(detail * detail, 7)
-    most = np.float32(max(_STRONGEST * typical(energy), float(energy.mean())) + 1e-30)
-    return np.asarray(np.sqrt(most / np.maximum(energy, most)))
+    weights = local_mean(detail * detail, _PLACE)
+    _restrain(weights.ravel())
+    return weights
 
 
-def tamed(image: Image) -> Image:
+@compiled_lean
+def _restrain(energy: Image) -> None:
+    total, low, high, step = np.float32(0), 1e-15, 1e15, len(energy) // 1000 * 2 + 1
+    for i in range(len(energy)):
+        total += energy[i]
+    # The median, by bisection on a sample.
+    for _ in range(13):
+        middle, balance = np.sqrt(low * high), 0
+        for i in range(0, len(energy), step):
+            balance += 1 if energy[np.uintp(i)] > middle else -1
+        low, high = (middle, high) if balance > 0 else (low, middle)
+    most = np.float32(max(_STRONGEST * low, total / len(energy)))
+    for i in range(len(energy)):
+        energy[i] = np.sqrt(most / (energy[i] if energy[i] > most else most))
+
+
+def tamed(image: Image, window: Image | None = None) -> Image:
     """Return an image without its background, and with its strongest places restrained."""
+    values, out = (
+        np.require(image, np.float32, "CW").ravel(),
+        np.empty_like(image, order="C"),
+    )
+    sizes = [(1, *(side,) * image.ndim)[-3:] for side in (_BACKGROUND, _PLACE)]
+    factors = values[:0] if window is None else window.ravel()
+    spare = np.empty((2, len(values)), np.float32)
+    if _tame(values, (1, *image.shape)[-3:], *sizes, factors, *spare, out.ravel()):
+        return out
     known = ~np.isnan(image)
-    whole = filled(image, known)
-    fine = whole - local_mean(whole, _BACKGROUND)
-    fine *= restraint(fine)
-    if whole is not image:
-        fine[~known] = np.nan
-    return fine
+    whole = np.nan_to_num(filled(image, known), posinf=0, neginf=0)
+    return np.where(known, tamed(whole, window), np.float32(np.nan))
+
+
+@compiled_lean
+def _tame(
+    values: Image,
+    shape: tuple[int, ...],
+    background: tuple[int, ...],
+    place: tuple[int, ...],
+    window: Image,
+    energy: Image,
+    spare: Image,
+    out: Image,
+) -> bool:
+    for i in range(len(values)):
+        if values[i] != values[i]:
+            return False
+    _box_means(values, shape, background, spare, out)
+    for i in range(len(out)):
+        out[i] = values[i] - out[i]
+        energy[i] = out[i] * out[i]
+    if shape[0] > 1:
+        _along(energy, shape[0], shape[1] * shape[2], place[0] // 2, spare)
+        for i in range(len(out)):
+            energy[i] = spare[i]
+    _box_means(energy, shape, (np.intp(0), place[1], place[2]), spare, energy)
+    _restrain(energy)
+    for i in range(len(out)):
+        out[i] *= energy[i]
+    for i in range(len(window)):
+        out[i] *= window[i]
+    return True
 
 
 def typical(values: NDArray[Any]) -> float:

@@ -22,6 +22,8 @@ def beyond_the_stop(planes: Sequence[Image]) -> Mask | None:
 
     If that is a still specimen's own outline, what lies within tells the same.
     """
+    if not _has_a_dark_corner([plane[::4, ::4] for plane in planes]):
+        return None
     mean = mean_of(planes, planes[0].shape)
     known = ~np.isnan(mean)
     mean = local_mean(filled(mean, known), 3)
@@ -55,6 +57,13 @@ def beyond_the_stop(planes: Sequence[Image]) -> Mask | None:
     if not _wandering(planes, depth, blur) < _STILL:
         return None
     return np.asarray(depth < blur + 2.5)
+
+
+def _has_a_dark_corner(planes: Sequence[Image]) -> bool:
+    mean = mean_of(planes, planes[0].shape)
+    mean = local_mean(filled(mean, ~np.isnan(mean)), 3)
+    corner, lowest = mean[:: len(mean) - 1, :: mean.shape[1] - 1].min(), mean.min()
+    return bool(corner - lowest < 0.5 * (typical(mean) - lowest))
 
 
 def _hull(lit: Mask) -> Mask | None:

@@ -37,7 +37,7 @@ def move_frames(
         where = layout.index(index)
         aligned[where] = move(motions[index], stack[where])
 
-    threads.run(fill, len(motions), options["workers"])
+    threads.run_apart(fill, len(motions), options["workers"])
     return aligned
 
 

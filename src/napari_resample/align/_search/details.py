@@ -19,7 +19,12 @@ from napari_resample.align._prepare.pictures import (
     Whole,
     has_contrast,
 )
-from napari_resample.align._prepare.smoothing import around_zero, local_mean, tamed
+from napari_resample.align._prepare.smoothing import (
+    around_zero,
+    local_mean,
+    tamed,
+)
+from napari_resample.resample._engine.jit import compiled_brief
 
 Spectrum = NDArray[np.complex64]
 
@@ -53,8 +58,8 @@ class Details:
             if spectrum is not None and (total := inner(spectrum, spectrum)) > 0:
                 power += np.abs(spectrum) ** 2 * np.float32(power.size / total)
                 count += 1
-        self._filter = self._design_filter(power / np.float32(max(count, 1)))
-        shares = power * self._filter**2
+        response = self._design_filter(power / np.float32(max(count, 1)))
+        self._filter, shares = response.astype(np.complex64), power * response**2
         #: Roughly the deviation of `similarity` between unrelated frames.
         self.chance = float(np.linalg.norm(shares / (shares.sum() or 1))) / 2**0.5
 
@@ -62,8 +67,7 @@ class Details:
         """Return a picture's detail, of unit norm; None if it is blank."""
         if (spectrum := self._raw_spectrum(picture.image)) is None:
             return None
-        spectrum *= self._filter
-        return _normalised(spectrum, picture.grid)
+        return _normalised(crossed(spectrum, self._filter), picture.grid)
 
     def picture(self, detail: Detail) -> Picture:
         """Return a detail as an image."""
@@ -81,22 +85,26 @@ class Details:
     def on(self, grid: Grid, detail: Detail, shift: NDArray[Any]) -> Spectrum:
         """Return the spectrum, on `grid`, of a detail whose pose is a shift."""
         lags = (detail.grid.origin - grid.origin - shift) / grid.spacing
-        ramps = [
-            np.exp(-2j * np.pi * frequencies * lag).astype(np.complex64)
-            for frequencies, lag in zip(self._frequencies, lags, strict=True)
-        ]
-        return np.asarray(detail.spectrum * outer(ramps), np.complex64)
+        out = np.empty_like(detail.spectrum)
+        across = np.empty(out.shape[-1], np.complex64)
+        volume = (1, *out.shape)[-3:]
+        _turn_phases(
+            detail.spectrum.reshape(volume),
+            (0.0, *(-2 * np.pi * lags / self.shape).tolist())[-3:],
+            across,
+            out.reshape(volume),
+        )
+        return out
 
     def _raw_spectrum(self, image: Image) -> Spectrum | None:
         if not has_contrast(image):
             return None
         # Text, an edge or one bright speck must not outvote all the rest.
-        fine = tamed(image)
-        if np.isnan(fine.sum()):
+        fine = tamed(image, window(image.shape))
+        if math.isnan(inner(fine, fine)):
             # A hole's rim stays with the camera, and would hold the peak at zero.
             rim = np.clip(2 * local_mean(~np.isnan(fine), 5) - 1, 0, 1)
             fine = np.nan_to_num(fine, copy=False) * rim
-        fine *= window(image.shape)
         return np.asarray(fft.rfftn(fine, self.shape))
 
     def _design_filter(self, power: Image) -> Image:
@@ -139,9 +147,75 @@ def similarity(first: Spectrum, second: Spectrum) -> float:
 
 def inner(first: Spectrum | Image, second: Spectrum | Image) -> float:
     """Return the real inner product."""
-    # Not a BLAS dot product, whose own threads would fight the pool's.
-    a, b = first.ravel().view(np.float32), second.ravel().view(np.float32)
-    return float(np.einsum("i,i", a, b))
+    return float(_inner(_reals(first), _reals(second)))
+
+
+def normalise(values: Spectrum | Image, norm: float = 1.0) -> float:
+    """Scale an array to a norm, unless it is all zero; return what it was divided by."""
+    return float(_normalise(_reals(values), norm))
+
+
+def crossed(first: Spectrum, second: Spectrum) -> Spectrum:
+    """Return the spectrum of a correlation."""
+    out = np.empty_like(first)
+    _cross(first.ravel(), second.ravel(), out.ravel())
+    return out
+
+
+def added(first: Spectrum, second: Spectrum) -> Spectrum:
+    """Return the sum of two spectra."""
+    out = np.empty_like(first)
+    _add(_reals(first), _reals(second), _reals(out))
+    return out
+
+
+def _reals(values: Spectrum | Image) -> Image:
+    return values.ravel().view(np.float32)
+
+
+@compiled_brief
+def _inner(first: Image, second: Image) -> float:
+    total = np.float32(0)
+    for i in range(len(first)):
+        total += first[i] * second[i]
+    return float(total)
+
+
+@compiled_brief
+def _normalise(values: Image, norm: float) -> float:
+    size = np.sqrt(_inner(values, values)) / norm
+    factor = np.float32(1 / size if size > 0 else 0)
+    for i in range(len(values)):
+        values[i] *= factor
+    return float(size)
+
+
+@compiled_brief
+def _cross(first: Spectrum, second: Spectrum, out: Spectrum) -> None:
+    for i in range(len(out)):
+        out[i] = first[i] * second[i].conjugate()
+
+
+@compiled_brief
+def _add(first: Image, second: Image, out: Image) -> None:
+    for i in range(len(out)):
+        out[i] = first[i] + second[i]
+
+
+@compiled_brief
+def _turn_phases(
+    spectrum: Spectrum, radians: tuple[float, ...], across: Spectrum, out: Spectrum
+) -> None:
+    depth, height, width = out.shape
+    for x in range(width):
+        across[x] = complex(math.cos(radians[2] * x), math.sin(radians[2] * x))
+    for z in range(depth):
+        for y in range(height):
+            angle = radians[0] * (z - depth if 2 * z >= depth else z)
+            angle += radians[1] * (y - height if 2 * y >= height else y)
+            down = np.complex64(complex(math.cos(angle), math.sin(angle)))
+            for x in range(width):
+                out[z, y, x] = spectrum[z, y, x] * (down * across[x])
 
 
 def outer(factors: list[NDArray[Any]]) -> NDArray[Any]:
@@ -163,7 +237,4 @@ def window(shape: tuple[int, ...]) -> Image:
 
 
 def _normalised(spectrum: Spectrum, grid: Grid) -> Detail | None:
-    if not (norm := math.sqrt(inner(spectrum, spectrum))) > 0:
-        return None
-    spectrum *= np.float32(1 / norm)
-    return Detail(spectrum, grid)
+    return Detail(spectrum, grid) if normalise(spectrum) > 0 else None

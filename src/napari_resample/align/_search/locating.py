@@ -11,16 +11,16 @@ from napari_resample.align._fit.steps import Fitter
 from napari_resample.align._fit.template import template_of_one
 from napari_resample.align._models.matrices import Matrices
 from napari_resample.align._models.model import Floats, Motion
-from napari_resample.align._models.poses import about, shifted
+from napari_resample.align._models.poses import about, shifted, taken_to
 from napari_resample.align._prepare.pictures import Matrix, Picture, Vector
 from napari_resample.align._result.motion import are_translations
 from napari_resample.align._search.correlator import (
-    Bounds,
     Peaks,
     peaks_far,
     peaks_near,
 )
 from napari_resample.align._search.details import Detail, Details, Spectrum
+from napari_resample.align._search.surface import Bounds
 from napari_resample.align._search.sweeping import Sweeper
 
 # The log odds by which a peak must beat its best rival.
@@ -105,7 +105,7 @@ class Target:
             detail,
             patience or Patience(),
         )
-        self._model = Matrices(model, detail.grid)
+        self._name = model
 
     def locate(
         self,
@@ -116,7 +116,7 @@ class Target:
         wide: bool = True,
     ) -> Match:
         """Find a frame at the expected angle, and with `wide` at any other too."""
-        if not self._model.turns:
+        if self._name == "translation":
             return self._slide(frame, np.eye(len(expected.pose)), expected, odd, wide)
         picture = self.details.picture(frame)
 
@@ -158,6 +158,10 @@ class Target:
         return best
 
     @cached_property
+    def _model(self) -> Matrices:
+        return Matrices(self._name, self.detail.grid)
+
+    @cached_property
     def _picture(self) -> Picture:
         return self.details.picture(self.detail)
 
@@ -183,20 +187,19 @@ class Target:
     ) -> Match:
         """Find the shift that remains for a frame that has been seen through `turned`."""
         _progress.advance(0.0)
-        grid, back = self.detail.grid, np.linalg.inv(turned)
-        middle = np.append(frame.grid.centre, 1)
-
-        def shift_that_leaves(place: Vector) -> Vector:
-            return np.asarray((back @ middle)[:-1] - place)
-
-        home = shift_that_leaves(expected.home)
-        guess = shift_that_leaves((np.linalg.inv(expected.pose) @ middle)[:-1])
+        grid, middle = self.detail.grid, frame.grid.centre
+        unshifted = taken_to(middle, turned)
+        home, guess = (
+            unshifted - expected.home,
+            unshifted - taken_to(middle, expected.pose),
+        )
         bounds = Bounds(
             guess, home - expected.reach, home + expected.reach, expected.patchy
         )
-        peaks = Peaks.none(len(guess))
         if frame.grid.shape == grid.shape:
             peaks = peaks_near(self.details, self.detail, frame, bounds, odd=odd)
+        else:
+            peaks = Peaks.none(len(guess))
         shift, tied, rivalled = _chosen(peaks, guess, expected.step)
         lags = (frame.grid.origin - grid.origin - shift) / grid.spacing
         # So long a shift wraps much of a frame around.

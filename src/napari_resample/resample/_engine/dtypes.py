@@ -55,6 +55,12 @@ def allocate(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
     return np.empty(shape, dtype)
 
 
+def aligned(size: int) -> Array:
+    """Return empty float32s that begin on a cache line, so that no vector straddles two."""
+    spare = np.empty(size + 16, np.float32)
+    return spare[-spare.__array_interface__["data"][0] % 64 // 4 :][:size]
+
+
 def is_working(array: Array, work: DType) -> bool:
     """Tell whether compiled loops can use `array` as it is."""
     return array.dtype == work and array.flags.c_contiguous and array.flags.aligned

@@ -24,13 +24,22 @@ def compiled_lean(function: Loop) -> Loop:
     return _compile(function, fastmath=_FAST_MATH, _nrt=False)
 
 
+def compiled_brief(function: Loop) -> Loop:
+    """Do as `compiled_lean` for a loop that takes less time than handing the GIL over."""
+    return _compile(function, fastmath=_FAST_MATH, _nrt=False, nogil=False)
+
+
 def inlined(function: Loop) -> Loop:
     """Mark a small helper that only compiled loops call."""
     return cast(Loop, numba.njit(function, inline="always", error_model="numpy"))
 
 
 def _compile(function: Loop, **options: object) -> Loop:
-    options.update(nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+    options = {
+        "nogil": True,
+        "error_model": "numpy",
+        "no_cfunc_wrapper": True,
+    } | options
     try:
         return cast(Loop, numba.njit(function, cache=True, **options))
     except RuntimeError:

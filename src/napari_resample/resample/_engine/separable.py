@@ -12,7 +12,7 @@ from ..kernels._base import FiniteKernel, Kernel
 from ..kernels._polynomial import NEAREST
 from ..kernels._regions import Area
 from ..kernels._sinc import Sinc
-from . import borders, dtypes, lazy, prefilter, threads
+from . import borders, dtypes, lazy, prefilter, sinc_recursion, threads
 from .borders import Border
 from .dtypes import BLOCK, Array, DType
 from .grid import Grid
@@ -302,9 +302,6 @@ def sinc_passes(
     divisor: Kernel | None = None,
 ) -> None:
     """Fill `out` axis by axis, with the response of `divisor` on its grid divided out."""
-    # Imported here, since SciPy's FFT takes long to load and other kernels need none.
-    from .sinc_lines import sinc_transform
-
     # Axes that shrink go first; among equals the last, which needs no working copy.
     order = sorted(grids, key=lambda a: (grids[a].size / source.shape[a], -a))
     values = source
@@ -316,11 +313,25 @@ def sinc_passes(
             target = values
         else:
             target = dtypes.allocate(shape, work)
-        transform = sinc_transform(
-            values.shape[axis], grids[axis], border.extension, kernel, work, divisor
-        )
+        grid, mode = grids[axis], border.extension
+        shifts = (grid.step, grid.stretch, mode, divisor) == (1, 1, "symmetric", None)
         with _progress.stage(number / len(order), (number + 1) / len(order)):
-            spectral_pass(values, axis, transform, target, work, workers)
+            if (
+                shifts
+                and sinc_recursion.suits(shape, axis, work)
+                and shape == values.shape
+            ):
+                if not (dtypes.is_working(values, work) and values.flags.writeable):
+                    dtypes.convert(values, target, workers)
+                    values = target
+                sinc_recursion.shift_mirrored(values, axis, grid.first, target, workers)
+            else:
+                # Imported here, since SciPy's FFT takes long to load.
+                from .sinc_lines import sinc_transform
+
+                length = values.shape[axis]
+                transform = sinc_transform(length, grid, mode, kernel, work, divisor)
+                spectral_pass(values, axis, transform, target, work, workers)
         values = target
     if values is not out:
         dtypes.convert(values, out, workers)

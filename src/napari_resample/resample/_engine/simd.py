@@ -7,12 +7,19 @@ address flat arrays. Under ``NUMBA_BOUNDSCHECK=1`` each checks both ends of its 
 Numba's cache does not notice a change here: delete the ``.nbi`` files after making one.
 """
 
+import operator
 from typing import Any
 
 from llvmlite import ir
 from numba import config, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import (
+    intrinsic,
+    lower_builtin,
+    models,
+    register_model,
+    type_callable,
+)
 
 TILE = 8
 
@@ -62,6 +69,34 @@ class Memory:
         pointer = self._pointer(index, vector.type.count)
         self._builder.store(vector, pointer, align=self._alignment)
 
+    def load_some(self, index: Any, count: Any, rest: Any) -> Any:
+        """Read `count` values if `rest` has more lanes, and take the others from it."""
+        builder, lanes = self._builder, rest.type.count
+        few = builder.icmp_signed("<", count, count.type(lanes))
+        if config.BOUNDSCHECK:
+            end = builder.add(index, builder.select(few, count, count.type(lanes)))
+            with builder.if_then(builder.icmp_signed(">", count, count.type(0))):
+                self._pointer(index, 1)
+                self._pointer(builder.sub(end, end.type(1)), 1)
+        pointer = builder.gep(self._array.data, [index])
+        wanted = builder.icmp_signed(
+            "<",
+            ir.VectorType(_LANE, lanes)(list(range(lanes))),
+            broadcast(builder, builder.trunc(count, _LANE), lanes),
+        )
+        kind = ir.FunctionType(rest.type, [pointer.type, _LANE, wanted.type, rest.type])
+        name = f"llvm.masked.load.v{lanes}{self._element.intrinsic_name}.p0"
+        masked = cgutils.get_or_insert_function(builder.module, kind, name)
+        slot = cgutils.alloca_once(builder, rest.type)
+        # Many CPUs have no masked load, and take such a one a lane at a time.
+        with builder.if_else(few, likely=False) as (some, every):
+            with some:
+                arguments = [pointer, _LANE(self._alignment), wanted, rest]
+                builder.store(builder.call(masked, arguments), slot)
+            with every:
+                builder.store(self.load(index, lanes), slot)
+        return builder.load(slot)
+
 
 def shuffle(builder: Any, left: Any, right: Any, lanes: list[int]) -> Any:
     """Emit the vector that has the given lanes of `left` followed by `right`."""
@@ -99,6 +134,70 @@ def filled(typing: Any, value: Any, lanes: Any) -> Any:
         return broadcast(builder, arguments[0], lanes.literal_value)
 
     return Vector(value, lanes.literal_value)(value, lanes), emit
+
+
+@intrinsic(prefer_literal=True)  # type: ignore[untyped-decorator]
+def load(typing: Any, array: Any, index: Any, lanes: Any) -> Any:
+    """``load(array, i, lanes)``: ``array[i : i + lanes]``."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        memory = Memory(context, builder, array, arguments[0])
+        return memory.load(arguments[1], lanes.literal_value)
+
+    return Vector(array.dtype, lanes.literal_value)(array, types.intp, lanes), emit
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def load_some(typing: Any, array: Any, index: Any, count: Any, rest: Any) -> Any:
+    """``load_some(array, i, n, rest)``: `rest`, but for `n` lanes of ``array[i:]``."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return Memory(context, builder, array, arguments[0]).load_some(*arguments[1:])
+
+    return rest(array, types.intp, types.intp, rest), emit
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def where_known(typing: Any, tested: Any, values: Any) -> Any:
+    """``where_known(tested, values)``: `values`, with zero where `tested` is NaN."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        known = builder.fcmp_ordered("ord", arguments[0], arguments[0])
+        return builder.select(known, arguments[1], arguments[1].type(None))
+
+    return values(tested, values), emit
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def summed(typing: Any, vector: Any) -> Any:
+    """``summed(vector)``: the sum of a power of two of lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        rest = arguments[0]
+        while half := rest.type.count // 2:
+            halves = (
+                shuffle(builder, rest, rest, [*range(i, i + half)]) for i in (0, half)
+            )
+            rest = builder.fadd(*halves)
+        return builder.extract_element(rest, _LANE(0))
+
+    return vector.dtype(vector), emit
+
+
+def _lanewise(operation: Any, instruction: str) -> None:
+    def result(left, right):  # type: ignore[no-untyped-def]
+        return left if isinstance(left, Vector) and left == right else None
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return getattr(builder, instruction)(*arguments, flags=("contract",))
+
+    type_callable(operation)(lambda context: result)
+    lower_builtin(operation, Vector, Vector)(emit)
+
+
+_lanewise(operator.add, "fadd")
+_lanewise(operator.sub, "fsub")
+_lanewise(operator.mul, "fmul")
 
 
 @intrinsic  # type: ignore[untyped-decorator]

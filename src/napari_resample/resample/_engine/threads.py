@@ -7,11 +7,14 @@ process when two threads enter it, as napari's workers and dask's do.
 import itertools
 import os
 import threading
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Generator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from numbers import Integral
+from typing import Generic, TypeVar
 
 from napari_resample import _progress
+
+T = TypeVar("T")
 
 CORES = (
     len(os.sched_getaffinity(0))
@@ -92,6 +95,77 @@ def run(task: Callable[[int], object], count: int, workers: int | None = None) -
             helper.result()
     if errors:
         raise errors[0]
+
+
+def in_order(
+    task: Callable[[int], T], count: int, ahead: int, workers: int | None
+) -> Generator[T, None, None]:
+    """Yield ``task(i)`` for each ``i < count``, while other threads work `ahead`.
+
+    The calling thread takes a task whenever the next result is not ready.
+    """
+    helpers = 0 if _state.sharing else min(thread_count(workers), count) - 1
+    if helpers < 1:
+        yield from map(task, range(count))
+        return
+    line = _Line(task, count, max(ahead, helpers + 1))
+    try:
+        for index in range(count):
+            line.call(helpers)
+            yield line.result(index)
+    finally:
+        line.close()
+
+
+class _Line(Generic[T]):
+    """Tasks that are begun in order. A helper leaves when it has run too far ahead."""
+
+    def __init__(self, task: Callable[[int], T], count: int, ahead: int) -> None:
+        self._task, self._count, self._ahead = task, count, ahead
+        self._next = self._wanted = 0
+        self._done: dict[int, T] = {}
+        self._error: BaseException | None = None
+        self._helpers: list[Future[None]] = []
+        self._changed = threading.Condition()
+
+    def call(self, helpers: int) -> None:
+        self._helpers = [helper for helper in self._helpers if not helper.done()]
+        while len(self._helpers) < helpers and self._next < self._count:
+            self._helpers.append(_pool.submit(self._help))
+
+    def result(self, index: int) -> T:
+        while self._error is None and index not in self._done:
+            if not self._work():
+                with self._changed:
+                    self._changed.wait_for(lambda: self._error or index in self._done)
+        if self._error is not None:
+            raise self._error
+        self._wanted = index + 1
+        return self._done.pop(index)
+
+    def close(self) -> None:
+        self._count = 0
+        wait([helper for helper in self._helpers if not helper.cancel()])
+
+    def _help(self) -> None:
+        while self._error is None and self._work():
+            pass
+
+    def _work(self) -> bool:
+        with self._changed:
+            if (index := self._next) >= min(self._count, self._wanted + self._ahead):
+                return False
+            self._next += 1
+        _state.sharing = True
+        try:
+            self._done[index] = self._task(index)
+        except BaseException as error:
+            self._error = self._error or error
+        finally:
+            _state.sharing = False
+        with self._changed:
+            self._changed.notify()
+        return True
 
 
 def run_apart(task: Callable[[int], object], count: int, workers: int | None) -> None:

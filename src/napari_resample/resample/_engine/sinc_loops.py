@@ -1,0 +1,206 @@
+"""The compiled loops of `sinc_recursion`, on panels of lines that lie side by side.
+
+The number of poles reaches the compiler as the length of a tuple. Their states are a
+tuple of vectors, which stays in registers.
+"""
+
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from .dtypes import Array
+from .jit import compiled_lean
+from .line_loops import LANES, transpose
+from .simd import Memory, Vector, broadcast, fused, load, load_some, store
+
+#: The taps that are summed outright.
+NEAR = 8
+#: The panels that are gathered at once, so that whole cache lines are used.
+BAND = 4
+# A state that has decayed to this is dropped before it becomes a slow denormal number.
+_NEGLIGIBLE = 1e-33
+
+
+def _scalar(builder: Any, memory: Memory, index: Any, step: int) -> Any:
+    one = memory.load(builder.add(index, index.type(step)), 1)
+    return broadcast(builder, builder.extract_element(one, index.type(0)), LANES)
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _at_rest(typing: Any, poles: Any) -> Any:
+    kind = types.UniTuple(Vector(types.float32, LANES), poles.count)
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return context.get_value_type(kind)(None)
+
+    return kind(poles), emit
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _gathered(typing: Any, states: Any, row: Any, table: Any, index: Any) -> Any:
+    """Add a row to each state, times that state's entry of ``table[index:]``."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        memory = Memory(context, builder, table, values[2])
+        parts = [
+            fused(builder, values[1], _scalar(builder, memory, values[3], k), part)
+            for k, part in enumerate(cgutils.unpack_tuple(builder, values[0]))
+        ]
+        return cgutils.pack_array(builder, parts)
+
+    return states(states, row, table, types.intp), emit
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _advanced(typing: Any, states: Any, poles: Any, row: Any) -> Any:
+    """Multiply each state by its pole, and add a row."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        parts = [
+            fused(
+                builder,
+                part,
+                broadcast(builder, builder.extract_value(values[1], k), LANES),
+                values[2],
+            )
+            for k, part in enumerate(cgutils.unpack_tuple(builder, values[0]))
+        ]
+        return cgutils.pack_array(builder, parts)
+
+    return states(states, poles, row), emit
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _weighted(typing: Any, total: Any, states: Any, weights: Any, index: Any) -> Any:
+    """Add each state times its vector of ``weights[index:]`` to a total."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        memory = Memory(context, builder, weights, values[2])
+        sums = [values[0].type(None)] * 2
+        for k, part in enumerate(cgutils.unpack_tuple(builder, values[1])):
+            weight = memory.load(
+                builder.add(values[3], values[3].type(k * LANES)), LANES
+            )
+            sums[k % 2] = fused(builder, part, weight, sums[k % 2])
+        return builder.fadd(values[0], builder.fadd(*sums))
+
+    return total(total, states, weights, types.intp), emit
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _flushed(typing: Any, states: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        parts = []
+        for part in cgutils.unpack_tuple(builder, values[0]):
+            low, high = (part.type([x] * LANES) for x in (-_NEGLIGIBLE, _NEGLIGIBLE))
+            small = builder.and_(
+                builder.fcmp_ordered(">", part, low),
+                builder.fcmp_ordered("<", part, high),
+            )
+            parts.append(builder.select(small, part.type(None), part))
+        return cgutils.pack_array(builder, parts)
+
+    return states(states), emit
+
+
+@compiled_lean
+def _shift_panel(
+    panel: Array,
+    start: int,
+    rows: Array,
+    seeds: Array,
+    seeded: Array,
+    poles: tuple[float, ...],
+    weights: Array,
+    first: int,
+    out: Array,
+    at: int,
+) -> None:
+    count, order = len(rows) - NEAR - 1, len(poles)
+    before, after = _at_rest(poles), _at_rest(poles)
+    for j in range(len(seeded)):
+        row = load(panel, start + seeded[j], LANES)
+        before = _gathered(before, row, seeds, 2 * j * order)
+        after = _gathered(after, row, seeds, (2 * j + 1) * order)
+    for j in range(count):
+        before = _advanced(before, poles, load(panel, start + rows[j], LANES))
+        total = load(panel, start + rows[j + 1], LANES) * load(weights, first, LANES)
+        for tap in range(1, NEAR):
+            weight = load(weights, first + tap * LANES, LANES)
+            total = total + load(panel, start + rows[j + 1 + tap], LANES) * weight
+        total = _weighted(total, before, weights, first + NEAR * LANES)
+        store(out, at + j * LANES, total)
+        if j % 16 == 0:
+            before = _flushed(before)
+    for j in range(count - 1, -1, -1):
+        after = _advanced(after, poles, load(panel, start + rows[j + NEAR + 1], LANES))
+        total = load(out, at + j * LANES, LANES)
+        total = _weighted(total, after, weights, first + (NEAR + order) * LANES)
+        store(out, at + j * LANES, total)
+        if j % 16 == 0:
+            after = _flushed(after)
+
+
+@compiled_lean
+def shift_lines(
+    source: Array,
+    out: Array,
+    length: int,
+    width: int,
+    lines: tuple[int, int],
+    rows: Array,
+    seeds: Array,
+    seeded: Array,
+    poles: tuple[float, ...],
+    weights: Array,
+    weight_step: int,
+    panel: Array,
+    result: Array,
+) -> None:
+    """Shift a range of the lines of (outer, length, width) into `out`.
+
+    `rows` has the place in a panel of each sample of the extended line. The states start
+    as the `seeded` rows times `seeds`. Each panel's `weights` are a step from the last's.
+    """
+    count, lanes = len(rows) - NEAR - 1, np.intp(LANES)
+    line = lines[0]
+    while line < lines[1]:
+        sheet, column = divmod(line, width)
+        many = min(lines[1] - line, LANES if width == 1 else BAND * LANES)
+        many = many if width == 1 else min(many, width - column)
+        start, at = sheet * length * width + column, sheet * count * width + column
+        panels = -(-many // LANES)
+        if width == 1:
+            # Lanes that no line fills must not hold slow denormal numbers.
+            for j in range(length * LANES if many < LANES else 0):
+                panel[j] = 0
+            transpose(source, start, length, panel, line - line, lanes, many, length)
+        else:
+            for j in range(length):
+                for p in range(panels):
+                    here, there = (
+                        start + j * width + p * LANES,
+                        (p * length + j) * LANES,
+                    )
+                    rest = load(weights, 0, LANES)
+                    store(panel, there, load_some(source, here, many - p * LANES, rest))
+        for p in range(panels):
+            _shift_panel(
+                panel, p * length * LANES, rows, seeds, seeded, poles, weights,
+                (line // LANES + p) * weight_step, result, p * count * LANES,
+            )  # fmt: skip
+        if width == 1:
+            transpose(result, line - line, lanes, out, at, count, count, many)
+        else:
+            for j in range(count):
+                for p in range(panels):
+                    here, there = (p * count + j) * LANES, at + j * width + p * LANES
+                    if (p + 1) * LANES <= many:
+                        store(out, there, load(result, here, LANES))
+                    else:
+                        for lane in range(many - p * LANES):
+                            out[there + lane] = result[here + lane]
+        line += many
