@@ -247,7 +247,6 @@ def test_progress_is_reported_to_the_end():
         ((2, 8, 8), {"axes": "TCYX"}, "names 4 axes"),
         ((2, 8, 8), {"axes": "TCX"}, "axis to align along"),
         ((2, 8, 8), {"model": "elastic"}, "'elastic'"),
-        ((2, 8, 8, 8), {"model": "affine"}, "2-D frames"),
         ((2, 8, 8), {"reference": "first"}, "'previous'"),
         ((2, 8, 8), {"reference": np.eye(9)}, r"\(9, 9\)"),
         ((2, 8, 8), {"spacing": (1, 0)}, "spacing"),

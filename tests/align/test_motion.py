@@ -194,7 +194,7 @@ def test_shifts_move_the_centre_and_the_model_is_named(stretch, model):
         (np.diag([2, 1, 1]), {"model": "translation"}, "turn or stretch"),
         (np.eye(3), {"model": "elastic"}, "'elastic'"),
         (np.eye(3), {"local_shifts": np.ones((2, 2, 3, 3))}, r"\(1, 2, rows"),
-        (np.eye(4), {"local_shifts": np.ones((1, 2, 3, 3))}, "2-D"),
+        (np.eye(4), {"local_shifts": np.ones((1, 2, 3, 3))}, r"\(1, 3, planes"),
     ],
 )
 def test_bad_motion_is_refused(matrix, options, message):

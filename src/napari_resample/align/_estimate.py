@@ -14,13 +14,12 @@ from napari_resample.align._layout import Layout, as_stack
 from napari_resample.align._prepare.frames import Frames
 from napari_resample.align._prepare.pictures import Picture, Vector
 from napari_resample.align._result.alignment import Alignment
-from napari_resample.align._result.checks import MODELS, checked_spacing
+from napari_resample.align._result.checks import check_model, checked_spacing
 from napari_resample.align._way import measure
 from napari_resample.resample._engine import threads
 
 Reference = int | str | NDArray[Any]
 
-_VOLUME_MODELS = MODELS[:2]
 _LAYERS = ("auto", "moving", "still")
 
 
@@ -45,8 +44,8 @@ def estimate(
         The frames. They are read a few at a time, so memory maps and dask arrays
         are never loaded whole. NaN and masked pixels are ignored.
     model : {"translation", "rigid", "similarity", "affine", "nonrigid"}, optional
-        The kind of motion. Volumes take the first two. ``"nonrigid"`` adds smooth
-        local shifts to a translation.
+        The kind of motion. ``"nonrigid"`` adds smooth local shifts, of up to tens of
+        pixels, to a translation.
     axes : str, optional
         A letter for each axis, such as ``"TCYX"``. The first that is not C is the
         axis aligned along. The default is ``"TYX"`` or ``"TZYX"``.
@@ -94,7 +93,7 @@ def estimate(
     stack = as_stack(stack)
     layout = Layout.of(tuple(stack.shape), axes)
     shape = layout.frame_shape(stack.shape)
-    _check_model(model, len(shape))
+    check_model(model)
     target = _checked_reference(reference, stack.shape[layout.series], shape)
     channel = _checked_channel(channel, layout, stack.shape)
     limit = _checked_limit(max_shift, len(shape))
@@ -170,16 +169,6 @@ def _aligned(
         reasons=reasons,
         notes=measured.notes,
     )
-
-
-def _check_model(model: str, ndim: int) -> None:
-    if model not in MODELS:
-        raise ValueError(f"model must be one of {', '.join(MODELS)}, not {model!r}")
-    if ndim > 2 and model not in _VOLUME_MODELS:
-        raise ValueError(
-            f"model={model!r} is for 2-D frames; volumes take translation or rigid. "
-            "If one axis holds channels, say so with axes=, such as 'TCYX'"
-        )
 
 
 def _checked_reference(reference: Any, count: int, shape: tuple[int, ...]) -> Reference:

@@ -50,7 +50,7 @@ def measure(
     """
     shapes = [grid.shape for grid in series.grids or [series.grid]]
     search = Search(search_bins(tuple(np.min(shapes, axis=0))), model, reach)
-    tolerance, last = ROUGH / 5 if bends else EXACT, 0.7 if follow == "still" else 1
+    tolerance, last = ROUGH / 4 if bends else EXACT, 0.7 if follow == "still" else 1
     fit = partial(
         fit_poses,
         model=model,

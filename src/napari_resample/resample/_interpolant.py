@@ -67,8 +67,6 @@ class Interpolant:
         self._sampler.along_matrix(MatrixMapping(matrix, shape), box, out)
         return out.reshape(shape)
 
-    def at(self, positions: NDArray[np.float64]) -> Image:
-        """Sample at positions of shape (axes, ...)."""
-        out = np.empty((1, *positions.shape[1:]), np.float32)
-        self._sampler.at(positions, out)
-        return out.reshape(positions.shape[1:])
+    def fill(self, out: Image, positions: NDArray[np.float64]) -> None:
+        """Sample into `out` at positions of shape (axes, ...)."""
+        self._sampler.at(positions, out[None])

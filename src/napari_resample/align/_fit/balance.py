@@ -18,7 +18,7 @@ from napari_resample.align._fit.cells import (
 )
 from napari_resample.align._fit.template import Template
 from napari_resample.align._models.model import Forces
-from napari_resample.align._models.over_cells import by_part
+from napari_resample.align._models.over_cells import by_part, weighted_median
 from napari_resample.resample._engine.jit import compiled_brief
 
 # A cell counts half when its pull, or its misfit, is this many times the usual one.
@@ -184,14 +184,14 @@ def _distrust(
     for d in range(len(pulls)):
         for c in range(count):
             odd[c] += pulls[d, c] * pulls[d, c] / (shares[c] + 1e-3 * total / count)
-    level = _median(odd, shares, total)
+    level = weighted_median(odd, shares, total)
     level = _ODD_PULL * _ODD_PULL * (level if level > 1 else 1.0)
     for c in range(count):
         trust[c] = 1 / (1 + odd[c] / level)
         odd[c] = misfit[c] / (usual[c] + floor)
     if patchy:
         return
-    level = _ODD_MISFIT * _ODD_MISFIT * _median(odd, shares, total)
+    level = _ODD_MISFIT * _ODD_MISFIT * weighted_median(odd, shares, total)
     for c in range(count):
         # A misfit far fainter than the cell's own contrast is one of place, not content.
         own = sums[MEAN_MEAN, c] - sums[MEAN, c] * sums[MEAN, c] / (
@@ -200,16 +200,3 @@ def _distrust(
         own = gain * gain * own / 2 if own > 0 else 0.0
         ratio = misfit[c] / (level * (usual[c] + floor) + own + 1e-30)
         trust[c] /= 1 + ratio * ratio
-
-
-@compiled_brief
-def _median(values: Floats, weights: Floats, total: float) -> float:
-    """Bisect for the weighted median of positive values, to a thousandth of it."""
-    low, high = 1e-15, 1e15
-    for _ in range(16):
-        middle, below = np.sqrt(low * high), 0.0
-        for c in range(len(values)):
-            weight = weights[c]
-            below += weight if values[c] <= middle else 0.0
-        low, high = (middle, high) if below < total / 2 else (low, middle)
-    return high

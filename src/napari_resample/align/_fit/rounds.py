@@ -1,5 +1,6 @@
 """Frames that share a template: average them, fit each to the average, and again."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -20,6 +21,8 @@ from napari_resample.align._result.motion import are_translations
 _SAMPLE, _LARGEST_SAMPLE = 40, 512
 _CLEAR, _UNEVEN = 0.75, 0.3
 _LEAST_GAIN = 0.05
+# Frames that were warped for a template are kept for the step, if they take no more.
+_KEPT_BYTES = 48 << 20
 _MOST_ROUNDS, _WEAK_ROUNDS = 12, 2
 EXACT, ROUGH = 3e-4, 0.1
 # Pixels. Frames less sure than this lean on their neighbours from the first step on.
@@ -75,6 +78,7 @@ class Group:
         self.members = spread(self._places, wanted)
         #: Frames that are too unlike the rest to be averaged with them.
         self.strangers: set[int] = set()
+        self._kept: dict[int, tuple[Motion, Patch]] = {}
         self._tried, self._averaged = self.members, list(motions)
         self._restless: list[int] | None = None
         self._degree, self._pace = 3, Pace()
@@ -98,10 +102,14 @@ class Group:
                 self.exposures[place, 1] = _level(patch.image)
             return patch
 
+        self._kept.clear()
+        room = _KEPT_BYTES // (4 * math.prod(grid.shape)) >= len(self.members)
         patches = self.series.map(exposed, self.members)
         for place, patch in zip(self.members, patches, strict=True):
             gain, offset = self.exposures[place]
             canvas.add(patch, max(gain, _LEAST_GAIN), offset)
+            if room and self._is_costly(self.motions[place]):
+                self._kept[place] = self.motions[place], patch
         return template_of(canvas, self._evolving or self._patchy)
 
     def mean(self) -> Picture:
@@ -160,8 +168,8 @@ class Group:
             )
         self._readings[members, 4] = lengths
         settled = [
-            pace.settled(length, variance, self._tolerance)
-            for length, variance in self._readings[members][:, [4, 2]]
+            pace.settled(length, variance * max(excess, 1), self._tolerance)
+            for variance, excess, length in self._readings[members, 2:]
         ]
         self._restless = [
             p for p, done in zip(members, settled, strict=True) if not done
@@ -203,11 +211,13 @@ class Group:
 
     def _has_settled(self, template: Template) -> bool:
         """Tell whether the last steps were too small to change the average."""
-        lengths, variances = self._readings[self._tried][:, [4, 2]].T
+        variances, excess, lengths = self._readings[self._tried, 2:].T
+        variances = variances * np.maximum(excess, 1)
+        sharp = max(_SHARP, 2 * self._tolerance, np.sqrt(np.median(variances)))
         held = template.own_pull + 1 / len(self.members)
         allowed = self._tolerance + 0.3 * np.sqrt(variances)
         return not (self._is_weak() or self._restless is None) and bool(
-            np.sqrt(np.mean(lengths**2)) < _SHARP
+            np.sqrt(np.mean(lengths**2)) < sharp
             and held < _MOST_HELD
             and (lengths * held / 3 < allowed).all()
         )
@@ -226,7 +236,14 @@ class Group:
         """Return the half of the template that each of its frames has no part in."""
         return {place: 1 - number % 2 for number, place in enumerate(self.members)}
 
+    @staticmethod
+    def _is_costly(motion: Motion) -> bool:
+        return motion.field is not None or not are_translations(motion.pose)
+
     def _patch(self, place: int, grid: Grid) -> Patch:
+        motion, patch = self._kept.pop(place, (None, None))
+        if patch is not None and motion is self.motions[place]:
+            return patch
         frame = self.series[self.frames[place]]
         return self.model.sample(frame, grid, self.motions[place], self._degree)
 
@@ -269,11 +286,12 @@ class Group:
     def _adapt(self, template: Template) -> None:
         """Take more frames, or an exacter kernel, if the template shows a need."""
         least = float(np.sqrt(np.median(self._readings[self._tried, 2])))
-        shifts = all(
-            m.field is None and are_translations(m.pose) for m in self.motions[:2]
-        )
+        shifts = not any(map(self._is_costly, self.motions[:2]))
         # A cubic spline's error is several times a quintic's.
-        if template.sharpness * (1 if shifts else 3) > 0.15 * least:
+        if (
+            template.sharpness * (1 if shifts else 3)
+            > 0.15 * least + self._tolerance - EXACT
+        ):
             self._degree = 5
         self._bias = 0 if shifts else 0.7 * template.sharpness
         wanted = len(self.members)

@@ -55,13 +55,16 @@ class Fitter:
     ) -> Reading:
         """Measure a patch, which must have no part in the `half` that judges it."""
         sums, exposure, levels = self._summed(patch, exposure, half)
-        balance = Balance(self.template, sums, exposure[0])
+        balance, solver = (
+            Balance(self.template, sums, exposure[0]),
+            self._solver.fresh(),
+        )
         for last in (False, False, True):
-            change, error = self._solver.solve(motion, balance.forces())
+            change, error = solver.solve(motion, balance.forces())
             balance.take_away(error)
             if not last:
                 balance.distrust(self._patchy)
-        doubt = self._solver.doubt(motion, balance.left(), self.template.cells.parts)
+        doubt = solver.doubt(motion, balance.left(), self.template.cells.parts)
         gain, offset = balance.lacking
         offset = (
             exposure[1] + offset if levels is None else levels[0] - gain * levels[1]
@@ -82,7 +85,7 @@ class Fitter:
             patch = model.sample(frame, grid, motion, 3)
         every = min(max(math.prod(grid.shape) // _GLANCED, 1), 4) if sparingly else 1
         balance = Balance(self.template, self._summed(patch, (1, 0), 0, every)[0], 1)
-        change, _ = self._solver.solve(start, balance.forces())
+        change, _ = self._solver.fresh().solve(start, balance.forces())
         short = np.linalg.norm(model.in_pixels(change)) < LONGEST_STEP
         return model.changed(start, change) if short else motion
 

@@ -112,6 +112,10 @@ class MatrixSolver:
             len(generators) ** 2, self._flat.shape[1] ** 2
         )
 
+    def fresh(self) -> "MatrixSolver":
+        """Return this solver, which has nothing to learn."""
+        return self
+
     def solve(self, motion: Motion, forces: Forces) -> tuple[Floats, Floats]:
         """Return the best change, and the error (d, cells) that it takes away."""
         turn, variances = self._directions(forces)

@@ -55,6 +55,9 @@ class Doubt(NamedTuple):
 class Solver(Protocol):
     """Turns the forces on one template's cells into changes of motion."""
 
+    def fresh(self) -> "Solver":
+        """Return a solver for one frame, which may learn from each of its solutions."""
+
     def solve(self, motion: Motion, forces: Forces) -> tuple[Floats, Floats]:
         """Return the best change, and the error (d, cells) that it takes away."""
 

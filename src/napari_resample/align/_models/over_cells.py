@@ -33,6 +33,19 @@ def by_part(values: Floats, weights: Floats, parts: NDArray[np.intp]) -> Floats:
 
 
 @compiled_brief
+def weighted_median(values: Floats, weights: Floats, total: float) -> float:
+    """Bisect for the weighted median of positive values, to a thousandth of it."""
+    low, high = 1e-15, 1e15
+    for _ in range(16):
+        middle, below = np.sqrt(low * high), 0.0
+        for c in range(len(values)):
+            weight = weights[c]
+            below += weight if values[c] <= middle else 0.0
+        low, high = (middle, high) if below < total / 2 else (low, middle)
+    return high
+
+
+@compiled_brief
 def _dots(first: Floats, second: Floats, out: Floats) -> None:
     for i in range(len(first)):
         for j in range(len(second)):

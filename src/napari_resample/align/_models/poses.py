@@ -20,7 +20,8 @@ def taken_to(place: Vector, pose: Matrix) -> Vector:
     # Several times quicker than the general solver, and asked for many times a frame.
     (a, b, down), (c, d, across), _ = pose.tolist()
     y, x = place[0] - down, place[1] - across
-    return np.array([d * y - b * x, a * x - c * y]) / (a * d - b * c)
+    size = a * d - b * c
+    return np.array([(d * y - b * x) / size, (a * x - c * y) / size])
 
 
 def about(centre: Vector, pose: Matrix) -> Matrix:

@@ -134,9 +134,9 @@ class Picture:
         nearest[:-1, -1] += (np.rint(lags) - lags) * grid.spacing
         return Patch(self.image, -np.rint(lags).astype(np.intp)), nearest
 
-    def at(self, indices: NDArray[np.float64], degree: int) -> Image:
-        """Sample at fractional indices of shape (axes, ...)."""
-        return self._spline(degree).at(indices)
+    def fill(self, out: Image, indices: NDArray[np.float64], degree: int) -> None:
+        """Sample into `out` at fractional indices of shape (axes, ...)."""
+        self._spline(degree).fill(out, indices)
 
     def binned(self, bins: Whole) -> "Picture":
         """Average blocks of pixels; a block that is mostly unknown is unknown."""

@@ -24,7 +24,7 @@ _BACKGROUND, _PLACE = 21, 7
 
 def local_mean(image: NDArray[Any], size: int | tuple[int, ...]) -> Image:
     """Average over a box of odd sides, cut short at the edges."""
-    values = np.require(image, np.float32, "CW")
+    values = np.require(image, np.float32, ["C", "W"])
     sizes = (size,) * values.ndim if isinstance(size, int) else tuple(map(int, size))
     out, spare = np.empty_like(values), np.empty(values.size, np.float32)
     shape, sizes = (1, 1, *values.shape)[-3:], (1, 1, *sizes)[-3:]
@@ -141,7 +141,7 @@ def _restrain(energy: Image) -> None:
         for i in range(0, len(energy), step):
             balance += 1 if energy[np.uintp(i)] > middle else -1
         low, high = (middle, high) if balance > 0 else (low, middle)
-    most = np.float32(max(_STRONGEST * low, total / len(energy)))
+    most = np.float32(np.maximum(_STRONGEST * low, total / len(energy)))
     for i in range(len(energy)):
         energy[i] = np.sqrt(most / (energy[i] if energy[i] > most else most))
 
@@ -149,7 +149,7 @@ def _restrain(energy: Image) -> None:
 def tamed(image: Image, window: Image | None = None) -> Image:
     """Return an image without its background, and with its strongest places restrained."""
     values, out = (
-        np.require(image, np.float32, "CW").ravel(),
+        np.require(image, np.float32, ["C", "W"]).ravel(),
         np.empty_like(image, order="C"),
     )
     sizes = [(1, *(side,) * image.ndim)[-3:] for side in (_BACKGROUND, _PLACE)]

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from napari_resample.align._layout import Layout, as_stack, layout_for
-from napari_resample.align._result import areas, checks, files
+from napari_resample.align._result import areas, checks, files, joining
 from napari_resample.align._result.applying import move_frames
-from napari_resample.align._result.motion import Box, FrameMotion, whole_box
+from napari_resample.align._result.motion import Box, are_translations, whole_box
+from napari_resample.align._result.parts import Parts
 from napari_resample.align._result.verdict import verdict
 from napari_resample.resample._engine import threads
 
@@ -37,7 +38,7 @@ class Alignment:
         The stack's spatial sizes. Translations can do without, and then fit any size.
     reference_shape : tuple of int, optional
         The spatial sizes of the aligned frames, if they are not `frame_shape`.
-    local_shifts : (T, 2, rows, columns) array_like, optional
+    local_shifts : (T, d, *nodes) array_like, optional
         How much further than by its matrix each frame's content moves, at nodes spread
         evenly from the reference's first pixel to its last. A cubic spline joins them.
     model : str, optional
@@ -48,6 +49,9 @@ class Alignment:
         Why each frame is flagged; empty for the others. A frame with one is flagged.
     notes : sequence of str, optional
         Sentences on what was decided for the stack as a whole.
+    centre : (d,) array_like, optional
+        The point whose motion `shifts` tells, for matrices that fit frames of any size.
+        It takes the place of `frame_shape`.
 
     Examples
     --------
@@ -72,6 +76,7 @@ class Alignment:
         uncertainty: ArrayLike | None = None,
         reasons: Sequence[str] | None = None,
         notes: Sequence[str] = (),
+        centre: ArrayLike | None = None,
     ) -> None:
         self._matrices = checks.matrices(matrices)
         count, ndim = len(self._matrices), self._matrices.shape[1] - 1
@@ -90,14 +95,19 @@ class Alignment:
         self._reference_shape = (
             checks.shape("reference_shape", reference_shape, ndim) or self._frame_shape
         )
-        if frame_shape is None and not files.fits_a_table(self):
+        self._centre = checks.place("centre", centre, ndim)
+        if centre is not None and (self._reference_shape or self._local is not None):
+            raise ValueError("centre is for matrices alone, and for frames of any size")
+        if frame_shape is None and centre is None and not files.fits_a_table(self):
             raise ValueError(
                 "frame_shape is needed for anything but translations between frames "
                 "of one size"
             )
-        centre = (np.array(self._frame_shape or (1,) * ndim) - 1) / 2
-        turned = (self._matrices[:, :-1, :-1] - np.eye(ndim)) @ centre
+        middle = (np.array(self._frame_shape or (1,) * ndim) - 1) / 2
+        middle = middle if self._centre is None else self._centre
+        turned = (self._matrices[:, :-1, :-1] - np.eye(ndim)) @ middle
         self._shifts = checks.read_only(self._matrices[:, :-1, -1] + turned)
+        self._parts = Parts(*(getattr(self, name) for name in Parts._fields))
         self._boxes: dict[tuple[bool, tuple[int, ...]], Box] = {}
 
     @property
@@ -117,7 +127,7 @@ class Alignment:
 
     @property
     def local_shifts(self) -> NDArray[np.float64] | None:
-        """Non-rigid motion on a coarse grid, (T, 2, rows, columns); see `displacement`."""
+        """Non-rigid motion on a coarse grid, (T, d, *nodes); see `displacement`."""
         return self._local
 
     @property
@@ -165,6 +175,11 @@ class Alignment:
     def reference_shape(self) -> tuple[int, ...] | None:
         """The spatial sizes of the aligned frames, if they are known."""
         return self._reference_shape
+
+    @property
+    def centre(self) -> NDArray[np.float64] | None:
+        """The point that `shifts` are for, if that is not the middle of a frame."""
+        return self._centre
 
     def __len__(self) -> int:
         return len(self._matrices)
@@ -216,7 +231,7 @@ class Alignment:
         """
         if self._frame_shape is not None:
             return self._box(self._frame_shape, crop, grow)
-        sizes = self._ample_shape()
+        sizes = self._ample_shape(crop)
         box = self._box(sizes, crop, grow)
         if grow:
             raise ValueError("the grown area depends on frame_shape, which is unknown")
@@ -248,7 +263,7 @@ class Alignment:
         if not -len(self) <= frame < len(self):
             raise ValueError(f"frame must be from 0 to {len(self) - 1}, not {frame}")
         box = whole_box(self._reference_shape)
-        sources = self._motion(frame, self._reference_shape).sources(box)
+        sources = self._parts.motion(frame, self._reference_shape).sources(box)
         return np.asarray(np.mgrid[box] - sources)
 
     def apply(
@@ -306,7 +321,7 @@ class Alignment:
         self._check_fits(tuple(stack.shape), layout)
         sizes = layout.frame_shape(stack.shape)
         box = self._box(sizes, crop, grow)
-        motions = [self._motion(index, sizes) for index in range(len(self))]
+        motions = [self._parts.motion(index, sizes) for index in range(len(self))]
         aligned = move_frames(
             stack, layout, motions, box, kernel=kernel, cval=cval, workers=workers
         )
@@ -358,14 +373,56 @@ class Alignment:
                 f"points must lie in frames 0 to {len(self) - 1}, but one lies in "
                 f"frame {frames[outside].flat[0]:g}"
             )
-        sizes = self._frame_shape or self._ample_shape()
+        sizes = self._frame_shape or self._ample_shape(crop or grow)
         origin = [side.start for side in self._box(sizes, crop, grow)]
         order = np.argsort(frames, kind="stable")
         present, firsts = np.unique(frames[order], return_index=True)
         for frame, members in zip(present, np.split(order, firsts)[1:], strict=True):
             where = members[:, None], space
-            rows[where] = self._motion(int(frame), sizes).forward(rows[where]) - origin
+            rows[where] = (
+                self._parts.motion(int(frame), sizes).forward(rows[where]) - origin
+            )
         return rows.reshape(moved.shape)
+
+    def inverse(self) -> "Alignment":
+        """Return the alignment that takes the reference back onto each frame.
+
+        Returns
+        -------
+        Alignment
+            With the same scores and flags. Local shifts are inverted on finer nodes.
+
+        Examples
+        --------
+        >>> Alignment([[[1, 0, 2], [0, 1, -5], [0, 0, 1]]]).inverse().shifts.tolist()
+        [[-2.0, 5.0]]
+        """
+        return Alignment(**joining.inverted(self._parts)._asdict(), model=self._model)
+
+    def then(self, other: "Alignment") -> "Alignment":
+        """Join two steps into one, so that the pixels are sampled once.
+
+        Parameters
+        ----------
+        other : Alignment
+            The step for what this one returns, uncropped. If either has a single frame,
+            that moves every frame of the other.
+
+        Returns
+        -------
+        Alignment
+            A frame has the lower score of the two, and is flagged if either flags it.
+
+        Examples
+        --------
+        >>> drift = Alignment([np.eye(3), [[1, 0, 2], [0, 1, 0], [0, 0, 1]]])
+        >>> onto = Alignment([[[1, 0, 0], [0, 1, -5], [0, 0, 1]]])
+        >>> drift.then(onto).shifts.tolist()
+        [[0.0, -5.0], [2.0, -5.0]]
+        """
+        if not isinstance(other, Alignment):
+            raise TypeError(f"other must be an Alignment, not {other!r}")
+        return Alignment(**joining.joined(self._parts, other._parts)._asdict())
 
     def to_pystackreg(self) -> NDArray[np.float64]:
         """Return the matrices as ``StackReg.transform_stack`` takes them.
@@ -463,13 +520,10 @@ class Alignment:
         """
         return files.read(cls, path)
 
-    def _motion(self, index: int, frame_shape: tuple[int, ...]) -> FrameMotion:
-        local = None if self._local is None else self._local[index]
-        sizes = self._reference_shape or frame_shape
-        return FrameMotion(self._matrices[index], local, sizes)
-
-    def _ample_shape(self) -> tuple[int, ...]:
+    def _ample_shape(self, matters: bool) -> tuple[int, ...]:
         """Stand in for an unknown shape: translations cut the same margins from any."""
+        if matters and not are_translations(self._matrices):
+            raise ValueError("the area depends on frame_shape, which is unknown")
         return (2 * int(np.abs(self.shifts).max()) + 4,) * len(self._layout.space)
 
     def _box(self, frame_shape: tuple[int, ...], crop: bool, grow: bool) -> Box:
@@ -481,7 +535,7 @@ class Alignment:
         if key not in self._boxes:
             counted = ~self.flagged | (grow or self.flagged.all())
             motions = [
-                self._motion(int(i), frame_shape) for i in np.flatnonzero(counted)
+                self._parts.motion(int(i), frame_shape) for i in np.flatnonzero(counted)
             ]
             find = areas.common_box if crop else areas.enclosing_box
             self._boxes[key] = find(motions, frame_shape)

@@ -10,7 +10,7 @@ from napari_resample.align._result.motion import Box, Floats, FrameMotion
 # Keeps a pixel that lies on a frame's very edge from being decided by rounding.
 _ROUNDING = 1e-9
 # A bent edge is probed at this many places between nodes, and may bulge in between.
-_PROBES, _BULGE = 8, 0.05
+_PROBES, _BULGE = {2: 8, 3: 3}, 0.05
 
 
 def enclosing_box(motions: Sequence[FrameMotion], shape: tuple[int, ...]) -> Box:
@@ -49,7 +49,9 @@ def common_box(motions: Sequence[FrameMotion], shape: tuple[int, ...]) -> Box:
 
 def _outline(motion: FrameMotion, shape: tuple[int, ...]) -> Floats:
     """Return points on each moved side, (2 d, N, d): an axis's low side, then high."""
-    count = 2 if motion.local is None else _PROBES * max(motion.local.shape)
+    count = 2
+    if motion.local is not None:
+        count = _PROBES[len(shape)] * max(motion.local.shape)
     # A frame reaches half a pixel beyond the centres of its outer pixels.
     spans = [np.linspace(-0.5, n - 0.5, count) for n in shape]
     sides = [

@@ -86,15 +86,18 @@ def shape(name: str, sizes: Sequence[int] | None, ndim: int) -> tuple[int, ...] 
 
 
 def local_shifts(values: ArrayLike | None, count: int, ndim: int) -> Floats | None:
-    """Return a grid of finite 2-D shifts for each frame."""
+    """Return a grid of finite shifts for each frame."""
     if values is None:
         return None
-    if ndim != 2:
-        raise ValueError("local_shifts are for 2-D frames, but the matrices are 3-D")
     checked = np.array(values, np.float64)
-    if checked.ndim != 4 or checked.shape[:2] != (count, 2) or not checked.size:
+    if (
+        checked.ndim != ndim + 2
+        or checked.shape[:2] != (count, ndim)
+        or not checked.size
+    ):
+        sides = ", ".join(["planes", "rows", "columns"][-ndim:])
         raise ValueError(
-            f"local_shifts must have shape ({count}, 2, rows, columns), "
+            f"local_shifts must have shape ({count}, {ndim}, {sides}), "
             f"not {checked.shape}"
         )
     if not np.isfinite(checked).all():
@@ -102,12 +105,27 @@ def local_shifts(values: ArrayLike | None, count: int, ndim: int) -> Floats | No
     return read_only(checked)
 
 
+def place(name: str, values: ArrayLike | None, ndim: int) -> Floats | None:
+    """Return one point."""
+    if values is None:
+        return None
+    checked = np.array(values, np.float64)
+    if checked.shape != (ndim,) or not np.isfinite(checked).all():
+        raise ValueError(f"{name} must be {ndim} finite numbers, not {values!r}")
+    return read_only(checked)
+
+
+def check_model(name: str) -> None:
+    """Refuse a kind of motion that there is not."""
+    if name not in MODELS:
+        raise ValueError(f"model must be one of {', '.join(MODELS)}, not {name!r}")
+
+
 def model(name: str | None, matrices: Floats, local: Floats | None) -> str:
     """Return the model's name; by default the narrowest that fits."""
     if name is None:
         return "nonrigid" if local is not None else _narrowest_model(matrices)
-    if name not in MODELS:
-        raise ValueError(f"model must be one of {', '.join(MODELS)}, not {name!r}")
+    check_model(name)
     if name == "translation" and not are_translations(matrices):
         raise ValueError("model is 'translation', but some matrices turn or stretch")
     if name != "nonrigid" and local is not None:

@@ -88,7 +88,10 @@ def _write_json(alignment: Any, file: TextIO) -> None:
     }
     unknown = np.isnan(alignment.uncertainty)
     # What version 1 holds whole is written as that, for older releases to read.
-    if alignment.notes or set(alignment.reasons) - {"", NO_REASON} or not unknown.all():
+    judged = alignment.notes or set(alignment.reasons) - {"", NO_REASON}
+    local = alignment.local_shifts
+    in_depth = local is not None and local.ndim > 4
+    if judged or not unknown.all() or in_depth or alignment.centre is not None:
         fields |= {
             "version": VERSION,
             "reasons": alignment.reasons,
@@ -101,6 +104,8 @@ def _write_json(alignment: Any, file: TextIO) -> None:
         fields["model"] = alignment.model
     if alignment.reference_shape != alignment.frame_shape:
         fields["reference_shape"] = alignment.reference_shape
+    if alignment.centre is not None:
+        fields["centre"] = alignment.centre.tolist()
     if alignment.local_shifts is not None:
         fields["local_shifts"] = alignment.local_shifts.tolist()
     lines = (f'  "{name}": {json.dumps(value)}' for name, value in fields.items())
@@ -123,7 +128,7 @@ def _read_json(text: str) -> dict[str, Any]:
         raise ValueError(
             f"it has no {missing[0]!r}, which version {fields['version']} needs"
         )
-    optional = ("model", "reference_shape", "local_shifts")
+    optional = ("model", "reference_shape", "local_shifts", "centre")
     return {n: fields[n] for n in names} | {n: fields.get(n) for n in optional}
 
 

@@ -314,22 +314,21 @@ def sinc_passes(
         else:
             target = dtypes.allocate(shape, work)
         grid, mode = grids[axis], border.extension
-        shifts = (grid.step, grid.stretch, mode, divisor) == (1, 1, "symmetric", None)
+        length = values.shape[axis]
         with _progress.stage(number / len(order), (number + 1) / len(order)):
-            if (
-                shifts
-                and sinc_recursion.suits(shape, axis, work)
-                and shape == values.shape
-            ):
+            if mode == "symmetric" and sinc_recursion.suits(length, grid, work):
                 if not (dtypes.is_working(values, work) and values.flags.writeable):
-                    dtypes.convert(values, target, workers)
-                    values = target
-                sinc_recursion.shift_mirrored(values, axis, grid.first, target, workers)
+                    same = shape == values.shape
+                    copy = target if same else dtypes.allocate(values.shape, work)
+                    dtypes.convert(values, copy, workers)
+                    values = copy
+                sinc_recursion.sample_mirrored(
+                    values, axis, grid, divisor, target, workers
+                )
             else:
                 # Imported here, since SciPy's FFT takes long to load.
                 from .sinc_lines import sinc_transform
 
-                length = values.shape[axis]
                 transform = sinc_transform(length, grid, mode, kernel, work, divisor)
                 spectral_pass(values, axis, transform, target, work, workers)
         values = target

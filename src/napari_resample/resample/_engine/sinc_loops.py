@@ -14,7 +14,7 @@ from numba.extending import intrinsic
 from .dtypes import Array
 from .jit import compiled_lean
 from .line_loops import LANES, transpose
-from .simd import Memory, Vector, broadcast, fused, load, load_some, store
+from .simd import Memory, Vector, broadcast, filled, fused, load, load_some, store
 
 #: The taps that are summed outright.
 NEAR = 8
@@ -75,15 +75,13 @@ def _advanced(typing: Any, states: Any, poles: Any, row: Any) -> Any:
 
 @intrinsic  # type: ignore[untyped-decorator]
 def _weighted(typing: Any, total: Any, states: Any, weights: Any, index: Any) -> Any:
-    """Add each state times its vector of ``weights[index:]`` to a total."""
+    """Add each state times its entry of ``weights[index:]`` to a total."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         memory = Memory(context, builder, weights, values[2])
         sums = [values[0].type(None)] * 2
         for k, part in enumerate(cgutils.unpack_tuple(builder, values[1])):
-            weight = memory.load(
-                builder.add(values[3], values[3].type(k * LANES)), LANES
-            )
+            weight = _scalar(builder, memory, values[3], k)
             sums[k % 2] = fused(builder, part, weight, sums[k % 2])
         return builder.fadd(values[0], builder.fadd(*sums))
 
@@ -107,45 +105,52 @@ def _flushed(typing: Any, states: Any) -> Any:
 
 
 @compiled_lean
-def _shift_panel(
+def _sample_panel(
     panel: Array,
     start: int,
     rows: Array,
     seeds: Array,
     seeded: Array,
+    begun: Array,
     poles: tuple[float, ...],
     weights: Array,
-    first: int,
+    step: int,
     out: Array,
     at: int,
 ) -> None:
-    count, order = len(rows) - NEAR - 1, len(poles)
+    order = len(poles)
     before, after = _at_rest(poles), _at_rest(poles)
     for j in range(len(seeded)):
         row = load(panel, start + seeded[j], LANES)
         before = _gathered(before, row, seeds, 2 * j * order)
         after = _gathered(after, row, seeds, (2 * j + 1) * order)
-    for j in range(count):
+    for j in range(len(begun) - 1):
         before = _advanced(before, poles, load(panel, start + rows[j], LANES))
-        total = load(panel, start + rows[j + 1], LANES) * load(weights, first, LANES)
-        for tap in range(1, NEAR):
-            weight = load(weights, first + tap * LANES, LANES)
-            total = total + load(panel, start + rows[j + 1 + tap], LANES) * weight
-        total = _weighted(total, before, weights, first + NEAR * LANES)
-        store(out, at + j * LANES, total)
+        for k in range(begun[j], begun[j + 1]):
+            own = np.uintp(k * step)
+            total = load(panel, start + rows[j + 1], LANES) * filled(
+                weights[own], LANES
+            )
+            for tap in range(1, NEAR):
+                weight = filled(weights[own + np.uintp(tap)], LANES)
+                total = total + load(panel, start + rows[j + 1 + tap], LANES) * weight
+            store(
+                out, at + k * LANES, _weighted(total, before, weights, k * step + NEAR)
+            )
         if j % 16 == 0:
             before = _flushed(before)
-    for j in range(count - 1, -1, -1):
+    for j in range(len(begun) - 2, -1, -1):
         after = _advanced(after, poles, load(panel, start + rows[j + NEAR + 1], LANES))
-        total = load(out, at + j * LANES, LANES)
-        total = _weighted(total, after, weights, first + (NEAR + order) * LANES)
-        store(out, at + j * LANES, total)
+        for k in range(begun[j], begun[j + 1]):
+            total = load(out, at + k * LANES, LANES)
+            total = _weighted(total, after, weights, k * step + NEAR + order)
+            store(out, at + k * LANES, total)
         if j % 16 == 0:
             after = _flushed(after)
 
 
 @compiled_lean
-def shift_lines(
+def sample_lines(
     source: Array,
     out: Array,
     length: int,
@@ -154,30 +159,41 @@ def shift_lines(
     rows: Array,
     seeds: Array,
     seeded: Array,
+    begun: Array,
     poles: tuple[float, ...],
     weights: Array,
-    weight_step: int,
+    step: int,
     panel: Array,
     result: Array,
 ) -> None:
-    """Shift a range of the lines of (outer, length, width) into `out`.
+    """Sample a range of the lines of (outer, length, width) into `out`.
 
-    `rows` has the place in a panel of each sample of the extended line. The states start
-    as the `seeded` rows times `seeds`. Each panel's `weights` are a step from the last's.
+    `rows` has the place in a panel of each sample of the extended line, and `begun` the
+    first output after each. The states start as the `seeded` rows times `seeds`. Each
+    output's `weights` are a `step` from the last's.
     """
-    count, lanes = len(rows) - NEAR - 1, np.intp(LANES)
+    count, lanes = begun[-1], np.intp(LANES)
     line = lines[0]
     while line < lines[1]:
         sheet, column = divmod(line, width)
-        many = min(lines[1] - line, LANES if width == 1 else BAND * LANES)
-        many = many if width == 1 else min(many, width - column)
+        narrow = width < LANES // 2
+        many = min(
+            lines[1] - line, LANES if narrow else min(BAND * LANES, width - column)
+        )
         start, at = sheet * length * width + column, sheet * count * width + column
         panels = -(-many // LANES)
+        # Lanes that no line fills must not hold slow denormal numbers.
+        for j in range(length * LANES if narrow and many < LANES else 0):
+            panel[j] = 0
         if width == 1:
-            # Lanes that no line fills must not hold slow denormal numbers.
-            for j in range(length * LANES if many < LANES else 0):
-                panel[j] = 0
             transpose(source, start, length, panel, line - line, lanes, many, length)
+        elif narrow:
+            for lane in range(many):
+                here = (line + lane) // width * length * width + (line + lane) % width
+                for j in range(length):
+                    panel[np.uintp(j * LANES + lane)] = source[
+                        np.uintp(here + j * width)
+                    ]
         else:
             for j in range(length):
                 for p in range(panels):
@@ -185,15 +201,22 @@ def shift_lines(
                         start + j * width + p * LANES,
                         (p * length + j) * LANES,
                     )
-                    rest = load(weights, 0, LANES)
+                    rest = filled(np.float32(0), LANES)
                     store(panel, there, load_some(source, here, many - p * LANES, rest))
         for p in range(panels):
-            _shift_panel(
-                panel, p * length * LANES, rows, seeds, seeded, poles, weights,
-                (line // LANES + p) * weight_step, result, p * count * LANES,
+            _sample_panel(
+                panel, p * length * LANES, rows, seeds, seeded, begun, poles, weights,
+                step, result, p * count * LANES,
             )  # fmt: skip
         if width == 1:
             transpose(result, line - line, lanes, out, at, count, count, many)
+        elif narrow:
+            for lane in range(many):
+                there = (line + lane) // width * count * width + (line + lane) % width
+                for j in range(count):
+                    out[np.uintp(there + j * width)] = result[
+                        np.uintp(j * LANES + lane)
+                    ]
         else:
             for j in range(count):
                 for p in range(panels):

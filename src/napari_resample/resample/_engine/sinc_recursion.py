@@ -1,4 +1,4 @@
-"""A sinc shift in single precision, with no Fourier transform.
+"""Sinc shifts and enlargements in single precision, with no Fourier transform.
 
 Beyond its first taps the sinc is an alternating ``1 / n``, which a dozen exponentials
 match to a millionth. Each is a recursion of one step, run there and back, so a line of
@@ -7,19 +7,23 @@ any length costs under a hundred multiplications a sample, all in vectors.
 
 import math
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from ..kernels._base import Kernel
 from . import borders, dtypes, threads
 from .dtypes import BLOCK, Array, DType
+from .grid import Grid
 from .line_loops import LANES, flat
-from .sinc_loops import BAND, NEAR, shift_lines
+from .sinc_loops import BAND, NEAR, sample_lines
 
 # The poles that keep the response within 3e-6 for lines up to so long.
 _ORDERS = {1024: 12, 8192: 16}
 _DEGREE = 13
+# Each output of an enlarged line has weights of its own.
+_MOST_OUTPUTS = 1 << 14
 
 
 class _Design(NamedTuple):
@@ -29,54 +33,60 @@ class _Design(NamedTuple):
     series: Array
 
     def weights(self, fractions: Array) -> Array:
-        """Return a vector of each weight for each panel of (panels, 1 or `LANES`)."""
+        """Return the weights for each fraction, along a new last axis."""
         angles = np.multiply.outer(np.arccos(2 * fractions - 1), np.arange(_DEGREE + 1))
-        out = dtypes.aligned(len(fractions) * self.series.shape[1] * LANES)
-        values = np.einsum("pld,dw->pwl", np.cos(angles), self.series)
-        out.reshape(len(fractions), -1, LANES)[:] = values
-        return out
+        return np.asarray(np.einsum("...d,dw->...w", np.cos(angles), self.series))
 
 
-def suits(shape: tuple[int, ...], axis: int, work: DType) -> bool:
-    """Tell whether the lines along an axis are better shifted here than by a transform."""
-    width = math.prod(shape[axis + 1 :])
-    side_by_side = math.prod(shape[:axis]) if width == 1 else width
-    return work == np.float32 and shape[axis] <= max(_ORDERS) and side_by_side >= 3
+def suits(length: int, grid: Grid, work: DType) -> bool:
+    """Tell whether mirrored lines are better sampled here than by a transform."""
+    dense = 0 < grid.step <= 1 and grid.stretch == 1 and grid.size <= _MOST_OUTPUTS
+    return dense and work == np.float32 and 1 < length <= max(_ORDERS)
 
 
-def shift_mirrored(
-    source: Array, axis: int, first: float, out: Array, workers: int | None
+def sample_mirrored(
+    source: Array,
+    axis: int,
+    grid: Grid,
+    divisor: Kernel | None,
+    out: Array,
+    workers: int | None,
 ) -> None:
-    """Sample mirrored lines at `first`, `first` + 1 and so on; `out` may be `source`."""
-    length, count = source.shape[axis], out.shape[axis]
-    design, (whole, fraction) = _design(length), divmod(first % (2 * length), 1)
-    weights = design.weights(np.array([[fraction]]))
-    plan = (*_mirrored(length, int(whole), count), design.poles, weights, 0)
-    width = math.prod(source.shape[axis + 1 :])
-    lines, step = source.size // length, max(BLOCK // length // 64, 1) * 64
+    """Sample mirrored lines on a grid; `out` may be `source`.
+
+    The response that `divisor` has on the grid is divided out.
+    """
+    length, width = source.shape[axis], math.prod(source.shape[axis + 1 :])
+    if grid.step == 1 and divisor is None:
+        design, (whole, fraction) = (
+            _design(length),
+            divmod(grid.first % (2 * length), 1),
+        )
+        weights = design.weights(np.array(fraction)).astype(np.float32)
+        rows = _mirrored(length, int(whole), grid.size)
+        plan = (*rows, np.arange(grid.size + 1), design.poles, weights, 0)
+    else:
+        plan = _enlarging(length, grid, divisor)
+    lines, step = source.size // length, max(BLOCK // grid.size // 64, 1) * 64
     values, target = flat(source), flat(out)
 
     def task(number: int) -> None:
         some = number * step, min((number + 1) * step, lines)
-        scratch = _panels(length, count, 1 if width == 1 else BAND)
-        shift_lines(values, target, length, width, some, *plan, *scratch)
+        scratch = _panels(length, grid.size, 1 if width == 1 else BAND)
+        sample_lines(values, target, length, width, some, *plan, *scratch)
 
     threads.run_apart(task, -(-lines // step), workers)
 
 
-def shift_each(lines: Array, skip: int, fractions: Array, count: int) -> Array:
-    """Sample each row from `skip` plus its own fraction on; its ends go on for ever."""
-    total, length = lines.shape
-    design = _design(length)
-    padded = np.zeros(-(-total // LANES) * LANES)
-    padded[:total] = fractions
-    weights = design.weights(padded.reshape(-1, LANES))
-    out = np.empty((total, count), np.float32)
-    shift_lines(
-        flat(lines), flat(out), length, 1, (0, total), *_levelled(length, skip, count),
-        design.poles, weights, design.series.shape[1] * LANES, *_panels(length, count, 1),
-    )  # fmt: skip
-    return out
+@lru_cache(maxsize=8)
+def _enlarging(length: int, grid: Grid, divisor: Kernel | None) -> tuple[Any, ...]:
+    design = _design(length, divisor, grid.step)
+    positions = grid.first % (2 * length) + grid.step * np.arange(grid.size)
+    whole, fractions = np.divmod(positions, 1)
+    begun = np.searchsorted(whole, np.arange(whole[0], whole[-1] + 2))
+    weights = design.weights(fractions).astype(np.float32)
+    rows = _mirrored(length, int(whole[0]), len(begun) - 1)
+    return *rows, begun, design.poles, weights.ravel(), weights.shape[1]
 
 
 def _panels(length: int, count: int, band: int) -> tuple[Array, Array]:
@@ -87,7 +97,8 @@ def _panels(length: int, count: int, band: int) -> tuple[Array, Array]:
 @lru_cache(maxsize=128)
 def _mirrored(length: int, whole: int, count: int) -> tuple[Array, Array, Array]:
     """Return the rows of a mirrored line, and its states as sums over all its samples."""
-    reach, period = _reach(whole, count), 2 * length
+    reach = np.arange(whole - NEAR // 2, whole + count + NEAR // 2 + 1)
+    period = 2 * length
     powers, samples = _powers(length, period), np.arange(length)
     last, next_ = reach[0] - 1, reach[-1] + 1
     seeds = [
@@ -96,25 +107,6 @@ def _mirrored(length: int, whole: int, count: int) -> tuple[Array, Array, Array]
     ]
     rows = borders.fold(reach, length, "symmetric") * LANES
     return rows, np.hstack(seeds).ravel(), samples * LANES
-
-
-@lru_cache(maxsize=16)
-def _levelled(length: int, skip: int, count: int) -> tuple[Array, Array, Array]:
-    """Do as `_mirrored` for a line whose end values go on for ever."""
-    reach, poles = _reach(skip, count), np.array(_design(length).poles, np.float64)
-    before, after = np.arange(max(reach[0], 1)), np.arange(reach[-1] + 1, length)
-    after = after if len(after) else np.array([length - 1])
-    seeds = np.zeros((len(before) + len(after), 2, len(poles)))
-    seeds[: len(before), 0] = poles ** (before[-1] - before)[:, None]
-    seeds[len(before) :, 1] = poles ** (after - after[0])[:, None]
-    seeds[0, 0] /= 1 - poles
-    seeds[-1, 1] /= 1 - poles
-    rows = borders.fold(reach, length, "edge") * LANES
-    return rows, _single(seeds).ravel(), np.r_[before, after] * LANES
-
-
-def _reach(whole: int, count: int) -> Array:
-    return np.arange(whole - NEAR // 2, whole + count + NEAR // 2 + 1)
 
 
 @lru_cache(maxsize=8)
@@ -129,12 +121,13 @@ def _single(values: Array) -> Array:
     return np.where(np.abs(values) < 1e-12, 0, values).astype(np.float32)
 
 
-def _design(length: int) -> _Design:
-    return _designed(max(1 << (length - 1).bit_length(), 128))
+def _design(length: int, divisor: Kernel | None = None, step: float = 1) -> _Design:
+    longest = max(1 << (length - 1).bit_length(), 128)
+    return _designed(longest, divisor, 1 if divisor is None else step)
 
 
-@lru_cache
-def _designed(length: int) -> _Design:
+@lru_cache(maxsize=32)
+def _designed(length: int, divisor: Kernel | None, step: float) -> _Design:
     """Fit the response at every frequency that a mirrored line of this length has."""
     order = next(n for longest, n in _ORDERS.items() if length <= longest)
     fastest = 1.25 * (min(n for n in _ORDERS if length <= n) / length) ** 0.17
@@ -151,11 +144,12 @@ def _designed(length: int) -> _Design:
     )
     nodes = chebyshev.chebpts1(_DEGREE + 1)
     wanted = np.exp(1j * np.outer(np.pi - gaps, (nodes + 1) / 2))
+    if divisor is not None:
+        wanted /= divisor.frequency_response((0.5 - gaps / 2 / np.pi) * step)[:, None]
     # A constant must stay one more exactly than any wave.
     responses[-1] *= 100
     wanted[-1] *= 100
-    weights = np.linalg.lstsq(
-        *(np.vstack([each.real, each.imag]) for each in (responses, wanted)), 1e-9
-    )[0]
+    ours, theirs = (np.vstack([each.real, each.imag]) for each in (responses, wanted))
+    weights = np.linalg.lstsq(ours, theirs, 1e-9)[0]
     weights *= np.r_[np.ones(NEAR), scales, scales][:, None]
     return _Design(tuple(poles), chebyshev.chebfit(nodes, weights.T, _DEGREE))
