@@ -9,12 +9,18 @@ from threadpoolctl import threadpool_limits
 
 from napari_resample import _progress
 from napari_resample.align import _references
+from napari_resample.align._channels import measure_channels
 from napari_resample.align._judge import conclusion
 from napari_resample.align._layout import Layout, as_stack
+from napari_resample.align._local import bend_series
 from napari_resample.align._prepare.frames import Frames
 from napari_resample.align._prepare.pictures import Picture, Vector
 from napari_resample.align._result.alignment import Alignment
-from napari_resample.align._result.checks import check_model, checked_spacing
+from napari_resample.align._result.checks import (
+    check_model,
+    checked_mask,
+    checked_spacing,
+)
 from napari_resample.align._way import measure
 from napari_resample.resample._engine import threads
 
@@ -97,7 +103,7 @@ def estimate(
     target = _checked_reference(reference, stack.shape[layout.series], shape)
     channel = _checked_channel(channel, layout, stack.shape)
     limit = _checked_limit(max_shift, len(shape))
-    used = None if mask is None else _checked_mask(mask, shape)
+    used = None if mask is None else checked_mask(mask, shape, "a frame's")
     pixel = checked_spacing("spacing", spacing, len(shape))
     pixel = pixel / pixel.min()
     if follow not in _LAYERS:
@@ -128,24 +134,24 @@ def _aligned(
     searched = reach if still == 0 else 2 * reach
     with _progress.stage(0, 0.3 if bends else 0.97):
         if layout.is_of_channels:
-            measured = _references.measure_channels(series, kind, searched, still or 0)
+            measured = measure_channels(series, kind, searched, still or 0)
         else:
             measured = measure(
                 series, kind, searched, follow=follow, pairwise=pairwise, bends=bends
             )
-    _references.drop_the_unmeasured(measured)
+    _references.drop_the_unmeasured(measured, bends=bends)
     if isinstance(reference, Picture):
         with _progress.stage(
             0.3 if bends else 0.97, 0.3 if bends else 1, "Matching the reference"
         ):
-            _references.onto_image(measured, reference, kind, reach)
+            _references.onto_image(measured, reference, kind, reach, bends)
     else:
         _references.onto_frame(measured, still)
     fitted, reasons, whole = measured.fitted, measured.reasons, frames.whole
     conclusion.flag_beyond(fitted, reasons, reach, whole.spacing)
     if bends:
         with _progress.stage(0.3, 1, "Measuring local motion"):
-            _references.bend(
+            bend_series(
                 measured,
                 whole,
                 reference if isinstance(reference, Picture) else still,
@@ -228,12 +234,3 @@ def _checked_limit(max_shift: ArrayLike | None, ndim: int) -> Vector:
     if not (limit >= 0).all():
         raise ValueError(problem)
     return limit
-
-
-def _checked_mask(mask: ArrayLike, shape: tuple[int, ...]) -> NDArray[np.bool_]:
-    used = np.asarray(mask, bool)
-    if used.shape not in (shape, shape[-2:]):
-        raise ValueError(f"mask must have a frame's shape, {shape}, not {used.shape}")
-    if not used.any():
-        raise ValueError("mask must be True where to measure, but it is all False")
-    return np.broadcast_to(used, shape)

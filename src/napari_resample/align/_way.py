@@ -8,13 +8,20 @@ import numpy as np
 from napari_resample import _progress
 from napari_resample.align._fit.rounds import EXACT, ROUGH
 from napari_resample.align._fit.scenes import Fitted, fit_poses
-from napari_resample.align._fit.unlike import fit_unlike
-from napari_resample.align._judge.reasons import judged
+from napari_resample.align._fit.unlike import fit_unlike, shared_information
+from napari_resample.align._judge import reasons as why
 from napari_resample.align._link.path import Path
+from napari_resample.align._models.matrices import Matrices
 from napari_resample.align._parting import Search, Specimen, ground_of, specimen_of
-from napari_resample.align._prepare.pictures import Picture, Vector
+from napari_resample.align._prepare.pictures import Matrix, Picture, Vector
 from napari_resample.align._prepare.series import Series
 from napari_resample.align._search.details import search_bins
+
+BY_INFORMATION = (
+    "The images hardly correlate, so they were matched by mutual information."
+)
+# A correlation that needs no second opinion, and the pixels by which one must differ.
+_CONVINCING, _DIFFERS = 0.4, 0.7
 
 
 @dataclass
@@ -29,10 +36,20 @@ class Measured:
     #: Whether some frames were matched by mutual information.
     unlike: bool = False
 
+    @property
+    def last_pose(self) -> Matrix:
+        """Where the first frame's places lie in the last."""
+        return np.asarray(self.fitted.poses[-1] @ np.linalg.inv(self.fitted.poses[0]))
+
+    def is_placed(self, bends: bool = False) -> bool:
+        """Tell whether the last frame has a pose, or at least a start if it `bends`."""
+        reason = self.reasons[-1]
+        return reason not in why.UNMEASURED or (bends and reason == why.UNSETTLED)
+
     def judge(self) -> None:
         """Give each frame that the fit does not bear out its reason."""
         placed = self.fitted.placed
-        self.reasons = judged(self.path, self.fitted.findings, placed)
+        self.reasons = why.judged(self.path, self.fitted.findings, placed)
 
 
 def measure(
@@ -88,3 +105,22 @@ def measure_pair(
     measured = Measured(series, *fit_unlike(fixed, moving, model, reach), unlike=True)
     measured.judge()
     return measured
+
+
+def match_pair(fixed: Picture, moving: Picture, model: str, reach: Vector) -> Measured:
+    """Correlate two pictures, unless that is weak and mutual information knows better."""
+    plain = measure_pair(fixed, moving, model, reach, unlike=False)
+    if plain.is_placed() and plain.fitted.findings.scores.min() > _CONVINCING:
+        return plain
+    other = measure_pair(fixed, moving, model, reach, unlike=True)
+    if not other.is_placed() or other.path.ties:
+        return plain
+    if plain.is_placed():
+        poses = plain.last_pose, other.last_pose
+        kind = Matrices("affine", fixed.grid)
+        apart = np.linalg.norm(kind.in_pixels(np.subtract(*map(kind.terms, poses))))
+        ours, theirs = (shared_information(fixed, moving, pose) for pose in poses)
+        if ours >= theirs or apart < max(_DIFFERS, 4 * other.fitted.findings.spread[1]):
+            return plain
+    other.notes.append(BY_INFORMATION)
+    return other

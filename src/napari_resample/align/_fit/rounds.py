@@ -41,6 +41,7 @@ class Findings(NamedTuple):
     `variance` is that of the frame's middle, in space. `noise` and `spread` are standard
     errors over the frame in pixels: what noise explains, and all told. `dissent` is how
     many pixels away any other way of measuring puts the frame, if one was asked.
+    `unmatched` is the share of a far bent frame that is still unlike the others.
     """
 
     scores: Vector
@@ -51,6 +52,7 @@ class Findings(NamedTuple):
     spread: Vector
     last_step: Vector
     dissent: Vector
+    unmatched: Vector
 
 
 class Group:
@@ -207,6 +209,13 @@ class Group:
         rest = {*self._places} - {*self._tried} | {*(self._restless or ())}
         with _progress.stage(share, 1):
             self._fit_the_rest(template, sorted(rest))
+        return self._findings()
+
+    def as_they_lie(self) -> Findings:
+        """Judge the frames, and move none."""
+        self.members = list(self._places)
+        template, self._readings[:] = self.template(), 0  # Then none is a stranger.
+        self.step(template, move=False)
         return self._findings()
 
     def _has_settled(self, template: Template) -> bool:
@@ -390,7 +399,7 @@ class Group:
             np.sqrt(overall * gained),
             np.sqrt(overall * excess * gained),
             last_step,
-            np.zeros(len(scores)),
+            *np.zeros((2, len(scores))),
         )
 
 

@@ -20,13 +20,16 @@ from napari_resample.align._prepare.pictures import (
     Matrix,
     Picture,
     Vector,
+    Whole,
     has_contrast,
 )
 from napari_resample.align._prepare.series import Series
 from napari_resample.align._result.motion import are_translations
 from napari_resample.align._search.details import search_bins
 
-_TOLERANCE = 0.001
+_TOLERANCE, _ROUGH = 0.001, 0.02
+# Interpolation smooths noise, and so changes the information by up to this factor.
+_AS_HIGH = 0.98
 # Two views that lead to a fit are enough, and one is if it explains this much.
 _PLAIN = 0.7
 # How many times the information at other places a pose that no view found must have.
@@ -78,13 +81,18 @@ def fit_unlike(
         0 * both,
         both * (best.overall / 2) ** 0.5,
         both * best.last_step,
-        0 * both,
+        *np.zeros((2, 2)),
     )
     path.poses = fitted.poses = np.array([np.eye(ndim + 1), best.pose])
     path.scenes = [[0, 1]]
     if tied and np.abs(best.pose[:-1, -1] / fixed.grid.spacing).max() > _CLOSE:
         path.ties = {1}
     return path, fitted
+
+
+def shared_information(fixed: Picture, moving: Picture, pose: Matrix) -> float:
+    """Return all that one picture tells of another under a pose."""
+    return _Pair(*map(information.equalised, (fixed, moving))).dependence(pose)[1]
 
 
 class _Fit(NamedTuple):
@@ -118,36 +126,53 @@ class _Pair:
         # The fit predicts one image from the other, and a stain that only tells tissues
         # apart predicts little. The more varied image is therefore the first template.
         self._swapped = information.entropy(moving) > information.entropy(fixed) + 0.1
+        bins = search_bins(tuple(np.minimum(fixed.grid.shape, moving.grid.shape)))
+        self._levels = [bins]
+        while self._levels[-1].max() > 1:
+            self._levels.append((self._levels[-1] + 1) // 2)
 
     def starts(self, model: str, reach: Vector) -> Iterator[tuple[Matrix, bool]]:
         """Yield the poses at which views match, and whether each was a tie."""
-        bins = search_bins(
-            tuple(np.min([p.grid.shape for p in self._pictures], axis=0))
-        )
         for views in information.likenesses(*self._pictures):
-            coarse = Series.of([view.binned(bins) for view in views])
+            coarse = Series.of([view.binned(self._levels[0]) for view in views])
             path = track(coarse, details_of(coarse), model, reach)
             if path.scenes:
                 yield path.poses[1], bool(path.ties)
 
     def fitted(self, start: Matrix, name: str, *, backwards: bool = False) -> _Fit:
-        """Climb from a pose to the most information."""
-        swapped = self._swapped != backwards
-        ours, theirs = self._pictures[:: -1 if swapped else 1]
+        """Climb from a pose to the most information, from coarse to fine.
+
+        Detail that the pictures do not share can lead a climb astray, which is then void.
+        """
+        score, most = self.dependence(start)
+        vague = float(self._levels[0].max()) ** 2
+        spacing = self._pictures[0].grid.spacing
+        best = _Fit(score, most, start, vague * spacing**2, vague, 0.0)
+        for bins in self._levels:
+            fit = self._climbed(best.pose, name, bins, self._swapped != backwards)
+            if fit.total > _AS_HIGH * most:
+                best, most = fit, max(most, fit.total)
+        return best
+
+    def _climbed(self, start: Matrix, name: str, bins: Whole, swapped: bool) -> _Fit:
+        ours, theirs = (p.binned(bins) for p in self._pictures[:: -1 if swapped else 1])
         model = Matrices(name, ours.grid)
         motion, reading = Fitter(template_of_one(ours), model, patchy=True).follow(
             theirs,
             Motion(np.linalg.inv(start) if swapped else start),
-            tolerance=_TOLERANCE,
+            tolerance=_TOLERANCE if bins.max() == 1 else _ROUGH,
             steps=30,
             recolour=information.recoloured,
         )
         pose = np.linalg.inv(motion.pose) if swapped else motion.pose
         doubt, excess = reading.doubt, max(reading.doubt.excess, 1)
         last_step = float(np.linalg.norm(model.in_pixels(reading.change)))
-        score, total = self._dependence(pose)
         return _Fit(
-            score, total, pose, doubt.centre * excess, doubt.overall * excess, last_step
+            *self.dependence(pose),
+            pose,
+            doubt.centre * excess,
+            doubt.overall * excess * float(bins.max()) ** 2,
+            last_step,
         )
 
     def stands_out(self, pose: Matrix) -> bool:
@@ -155,11 +180,12 @@ class _Pair:
         sizes = np.minimum(*(p.grid.spacing * p.grid.shape for p in self._pictures))
         down, across = np.diag(sizes)[-2:] / 8
         ways = [a * down + b * across for a in (-1, 0, 1) for b in (-1, 0, 1) if a or b]
-        others = max(self._dependence(pose @ shifted(way))[0] for way in ways)
-        ours, theirs = -np.log1p(-np.square([self._dependence(pose)[0], others]))
+        others = max(self.dependence(pose @ shifted(way))[0] for way in ways)
+        ours, theirs = -np.log1p(-np.square([self.dependence(pose)[0], others]))
         return bool(ours > _STANDS_OUT * theirs)
 
-    def _dependence(self, pose: Matrix) -> tuple[float, float]:
+    def dependence(self, pose: Matrix) -> tuple[float, float]:
+        """Return the score under a pose, and all the information."""
         fixed, moving = self._pictures
         moved = moving.seen_on(fixed.grid, pose).on(fixed.grid.shape)
         score = information.dependence(fixed.image, moved)

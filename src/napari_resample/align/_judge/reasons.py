@@ -20,6 +20,7 @@ FAINT = "it shows too little to be placed within a pixel"
 RESTLESS = "many of the frames that it was measured against are in doubt"
 DISAGREEING = "its parts disagree about the motion"
 DISPUTED = "other ways of measuring put it elsewhere"
+PARTLY = "part of it matches nothing, and may be bent wrongly"
 
 #: Frames with these reasons have no motion of their own, and take their neighbours'.
 UNMEASURED = (BLANK, UNMATCHED, NOT_IN_REFERENCE, TOO_FAR, UNSETTLED)
@@ -29,6 +30,8 @@ _TOO_FEW, _PLENTY = 3.0, 8.0
 # Pixels over the frame: an error of one is three of the first, and the second is one.
 _FAINT, _DISAGREEING = 0.4, 1.0
 _UNSETTLED, _DISPUTED = 0.25, 0.7
+# The share of a far bent frame that may match nothing.
+_PARTLY = 0.1
 # The share of its neighbours' score or gain that a frame must have.
 _UNLIKE, _NEIGHBOURS = 0.2, 15
 
@@ -39,7 +42,7 @@ def judged(path: Path, findings: Findings, placed: NDArray[np.bool_]) -> list[st
     reasons[list(path.blank)] = BLANK
     if not placed.any():
         return list(reasons)
-    scores, evidence, gains, _, noise, spread, last_step, dissent = (
+    scores, evidence, gains, _, noise, spread, last_step, dissent, unmatched = (
         each[placed] for each in findings
     )
 
@@ -62,9 +65,10 @@ def judged(path: Path, findings: Findings, placed: NDArray[np.bool_]) -> list[st
             noise > _FAINT,
             spread > _DISAGREEING,
             disputed,
+            unmatched > _PARTLY,
             np.full(len(spread), restless),
         ],
-        [UNMATCHED, UNSETTLED, UNLIKE, FAINT, DISAGREEING, DISPUTED, RESTLESS],
+        [UNMATCHED, UNSETTLED, UNLIKE, FAINT, DISAGREEING, DISPUTED, PARTLY, RESTLESS],
         "",
     )
     return [str(reason) for reason in reasons]

@@ -7,7 +7,7 @@ from napari_resample.align._models import field_loops
 from napari_resample.align._models.matrices import MatrixSolver
 from napari_resample.align._models.model import Doubt, Floats, Forces, Motion
 from napari_resample.align._models.over_cells import weighted_median
-from napari_resample.align._models.priors import REACHES, Priors
+from napari_resample.align._models.priors import REACHES, Prior, Priors
 from napari_resample.align._prepare.pictures import Image
 from napari_resample.align._result.nodes import along_axes
 from napari_resample.resample._engine.jit import compiled_brief
@@ -23,6 +23,7 @@ class FieldSolver:
         self._priors, self._shifts = priors, shifts
         self._among, self._excess = range(len(REACHES)), 1.0
         self._before: Floats | None = None
+        self._last: tuple[Prior, float] | None = None
 
     def fresh(self) -> "FieldSolver":
         """Return a solver that has seen no frame."""
@@ -43,9 +44,10 @@ class FieldSolver:
         prior = priors.likeliest(nearly, share / self._excess, self._among)
         after = np.zeros(nodes, np.float32)
         if prior is None:
-            moves = np.zeros_like(moves)
+            moves, self._last = np.zeros_like(moves), None
         else:
             self._among = range(max(prior.reach - 1, 0), prior.reach + 1)
+            self._last = prior, share / self._excess
             at_nodes, at_cells, strengths, turn = prior.modes
             rows = np.empty((5, len(turn)), np.float32)
             field_loops.solve(
@@ -60,8 +62,17 @@ class FieldSolver:
         return after - field, error
 
     def doubt(self, motion: Motion, left: Forces, parts: NDArray[np.intp]) -> Doubt:
-        """Judge the frame's mean shift by the forces that the field leaves."""
-        return self._shifts.doubt(motion, left, parts)
+        """Judge the frame by the forces that the field leaves.
+
+        A usual place is less sure than the mean shift, by the terms that were fitted.
+        """
+        doubt = self._shifts.doubt(motion, left, parts)
+        if self._last is None:
+            return doubt
+        prior, share = self._last
+        told = prior.modes.strengths * (share * prior.variance)
+        terms = float((told / (1 + told)).sum()) / len(doubt.centre)
+        return doubt._replace(centre=doubt.centre * max(terms, 1))
 
 
 @compiled_brief

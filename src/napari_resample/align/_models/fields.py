@@ -11,7 +11,7 @@ from napari_resample.align._models.field_solver import FieldSolver
 from napari_resample.align._models.matrices import Matrices
 from napari_resample.align._models.model import Floats, Motion
 from napari_resample.align._models.priors import Priors
-from napari_resample.align._prepare.pictures import Grid, Patch, Picture, Vector
+from napari_resample.align._prepare.pictures import Grid, Matrix, Patch, Picture, Vector
 from napari_resample.align._result.nodes import (
     along_axes,
     field_at,
@@ -26,14 +26,22 @@ _LEAST_SIZE = 0.2
 _PIXELS_AT_ONCE = 1 << 15
 
 
+def as_it_lies(picture: Picture, grid: Grid, whole: Grid, motion: Motion) -> Picture:
+    """Return a picture as a motion, with its nodes over `whole`, lays it on a grid."""
+    patch = Fields(whole, grid).sample(picture, grid, motion, 3)
+    return Picture(patch.on(grid.shape), grid)
+
+
 class Fields:
     """Shifts at nodes spread evenly over `whole`, for frames on the grid `measured`.
 
-    A field, and a change of one, has the shape (d, *nodes).
+    A field, and a change of one, has the shape (d, *nodes). None is fitted that
+    turns within less than `shortest` of the measured pixels.
     """
 
-    def __init__(self, whole: Grid, measured: Grid) -> None:
+    def __init__(self, whole: Grid, measured: Grid, shortest: float = 0) -> None:
         self.whole, self.measured = whole, measured
+        self._shortest = shortest * float(measured.spacing.min())
         lengths, most = whole.spacing * whole.shape, _MOST_NODES[len(whole.shape)]
         finest = _NODE_SPACING * float(whole.spacing.min())
         counts = np.minimum(lengths // finest + 2, np.clip(whole.shape, 2, most))
@@ -74,14 +82,19 @@ class Fields:
     def solver(self, centres: Sequence[Vector], stiffness: Floats) -> FieldSolver:
         """Prepare for cells with these centres; every template must have the same."""
         if self._priors is None or not self._priors.suit(stiffness):
-            self._priors = Priors(self._weights(centres), self._gaps, stiffness)
+            self._priors = Priors(
+                self._weights(centres), self._gaps, stiffness, self._shortest
+            )
         shifts = Matrices("translation", self.measured).solver(centres, stiffness)
         return FieldSolver(self._priors, shifts)
 
     def changed(self, motion: Motion, change: Floats) -> Motion:
         """Return the motion after a change, smoothed wherever that would fold it."""
-        field = self.flat if motion.field is None else motion.field
-        return Motion(motion.pose, self.unfolded(field + change))
+        return Motion(motion.pose, self.unfolded(self.field_of(motion) + change))
+
+    def field_of(self, motion: Motion) -> Floats:
+        """Return a motion's field, which is flat if it has none."""
+        return self.flat if motion.field is None else motion.field
 
     def in_pixels(self, change: Floats) -> Floats:
         """Scale changes so that the norm of each is the RMS distance that it moves."""
@@ -92,6 +105,39 @@ class Fields:
         """Return the field that moves a place by `first`, and from there by `second`."""
         there = field_at(second, self.whole.shape, self._indices(self._places + first))
         return self.unfolded(first + there.T.reshape(first.shape))
+
+    def through(self, moves: Floats, grid: Grid) -> Floats:
+        """Return the field that has these `moves` (d, ...) at the pixels of a grid."""
+        column = self._pixel.shape
+        indices = (self._places - grid.origin.reshape(column)) / grid.spacing.reshape(
+            column
+        )
+        return np.array(
+            [
+                ndimage.map_coordinates(m, indices, order=1, mode="nearest")
+                for m in moves
+            ]
+        )
+
+    def on_pose(self, motion: Motion, pose: Matrix) -> Motion:
+        """Return the same motion as a field on top of another pose."""
+        between = np.linalg.solve(pose, motion.pose)[:-1]
+        ends = self._places + self.field_of(motion)
+        ends = np.tensordot(between[:, :-1], ends, 1)
+        ends += between[:, -1].reshape(self._origin.shape)
+        return Motion(pose, self.unfolded(ends - self._places))
+
+    def straightened(self, motion: Motion) -> Motion:
+        """Return the same motion with as much of it as can be in an affine pose."""
+        if motion.field is None:
+            return motion
+        places = self._places.reshape(len(self.nodes), -1).T
+        rows = np.column_stack([places, np.ones(len(places))])
+        affine = np.eye(rows.shape[1])
+        affine[:-1] += np.linalg.lstsq(
+            rows, motion.field.reshape(len(self.nodes), -1).T
+        )[0].T
+        return self.on_pose(motion, motion.pose @ affine)
 
     def inverse(self, field: Floats) -> Floats:
         """Return the field that takes each place back."""

@@ -48,11 +48,18 @@ class Priors:
     """The modes of each reach for cells of about this `stiffness`, made when needed.
 
     `weights` has each node's at each cell along each axis, and `gaps` the nodes' spacings.
+    No reach is weighed that is shorter in space than `shortest`.
     """
 
     def __init__(
-        self, weights: Sequence[Floats], gaps: Vector, stiffness: Floats
+        self,
+        weights: Sequence[Floats],
+        gaps: Vector,
+        stiffness: Floats,
+        shortest: float,
     ) -> None:
+        least = min(shortest / gaps.max(), max(map(min, REACHES)))
+        self._allowed = [min(reach) >= least for reach in REACHES]
         self.weights, self.stiffness = weights, stiffness
         self._scales = gaps.max() / gaps if len(gaps) > 2 else np.ones(len(gaps))
         self._modes: dict[int, Modes] = {}
@@ -63,15 +70,16 @@ class Priors:
         ours, theirs = self.stiffness.trace(), stiffness.trace()
         return bool(ours @ theirs > 0.97 * np.sqrt((ours @ ours) * (theirs @ theirs)))
 
-    def likeliest(self, pulls: Image, share: float, among: range) -> Prior | None:
+    def likeliest(self, pulls: Image, share: float, tried: range) -> Prior | None:
         """Weigh some reaches for a frame that has this `share` of the stiffness."""
         most, best, before, last = _LEAST_EVIDENCE, None, -np.inf, -np.inf
+        among = [number for number in tried if self._allowed[number]]
         # Threads that come together each make other modes first, and then wait less.
         for number in (n for n in among if max(REACHES[n]) >= _COSTLY):
             if not self._locks[number].locked():
                 self._modes_of(number)
-        for tried, number in enumerate(among):
-            if tried > 1 and max(REACHES[number]) < _COSTLY and last < max(before, 0):
+        for done, number in enumerate(among):
+            if done > 1 and max(REACHES[number]) < _COSTLY and last < max(before, 0):
                 break
             modes = self._modes_of(number)
             spare = np.empty((2, len(modes.turn)), np.float32)

@@ -82,7 +82,7 @@ class Frames:
 
     def like_a_frame(self, image: NDArray[Any]) -> Picture:
         """Return a reference image cut, masked and cleaned as the frames are."""
-        raw = self._trimmed(_real(image))
+        raw = self._trimmed(real_values(image))
         if (scale := _scale_of(raw)) is None:
             raise ValueError("the reference image is blank where it is measured")
         return Picture(self._cleaned(_scaled(raw, scale)), self.grid)
@@ -116,7 +116,7 @@ class Frames:
         where = list(layout.index(index))
         if self._channel is not None and layout.channels:
             where[layout.channels[0]] = slice(self._channel, self._channel + 1)
-        data = _real(self._fetcher[tuple(where)])
+        data = real_values(self._fetcher[tuple(where)])
         channels = tuple(axis - (axis > layout.series) for axis in layout.channels)
         if all(data.shape[axis] == 1 for axis in channels):
             return self._trimmed(data.squeeze(channels))
@@ -193,7 +193,7 @@ def lone_pictures(
     images: Sequence[NDArray[Any]], grids: Sequence[Grid], spacing: Vector
 ) -> list[Picture]:
     """Return the known part of each image, all with pixels of about one size."""
-    arrays = [_real(image) for image in images]
+    arrays = [real_values(image) for image in images]
     boxes = [box_around(np.isfinite(array)) for array in arrays]
     parts = [
         grid.part([side.start for side in box], array[box].shape)
@@ -253,7 +253,8 @@ def _rescale(values: NDArray[Any], level: float, factor: float, out: Image) -> N
         out[i] = scaled if abs(scaled) < np.inf else np.float32(np.nan)
 
 
-def _real(data: NDArray[Any]) -> NDArray[Any]:
+def real_values(data: NDArray[Any]) -> NDArray[Any]:
+    """Return the magnitude of complex data, and NaN for what is masked."""
     data = np.abs(data) if data.dtype.kind == "c" else data
     if np.ma.isMaskedArray(data):
         data = np.ma.filled(data.astype(np.result_type(data.dtype, "f4")), np.nan)

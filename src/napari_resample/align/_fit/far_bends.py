@@ -1,0 +1,175 @@
+"""One picture bent onto another, however far and whatever their contrast."""
+
+import functools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_resample.align._fit import information, locally
+from napari_resample.align._fit.steps import Fitter, Reading, Recolouring
+from napari_resample.align._fit.template import template_of_one
+from napari_resample.align._models.fields import Fields, as_it_lies
+from napari_resample.align._models.model import Motion
+from napari_resample.align._prepare.pictures import Grid, Matrix, Picture, has_contrast
+from napari_resample.align._prepare.pyramid import levels_of
+from napari_resample.align._search.blocks import block_moves, directions
+
+# The most pixels among which blocks are searched, a block's side, and each pass's reach.
+_SEARCHED, _SIDE = {2: 40_000, 3: 50_000}, {2: 8, 3: 4}
+_REACHES = {2: (16, 6), 3: (4, 2)}
+# A level's pixels. Unlike pictures must not be matched detail by detail.
+_SHORTEST, _CLOSE = 12, 0.03
+# Factors of information: a gain worth another search, a rival, and a harmless polish.
+_FREER, _RIVAL, _KEPT = 1.03, 0.85, 0.97
+# Nats a pixel that chance never reaches, and how many times chance's are enough.
+_PLAIN, _BEYOND_CHANCE = 0.15, 1.8
+
+
+class Refined(NamedTuple):
+    """A bend, its last step, and how far `apart` two measures of a match put it."""
+
+    motion: Motion
+    reading: Reading
+    apart: float
+
+
+class Bend:
+    """Two pictures at ever finer levels. Fields lie at the nodes of `whole`."""
+
+    def __init__(self, fixed: Picture, moving: Picture, whole: Grid) -> None:
+        self._whole, self._levels = whole, levels_of(fixed.grid)
+        self._pictures = information.equalised(fixed), information.equalised(moving)
+        sizes = np.prod(fixed.grid.shape // np.array(self._levels), axis=1)
+        self._last = len(self._levels) - 1
+        self._first = max(int((sizes <= _SEARCHED[fixed.image.ndim]).sum()) - 1, 0)
+        # A fit is judged by detail that it has not seen.
+        self._judging = min(self._first + 1, self._last)
+        self._evened = functools.cache(
+            lambda level: [locally.evened(each) for each in self._binned(level)]
+        )
+
+    def roughly(self, poses: Sequence[Matrix], *guesses: Motion) -> Motion:
+        """Return the best bend that a search and a climb find from these starts."""
+        starts = [*map(Motion, poses), *guesses]
+        best = self._best(list(map(self.nearby, starts)))
+        freer = [*map(self._searched, starts), self._from_afar(starts[0])]
+        for _ in range(3):
+            rival = self._best(list(map(self.nearby, freer)))
+            better = self.nats(rival) > _FREER * self.nats(best)
+            best = rival if self.nats(rival) > self.nats(best) else best
+            if not better:
+                break
+            # What is right by now brings its neighbours within reach.
+            freer = [self._searched(best)]
+        return best
+
+    def nearby(self, motion: Motion) -> Motion:
+        """Return the rough bend that a climb alone finds."""
+        return self._climbed(motion, self._first)[0]
+
+    def finely(self, motion: Motion, *rivals: Motion) -> tuple[Motion, Reading]:
+        """Refine a rough bend, unless finer detail bears out one of its `rivals`."""
+        for level in range(self._judging, self._last + 1):
+            least = _RIVAL * self.nats(motion, level) if rivals else 0
+            starts = [motion, *(m for m in rivals if self.nats(m, level) > least)]
+            fits = [self._climbed(start, level) for start in starts]
+            best = self._best([fit[0] for fit in fits], min(level + 1, self._last))
+            motion, reading = next(fit for fit in fits if fit[0] is best)
+        return motion, reading
+
+    def exactly(self, motion: Motion, pose: Matrix) -> Refined:
+        """Refine a rough bend, and polish it if one relation of values holds all over."""
+        bent = motion.field is not None and motion.field.any()
+        motion, reading = self.finely(motion, *[Motion(pose)] * bool(bent))
+        polished = self._followed(*self._pictures, motion, information.recoloured)
+        apart = self.apart(motion, polished[0])
+        if self.nats(polished[0], self._last) > _KEPT * self.nats(motion, self._last):
+            motion, reading = polished
+        return Refined(motion, reading, apart)
+
+    def apart(self, first: Motion, second: Motion) -> float:
+        """Return the usual distance between two motions, in space."""
+        model = Fields(self._whole, self._whole)
+        ours, theirs = map(model.field_of, (first, model.on_pose(second, first.pose)))
+        return float(np.median(np.linalg.norm(ours - theirs, axis=0)))
+
+    def stands_out(self, motion: Motion) -> bool:
+        """Tell whether a rough bend is far better than one onto a wrong picture."""
+        (fixed, moving), found = self._pictures, self.nats(motion)
+        if found > _PLAIN:
+            return True
+        seen = self._seen(moving, fixed.grid, motion).image
+        mirrored = np.roll(seen[..., ::-1], seen.shape[-2] // 3, -2)
+        shared, by_chance = (
+            np.isfinite(fixed.image + x).mean() for x in (seen, mirrored)
+        )
+        if not (by_chance and has_contrast(seen)):
+            return False
+        wrong = Bend(
+            fixed, Picture(np.ascontiguousarray(mirrored), fixed.grid), self._whole
+        )
+        chance = wrong.nats(wrong.roughly([np.eye(len(motion.pose))]))
+        return bool(found / shared > _BEYOND_CHANCE * chance / by_chance)
+
+    def nats(self, motion: Motion, level: int | None = None) -> float:
+        """Return the local information in a mean pixel of the fixed picture."""
+        fixed, moving = self._evened(self._judging if level is None else level)
+        seen = self._seen(moving, fixed.grid, motion)
+        return float(locally.information(fixed.image, seen.image).mean())
+
+    def unmatched(self, motion: Motion) -> float:
+        """Return the share of the shared detail that matches far worse than the rest."""
+        fixed, moving = self._evened(self._judging)
+        return locally.unmatched(fixed, self._seen(moving, fixed.grid, motion))
+
+    def dependence(self, motion: Motion) -> float:
+        """Return the correlation that Gaussians of this mutual information would have."""
+        fixed, moving = self._pictures
+        return information.dependence(
+            fixed.image, self._seen(moving, fixed.grid, motion).image
+        )
+
+    def _best(self, motions: Sequence[Motion], level: int | None = None) -> Motion:
+        if len(motions) == 1:
+            return motions[0]
+        return max(motions, key=lambda motion: self.nats(motion, level))
+
+    def _from_afar(self, flat: Motion) -> Motion:
+        """Climb through the levels that are coarser than the search's."""
+        motion = flat
+        for level in range(self._first):
+            starts = [motion, flat] if level else [flat]
+            motion = self._best([self._climbed(m, level)[0] for m in starts], level + 1)
+        return motion
+
+    def _searched(self, motion: Motion) -> Motion:
+        fixed, moving = self._binned(self._judging)
+        bins = self._levels[self._first] // self._levels[self._judging]
+        grid, ours, ndim = fixed.grid.binned(bins), directions(fixed, bins), len(bins)
+        model, side = Fields(self._whole, grid), np.minimum(_SIDE[ndim], grid.shape)
+        for reach in _REACHES[ndim]:
+            theirs = directions(self._seen(moving, fixed.grid, motion), bins)
+            within = np.minimum(reach, np.array(grid.shape) // 4)
+            moves = (block_moves(ours, theirs, side, within).T * grid.spacing).T
+            field = model.through(moves, grid.binned(side))
+            before = model.field_of(motion)
+            motion = model.straightened(Motion(motion.pose, model.after(field, before)))
+        return motion
+
+    def _climbed(self, motion: Motion, level: int) -> tuple[Motion, Reading]:
+        fixed, moving = self._evened(level)
+        return self._followed(fixed, moving, motion, locally.recoloured)
+
+    def _followed(
+        self, fixed: Picture, moving: Picture, motion: Motion, recolour: Recolouring
+    ) -> tuple[Motion, Reading]:
+        model = Fields(self._whole, fixed.grid, _SHORTEST)
+        fitter = Fitter(template_of_one(fixed), model, patchy=True)
+        return fitter.follow(moving, motion, tolerance=_CLOSE, recolour=recolour)
+
+    def _binned(self, level: int) -> list[Picture]:
+        return [each.binned(self._levels[level]) for each in self._pictures]
+
+    def _seen(self, picture: Picture, grid: Grid, motion: Motion) -> Picture:
+        return as_it_lies(picture, grid, self._whole, motion)
