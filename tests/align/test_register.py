@@ -3,7 +3,7 @@ import pytest
 from scipy import ndimage
 from skimage import data
 
-from napari_resample.align import register
+from napari_resample.align import Alignment, fit_points, register
 from tests.align.known_motion import error, moved, texture, view
 
 SHAPE = (160, 160)
@@ -106,8 +106,16 @@ def test_masked_pixels_are_ignored():
     ("shapes", "options", "message"),
     [
         ([(9, 9), (9, 9)], {"metric": "mi"}, "metric must be"),
-        ([(9, 9), (9, 9)], {"model": "nonrigid"}, "model must be"),
-        ([(9, 9, 9), (9, 9, 9)], {"model": "affine"}, "3-D"),
+        ([(9, 9), (9, 9)], {"model": "bent"}, "model must be"),
+        ([(9, 9), (9, 8)], {"mask": np.ones((9, 8))}, "the reference's shape"),
+        ([(9, 9), (9, 9)], {"mask": np.zeros((9, 9))}, "all False"),
+        ([(9, 9), (9, 9)], {"initial": np.eye(4)}, "3 × 3 matrix"),
+        ([(9, 9), (9, 9)], {"initial": Alignment([np.eye(3)] * 2)}, "one 2-D frame"),
+        (
+            [(9, 9), (9, 9)],
+            {"initial": Alignment([np.eye(3)], frame_shape=(5, 5))},
+            r"takes images of shape \(5, 5\)",
+        ),
         ([(9, 9), (9, 9, 9)], {}, "as many axes"),
         ([(9,), (9,)], {}, "reference must be a 2-D"),
         ([(9, 9), (0, 9)], {}, "moving must be a 2-D"),

@@ -1,5 +1,6 @@
 """Local shifts on top of poses: for a series, and for one image on another."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from napari_resample import _progress
 from napari_resample.align._fit.bending import add_fields
 from napari_resample.align._fit.far_bends import Bend
+from napari_resample.align._fit.rounds import Findings
 from napari_resample.align._judge import reasons as why
 from napari_resample.align._models.fields import Fields, as_it_lies
 from napari_resample.align._models.matrices import Matrices
@@ -64,18 +66,44 @@ def bend_series(
     if path.pool > 1 or measured.unlike:
         runs = []
         measured.notes.append(UNLIKE if measured.unlike else TOO_FAINT_TO_BEND)
-    onto_image = isinstance(reference, Picture)
-    with _progress.stage(0, 0.7 if onto_image else 1):
-        still = None if isinstance(reference, Picture) else reference
-        add_fields(series, whole, fitted, runs, still)
-    if runs:
+    if not isinstance(reference, Picture):
+        add_fields(series, whole, fitted, runs, reference)
         _judge_again(measured, whole)
-    if isinstance(reference, Picture) and not measured.unlike:
-        lone = sorted(set(np.flatnonzero(known).tolist()).difference(*scenes))
-        parts = [scene for scene in scenes if scene] + [[index] for index in lone]
-        for done, part in enumerate(parts):
-            with _progress.stage(*(0.7 + 0.3 * (done + np.arange(2)) / len(parts))):
-                _bend_onto(measured, whole, reference, part)
+        return
+    lone = sorted(set(np.flatnonzero(known).tolist()).difference(*scenes))
+    parts = [scene for scene in scenes if scene] + [[index] for index in lone]
+    if measured.like_the_image and path.pool == 1 and not measured.unlike:
+        _bend_among(
+            measured, whole, reference, runs + [p for p in parts if len(p) == 1]
+        )
+        _judge_again(measured, whole)
+        return
+    with _progress.stage(0, 0.7):
+        add_fields(series, whole, fitted, runs, None)
+        _judge_again(measured, whole)
+    for done, part in enumerate([] if measured.unlike else parts):
+        with _progress.stage(*(0.7 + 0.3 * (done + np.arange(2)) / len(parts))):
+            _bend_onto(measured, whole, reference, part)
+
+
+def _bend_among(
+    measured: Measured, whole: Grid, image: Picture, runs: list[list[int]]
+) -> None:
+    """Let an image join each run as one more frame, which is the one that stays still."""
+    fitted, series, count = measured.fitted, measured.series, len(measured.series)
+    longer = replace(
+        series, count=count + 1, read=lambda i: series[i] if i < count else image
+    )
+    extended = replace(
+        fitted,
+        poses=np.concatenate([fitted.poses, [np.eye(fitted.poses.shape[1])]]),
+        findings=Findings(*(np.concatenate([f, f[:1]]) for f in fitted.findings)),
+        chained=np.concatenate([fitted.chained, fitted.chained[:1]]),
+    )
+    add_fields(longer, whole, extended, [[count, *run] for run in runs], count)
+    assert extended.fields is not None
+    fitted.fields, fitted.chained = extended.fields[:-1], extended.chained[:-1]
+    fitted.findings = Findings(*(each[:-1] for each in extended.findings))
 
 
 def _bend_onto(
@@ -102,6 +130,8 @@ def _judge_again(measured: Measured, whole: Grid) -> None:
     """Withdraw the doubts that the bends explain."""
     fitted, reasons = measured.fitted, measured.reasons
     assert fitted.fields is not None
+    if not fitted.fields.any():
+        return
     placed = np.flatnonzero(fitted.placed).tolist()
     nodes = fitted.fields.reshape(*fitted.fields.shape[:2], -1)
     bends = np.sqrt((nodes.var(axis=-1) / whole.spacing**2).sum(axis=-1))

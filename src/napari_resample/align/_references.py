@@ -108,6 +108,7 @@ def onto_image(
             fitted.poses[part] = within[part] @ np.linalg.solve(within[key], pose)
             fitted.chained[part] = np.abs(fitted.chained[part] - fitted.chained[key])
             fitted.chained[part] += pair.fitted.findings.variance.sum(axis=0)
+        measured.like_the_image &= pair.correlates
         if pair.unlike:
             measured.notes += [
                 note for note in pair.notes if note not in measured.notes

@@ -35,6 +35,8 @@ class Measured:
     notes: list[str] = field(default_factory=list)
     #: Whether some frames were matched by mutual information.
     unlike: bool = False
+    #: Whether the frames correlate well with the image that they were moved onto.
+    like_the_image: bool = True
 
     @property
     def last_pose(self) -> Matrix:
@@ -45,6 +47,12 @@ class Measured:
         """Tell whether the last frame has a pose, or at least a start if it `bends`."""
         reason = self.reasons[-1]
         return reason not in why.UNMEASURED or (bends and reason == why.UNSETTLED)
+
+    @property
+    def correlates(self) -> bool:
+        """Whether the frames match so well that no second opinion is needed."""
+        good = self.fitted.findings.scores.min() > _CONVINCING
+        return bool(good and self.is_placed() and not self.unlike)
 
     def judge(self) -> None:
         """Give each frame that the fit does not bear out its reason."""
@@ -110,7 +118,7 @@ def measure_pair(
 def match_pair(fixed: Picture, moving: Picture, model: str, reach: Vector) -> Measured:
     """Correlate two pictures, unless that is weak and mutual information knows better."""
     plain = measure_pair(fixed, moving, model, reach, unlike=False)
-    if plain.is_placed() and plain.fitted.findings.scores.min() > _CONVINCING:
+    if plain.correlates:
         return plain
     other = measure_pair(fixed, moving, model, reach, unlike=True)
     if not other.is_placed() or other.path.ties:

@@ -27,6 +27,8 @@ _LOST = 0.02
 _TRIED, _BETTER = 4, 1.02
 # The share of the best score at which the frame that stays still is the better anchor.
 _AS_GOOD = 0.8
+# A score that no other way of fitting need try to beat.
+_PLAIN = 0.95
 
 
 def add_fields(
@@ -109,12 +111,18 @@ class _Run:
         """Finish a fit that has had far to go, and so may have left parts behind."""
         with _progress.stage(0.2, 0.25):
             lost = self._has_lost_parts(fit)
-        if fine and not lost:
-            with _progress.stage(0.25, 0.5):
-                fit = self._through(fine, fit[0])
-        if lost or fit[1].last_step.max() > ROUGH:
-            with _progress.stage(0.5, 0.95):
-                fit = self._in_pairs(fit)
+        fits = []
+        if lost:
+            with _progress.stage(0.25, 0.6):
+                fits.append(self._in_pairs(fit))
+        if not lost or fits[0][1].scores.mean() < _PLAIN:
+            with _progress.stage(0.6 if lost else 0.25, 0.7):
+                fits.append(self._through(fine, fit[0]) if fine else fit)
+        if not lost and fits[0][1].last_step.max() > ROUGH:
+            with _progress.stage(0.7, 0.95):
+                fits.append(self._in_pairs(fits[0]))
+        # One dim frame is a poor anchor, onto whose noise the others can be bent.
+        fit = max(fits, key=lambda each: each[1].scores.mean())
         with _progress.stage(0.95, 1):
             return fit[0], fit[1]._replace(unmatched=self._unmatched(fit))
 
@@ -176,9 +184,8 @@ class _Run:
         def improves(place: int) -> bool:
             bend, motion = bend_of(place), fit[0][place]
             near = bend.nearby(motion)
-            return bend.nats(bend.roughly([motion.pose], near)) > _BETTER * bend.nats(
-                near
-            )
+            far = bend.roughly([motion.pose], near)
+            return bend.nats(far) > _BETTER * bend.nats(near) and bend.stands_out(far)
 
         worst = [p for p in np.argsort(-shares)[:_TRIED].tolist() if shares[p] > _LOST]
         return any(list(self._series.map(improves, worst)))

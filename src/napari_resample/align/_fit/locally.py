@@ -10,7 +10,8 @@ from napari_resample.align._prepare.smoothing import filled, local_mean
 _DETAIL, _PLACE = {2: 9, 3: 5}, {2: 15, 3: 7}
 # Shares of the mean power: fainter detail is not brought up, and none fits better.
 _FAINT, _LEAST_MISFIT = 0.3, 0.1
-_FAR_WORSE = 0.2
+# A part is lost with this share of the information of most, less the nats of chance.
+_FAR_WORSE, _CHANCE = 0.2, 0.01
 
 
 def evened(picture: Picture) -> Picture:
@@ -57,9 +58,9 @@ def unmatched(fixed: Picture, moved: Picture) -> float:
     )
     if not weights.any():
         return 0.0
-    nats /= weights + 1e-30
+    nats = nats / (weights + 1e-30)
     good = np.quantile(nats, 0.75, weights=weights, method="inverted_cdf")
-    return float(weights[nats < _FAR_WORSE * good].sum() / weights.sum())
+    return float(weights[nats < _FAR_WORSE * good - _CHANCE].sum() / weights.sum())
 
 
 def _regression(fixed: Image, moved: Image) -> tuple[Image, Image, Image]:

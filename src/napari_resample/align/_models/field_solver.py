@@ -14,20 +14,22 @@ from napari_resample.resample._engine.jit import compiled_brief
 
 # The median of a squared pull over its variance, on two or three axes, is about this.
 _USUAL_PULL = 0.75
+# Pixels. No cell is believed more closely, or the unseen corners would swing wildly.
+_SUREST = 0.01
 
 
 class FieldSolver:
     """Solves for one frame again and again, each time with what the last has shown."""
 
-    def __init__(self, priors: Priors, shifts: MatrixSolver) -> None:
-        self._priors, self._shifts = priors, shifts
-        self._among, self._excess = range(len(REACHES)), 1.0
+    def __init__(self, priors: Priors, shifts: MatrixSolver, pixel: float) -> None:
+        self._priors, self._shifts, self._pixel = priors, shifts, pixel
+        self._among, self._excess, self._least = range(len(REACHES)), 1.0, 1.0
         self._before: Floats | None = None
         self._last: tuple[Prior, float] | None = None
 
     def fresh(self) -> "FieldSolver":
         """Return a solver that has seen no frame."""
-        return FieldSolver(self._priors, self._shifts)
+        return FieldSolver(self._priors, self._shifts, self._pixel)
 
     def solve(self, motion: Motion, forces: Forces) -> tuple[Floats, Floats]:
         """Return the best change, and the error (d, cells) that it takes away."""
@@ -36,6 +38,8 @@ class FieldSolver:
         field = np.zeros(nodes) if motion.field is None else motion.field
         if self._before is None:
             self._before = along_axes(field, priors.weights).reshape(pulls.shape)
+            sureness = float(stiffness[-1, -1].mean()) * (_SUREST * self._pixel) ** 2
+            self._excess = self._least = max(sureness, 1.0)
         before, cells = self._before, np.empty((4, *pulls.shape), np.float32)
         nearly, wanted, moves, spare = cells
         share = _asked(
@@ -58,7 +62,7 @@ class FieldSolver:
         error, spare_rows = np.empty(pulls.shape), np.empty((2, pulls.shape[1]))
         usual = _left(stiffness, pulls, before, moves, error, *spare_rows)
         # Two sections differ by more than noise, which must not pass for a rough field.
-        self._excess = max(usual / _USUAL_PULL, 1.0)
+        self._excess = max(usual / _USUAL_PULL, self._least)
         return after - field, error
 
     def doubt(self, motion: Motion, left: Forces, parts: NDArray[np.intp]) -> Doubt:

@@ -86,7 +86,7 @@ class Fields:
                 self._weights(centres), self._gaps, stiffness, self._shortest
             )
         shifts = Matrices("translation", self.measured).solver(centres, stiffness)
-        return FieldSolver(self._priors, shifts)
+        return FieldSolver(self._priors, shifts, float(self.measured.spacing[-1]))
 
     def changed(self, motion: Motion, change: Floats) -> Motion:
         """Return the motion after a change, smoothed wherever that would fold it."""

@@ -46,7 +46,7 @@ def block_moves(ours: Image, theirs: Image, side: Whole, reach: Whole) -> Floats
     counts = ours.shape[1:] // side
     ours = ours[:, *map(slice, counts * side)]
     theirs = np.pad(theirs, [(0, 0), *zip(reach, reach, strict=True)])
-    ways = np.indices(2 * reach + 1).reshape(len(side), -1).T
+    ways = np.indices((2 * reach + 1).tolist()).reshape(len(side), -1).T
     blocks, within = np.ravel([counts, side], "F"), tuple(range(1, 2 * len(side), 2))
     likeness = np.empty((len(ways), *counts), np.float32)
     for out, way in zip(likeness, ways, strict=True):
