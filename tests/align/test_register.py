@@ -133,3 +133,58 @@ def test_a_small_known_region_is_enough():
     moving[20:60, 300:340] = SCENE[45:85, 290:330]
     shift = register(SCENE, moving).matrices[0, :2, 2]
     np.testing.assert_allclose(shift, [25, -10], atol=0.01)
+
+
+def test_inverted_contrast_is_matched_by_default_with_a_note():
+    alignment = register(SCENE[:120, :120], -SCENE[9:129, 4:124])
+    np.testing.assert_allclose(alignment.shifts, [[9, 4]], atol=0.03)
+    assert "mutual information" in alignment.verdict
+
+
+def test_a_mask_chooses_which_part_is_matched():
+    reference, moving = SCENE[20:140, 20:180], SCENE[25:145, 22:182].copy()
+    moving[:, :100] = SCENE[12:132, 20:120]
+    mask = np.zeros(reference.shape, bool)
+    mask[:, 110:] = True
+    np.testing.assert_allclose(register(reference, moving).shifts, [[-8, 0]], atol=0.1)
+    masked = register(reference, moving, mask=mask)
+    np.testing.assert_allclose(masked.shifts, [[5, 2]], atol=0.02)
+
+
+@pytest.mark.parametrize("as_matrix", [False, True])
+def test_an_initial_guess_brings_a_mirrored_image_within_reach(as_matrix, rng):
+    truth = moved(SHAPE, 25, (6, -4), [[1, 0], [0, -1]])
+    reference, moving = view(SCENE, np.eye(3), SHAPE), view(SCENE, truth, SHAPE)
+    clicked = np.array([[30.0, 30], [120, 40], [70, 130], [100, 100]])
+    partners = clicked @ truth[:2, :2].T + truth[:2, 2] + rng.normal(0, 1, (4, 2))
+    guess = fit_points(partners, clicked, model="affine")
+    assert error(guess.matrices, truth, SHAPE) > 0.5
+    initial = guess.matrices[0] if as_matrix else guess
+    alignment = register(reference, moving, model="affine", initial=initial)
+    assert error(alignment.matrices, truth, SHAPE) < 0.02
+    assert not alignment.notes
+
+
+def test_what_matches_nothing_stays_at_the_initial_guess():
+    guess = moved((90, 90), 10, (3, 4))
+    alignment = register(SCENE[:90, :90], texture((90, 90), seed=3), initial=guess)
+    assert alignment.flagged[0]
+    np.testing.assert_allclose(alignment.matrices[0], guess, atol=1e-9)
+
+
+def test_colours_are_moved_together_and_what_is_transparent_is_ignored():
+    grey = np.clip(128 + 30 * SCENE, 1, 255).astype(np.uint8)
+    rgba = np.dstack([grey, 255 - grey // 2, grey, np.full_like(grey, 255)])
+    moving = rgba[7:107, 3:113].copy()
+    moving[:60] = rgba[:60, :110] * np.uint8([1, 1, 1, 0])
+    for reference in (rgba[:100, :100, :3], grey[:100, :100]):
+        alignment = register(reference, moving)
+        np.testing.assert_allclose(alignment.matrices[0, :2, 2], [7, 3], atol=0.02)
+    aligned = alignment.apply(moving, kernel="nearest")
+    np.testing.assert_array_equal(aligned[70:, 5:], rgba[70:100, 5:100])
+
+
+def test_three_spacings_make_a_thin_array_a_volume():
+    block = texture((40, 40, 4))
+    alignment = register(block, block, reference_spacing=(1, 1, 1), moving_spacing=1)
+    assert alignment.axes == "TZYX"

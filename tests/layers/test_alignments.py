@@ -101,3 +101,32 @@ def test_unrelated_images_are_left_alone(rng):
     with pytest.raises(ValueError, match="no better than chance"):
         layers.register(layer, Image(seen(GRID)))
     assert layer.data is noise
+
+
+def waved(points):
+    return points + 3 * np.sin(points[::-1] / 30)
+
+
+@pytest.mark.parametrize("offset", [0, 40])
+def test_register_bends_an_image_with_its_channels_and_points(offset):
+    reference = Image(seen(GRID), translate=(offset, 0))
+    bent = seen(waved(GRID))
+    layer = Image(np.stack([bent, 2 * bent]), axis_labels=("c", "y", "x"))
+    spot = Points([[1, 50, 40]])
+    layers.register([layer, spot], reference, model="nonrigid")
+    row, column = reference.translate - layer.translate[1:]
+    there = ndimage.map_coordinates(
+        layer.data[1], GRID + np.reshape([row, column], (2, 1, 1))
+    )
+    assert_allclose(there[INNER] / 2, reference.data[INNER], atol=1.5)
+    expected = waved(np.array([50, 40])) + np.array([offset, 0])
+    assert_allclose(spot.data[0], [1, *expected], atol=0.05)
+
+
+def test_points_follow_bent_volumes():
+    field = np.zeros((2, 3, 2, 2, 2))
+    field[1, 0] = 1.5
+    motion = align.Alignment([np.eye(4)] * 2, frame_shape=(6, 8, 8), local_shifts=field)
+    spots = Points([[0, 2, 3, 4], [1, 2, 3, 4]])
+    layers.apply_alignment([Image(np.zeros((2, 6, 8, 8))), spots], motion)
+    assert_allclose(spots.data, [[0, 2, 3, 4], [1, 3.5, 3, 4]])

@@ -14,7 +14,9 @@ napari-resample align movie.tif still.ome.tif --report drift.png
 
 napari-resample align cells.tif still.tif --channel DAPI --crop
 
-napari-resample align *.tif still/ --save-alignment still/shifts.csv"""
+napari-resample align *.tif still/ --save-alignment still/shifts.csv
+
+napari-resample align round*.tif done/ --reference first.tif --model nonrigid"""
 
 
 def align(
@@ -36,9 +38,14 @@ def align(
         str,
         typer.Option(
             metavar="FRAME",
-            help="The frame that stays put, from 0; or previous, or mean.",
+            help="The frame that stays put, from 0; or previous, mean, or an image file "
+            "to move everything onto.",
         ),
     ] = "0",
+    mask: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Measure only where this image is not zero."),
+    ] = None,
     max_shift: Annotated[
         float | None,
         typer.Option(metavar="PIXELS", help="The largest shift to look for."),
@@ -74,13 +81,15 @@ def align(
 ) -> None:
     """Remove the drift from a stack, or the offsets between channels."""
     is_index = reference.removeprefix("-").isdecimal()
-    if not is_index and reference not in ("previous", "mean"):
+    is_file = not is_index and reference not in ("previous", "mean")
+    if is_file and not Path(reference).exists():
         raise typer.BadParameter(
-            f"--reference must be a frame's number, previous or mean, not {reference!r}"
+            "--reference must be a frame's number, previous, mean or an image file, but "
+            f"{reference!r} is none of them"
         )
 
     from .. import resample
-    from . import _stacks
+    from . import _guides, _stacks
     from ._jobs import Job
     from ._runner import Runner, share_before_writing
 
@@ -89,13 +98,27 @@ def align(
     _outputs.check_suffix("--report", report, ".png")
     against = int(reference) if is_index else reference
     settings = _stacks.Settings(
-        channel, against, max_shift, kernel, crop, grow, model, follow
+        channel,
+        against,
+        max_shift,
+        kernel,
+        crop,
+        grow,
+        model,
+        follow,
+        None if mask is None else str(mask),
+    )
+    guides = _stacks.Guides(
+        _guides.read("--reference", Path(reference)) if is_file else None,
+        None if mask is None else _guides.mask_of(_guides.read("--mask", mask)),
     )
     runner = Runner(paths, axes, ending, overwrite, scheduler)
 
     def work(job: Job) -> list[str]:
         images = runner.read(job.source)
-        stacks = _stacks.choose(images, axes)
+        stacks = _stacks.choose(
+            images, axes, guides.reference.axes if guides.reference else None
+        )
         tables = (
             _outputs.numbered(job.own(save_alignment), len(stacks))
             if save_alignment
@@ -105,9 +128,9 @@ def align(
         _outputs.check_writable([*tables, picture], overwrite=overwrite)
         share = 0.6 + share_before_writing(images, 0.3)
         with _progress.stage(0, share):
-            results = _stacks.align_each(list(stacks.values()), settings)
+            results = _stacks.align_each(list(stacks.values()), settings, guides)
         for index, result in zip(stacks, results, strict=True):
-            images[index] = result.after
+            images[index] = _guides.shaped_like(result.after, images[index])
         if picture:
             from . import _report
 

@@ -30,7 +30,7 @@ def apply(
 ) -> None:
     """Move stacks by an alignment that was measured on another."""
     from .. import align, resample
-    from . import _stacks
+    from . import _guides, _stacks
     from ._jobs import Job
     from ._runner import Runner, share_before_writing
 
@@ -43,8 +43,10 @@ def apply(
         images = runner.read(job.source)
         share = share_before_writing(images, 0.8)
         with _progress.stage(0, share):
-            for index, stack in _stacks.choose(images, axes).items():
-                images[index] = _stacks.moved(stack, motion, settings)
+            onto = motion.axes if len(motion) == 1 else None
+            for index, stack in _stacks.choose(images, axes, onto).items():
+                after = _stacks.moved(stack, motion, settings)
+                images[index] = _guides.shaped_like(after, images[index])
         runner.write(job.target, images, share)
         return [f"Wrote {job.target}"]
 

@@ -47,7 +47,9 @@ def demo(
     with _console.progress_bar():
         sample = _samples.drifting_stack()
         with _progress.stage(0, 0.9):
-            (result,) = _stacks.align_each([sample.image], _stacks.Settings())
+            (result,) = _stacks.align_each(
+                [sample.image], _stacks.Settings(), _stacks.Guides()
+            )
         with _progress.stage(0.9, 1, "Writing"):
             io.write(drifting, sample.image, overwrite=overwrite)
             io.write(

@@ -1,15 +1,16 @@
 """Aligning calibrated images: the work behind the ``align`` and ``demo`` commands."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .. import _progress, align, io
-from . import _axes, _edits
+from . import _axes, _edits, _guides
 
 
 class Settings(NamedTuple):
@@ -23,6 +24,14 @@ class Settings(NamedTuple):
     grow: bool = False
     model: str = "translation"
     follow: str = "auto"
+    mask: str | None = None
+
+
+class Guides(NamedTuple):
+    """What the files of ``--reference`` and ``--mask`` hold."""
+
+    reference: io.Image | None = None
+    mask: NDArray[np.bool_] | None = None
 
 
 class Result(NamedTuple):
@@ -60,9 +69,26 @@ def _is_of_channels(image: io.Image) -> bool:
     return sorted(image.axes) == ["C", "X", "Y"]
 
 
-def choose(images: Sequence[io.Image], axes: str | None) -> dict[int, io.Image]:
-    """Pick the stacks out of a file's images, by index, with their axes settled."""
-    if axes is not None:
+def choose(
+    images: Sequence[io.Image], axes: str | None, onto: str | None = None
+) -> dict[int, io.Image]:
+    """Pick the stacks out of a file's images, by index, with their axes settled.
+
+    If they move `onto` an image with these axes, a single frame is a stack too.
+    """
+    if onto is not None:
+        named = (
+            dict(enumerate(map(_axes.guessed, images)))
+            if axes is None
+            else _axes.named(images, axes)
+        )
+        stacks = {
+            index: _frames_first(
+                _guides.as_series(image, _guides.space_of(image.axes, onto))
+            )
+            for index, image in named.items()
+        }
+    elif axes is not None:
         stacks = _axes.named(images, axes)
     else:
         # Beside a time-lapse, an image of several channels is only an overview.
@@ -95,13 +121,15 @@ def _frames_first(image: io.Image) -> io.Image:
     return image
 
 
-def align_each(stacks: Sequence[io.Image], settings: Settings) -> list[Result]:
+def align_each(
+    stacks: Sequence[io.Image], settings: Settings, guides: Guides
+) -> list[Result]:
     """Align every stack on its own."""
     channels = [_channel_index(stack, settings.channel) for stack in stacks]
     results = []
     for index, (stack, channel) in enumerate(zip(stacks, channels, strict=True)):
         with _progress.stage(index / len(stacks), (index + 1) / len(stacks)):
-            results.append(_aligned(stack, channel, settings))
+            results.append(_aligned(stack, channel, settings, guides))
     return results
 
 
@@ -122,7 +150,9 @@ def _channel_index(image: io.Image, channel: str | None) -> int | None:
     return index if axis >= 0 else None
 
 
-def _aligned(image: io.Image, channel: int | None, settings: Settings) -> Result:
+def _aligned(
+    image: io.Image, channel: int | None, settings: Settings, guides: Guides
+) -> Result:
     reference = settings.reference
     if _is_of_channels(image) and channel is not None:
         if reference not in (0, channel):
@@ -131,21 +161,92 @@ def _aligned(image: io.Image, channel: int | None, settings: Settings) -> Result
                 f"{image.name} that stays put; give one"
             )
         reference, channel = channel, None
-    lazy = not isinstance(image.data, np.ndarray)
-    share = 1.0 if lazy else 0.6
-    with _progress.stage(0, share, "Measuring drift"), _reading_here(lazy):
-        alignment = align.estimate(
+
+    def estimate(onto: Any) -> align.Alignment:
+        return align.estimate(
             image.data,
             axes=image.axes,
             channel=channel,
-            reference=reference,
+            reference=onto,
             max_shift=settings.max_shift,
+            mask=guides.mask,
             model=settings.model,
             follow=settings.follow,
             spacing=_spacing(image),
         )
+
+    lazy = not isinstance(image.data, np.ndarray)
+    share, placed = 1.0 if lazy else 0.6, image
+    with _progress.stage(0, share, "Measuring drift"), _reading_here(lazy):
+        if guides.reference is None:
+            alignment = estimate(reference)
+        else:
+            space = "".join(image.axes[axis] for axis in moving_axes(image)[1:])
+            placed = _guides.placed_as(image, guides.reference, space)
+            alignment = _onto_file(image, channel, space, settings, guides, estimate)
     with _progress.stage(share, 1):
-        return Result(image, moved(image, alignment, settings), alignment, channel)
+        return Result(image, moved(placed, alignment, settings), alignment, channel)
+
+
+def _onto_file(
+    image: io.Image,
+    channel: int | None,
+    space: str,
+    settings: Settings,
+    guides: Guides,
+    estimate: Callable[[Any], align.Alignment],
+) -> align.Alignment:
+    """Measure the frames among themselves, and their mean against the reference."""
+    reference = guides.reference
+    assert reference is not None
+    if not set(space) <= set(reference.axes):
+        raise ValueError(
+            f"the frames of {image.name} are {space}, so --reference cannot be "
+            f"{_axes.layout(reference)}"
+        )
+    shape = tuple(image.data.shape[axis] for axis in moving_axes(image)[1:])
+    if guides.mask is not None and guides.mask.shape not in (shape, shape[-2:]):
+        raise ValueError(
+            f"mask must have a frame's shape, {shape}, not {guides.mask.shape}"
+        )
+    several = any(axis in "CS" for axis in reference.axes)
+    theirs = _channel_index(reference, settings.channel) if several else None
+    fixed = _guides.still_picture(reference, space, theirs)
+    with _progress.stage(0, 0.7):
+        drift = estimate(0) if image.data.shape[moving_axes(image)[0]] > 1 else None
+    mean = _guides.still_picture(image, space, channel, drift)
+    if guides.mask is not None:
+        mean = np.where(guides.mask, mean, np.nan)
+    alike = [_spacing(image)] * 2
+    sizes: Sequence[Any] = _guides.pixel_sizes([reference, image], space) or alike
+    with _progress.stage(0.7, 1, "Matching the reference"):
+        onto = align.register(
+            fixed,
+            mean,
+            model=settings.model,
+            reference_spacing=sizes[0],
+            moving_spacing=sizes[1],
+        )
+    if not onto.scores[0]:
+        raise ValueError(
+            f"{image.name} matches nothing in {settings.reference}; try another "
+            "--model or --channel"
+        )
+    if (
+        settings.max_shift is not None
+        and (far := _distance(onto)) > settings.max_shift + 0.5
+    ):
+        raise ValueError(
+            f"{image.name} lies {far:.1f} px from {settings.reference}, which is more "
+            "than --max-shift"
+        )
+    return onto if drift is None else drift.then(onto)
+
+
+def _distance(onto: align.Alignment) -> float:
+    """Return how far the middle of a frame lands from that of the reference."""
+    margins = np.diff(np.array([onto.frame_shape, onto.reference_shape]), axis=0) / 2
+    return float(np.abs(onto.shifts[0] - margins).max())
 
 
 def _reading_here(lazy: bool) -> AbstractContextManager[object]:
@@ -177,6 +278,8 @@ def moved(image: io.Image, alignment: align.Alignment, settings: Settings) -> io
         for axis, kept in zip(space, alignment.output_area(**output), strict=True):
             translate[axis] += kept.start * image.scale[axis]
     used = settings._asdict() | {"model": alignment.model, "kernel": kernel}
+    if settings.mask is None:
+        del used["mask"]
     after = replace(image, data=data, translate=translate)
     return _edits.recorded(
         after, "align", axes=image.axes, **used, shifts=alignment.shifts

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +10,7 @@ import numpy as np
 from napari.layers import Layer
 
 from ._edit import Change, Snapshot, layer_stage
-from ._motion import TOLERANCE, Motion, translation
+from ._motion import TOLERANCE, Matrix, Motion, translation
 from ._move import move
 from ._pixels import kernel_for, replace_pixels
 from ._sampling import Sampling
@@ -147,8 +147,9 @@ def aligned(
                     )
                 )
             else:
+                moving = partial(_moved_with_frames, alignment)
                 changes.append(
-                    _moved_coordinates(lead, layer, alignment, [frame_axis, *space])
+                    moved_coordinates(lead, layer, [frame_axis, *space], moving)
                 )
     return changes
 
@@ -163,19 +164,27 @@ def require_grid_of(lead: Snapshot, layer: Snapshot) -> None:
         )
 
 
-def _moved_coordinates(
-    lead: Snapshot, layer: Snapshot, alignment: Alignment, axes: list[int]
+def _moved_with_frames(alignment: Alignment, points: Matrix) -> Matrix:
+    placed = points.copy()
+    placed[:, 0] = placed[:, 0].round().clip(0, len(alignment) - 1)
+    letters = "T" + "ZYX"[1 - points.shape[1] :]
+    placed[:, 1:] = alignment.apply_points(placed, axes=letters)[:, 1:]
+    placed[:, 0] = points[:, 0]
+    return placed
+
+
+def moved_coordinates(
+    lead: Snapshot, layer: Snapshot, axes: list[int], moved: Callable[[Matrix], Matrix]
 ) -> Change:
+    """Pass points or shapes through a function of the first layer's indices on `axes`."""
     to_grid = between(lead, layer)
     size = len(to_grid) - 1
     columns = [size - lead.ndim + axis for axis in axes]
-    moved = []
+    arrays = []
     for points in layer.arrays:
         own = np.zeros((len(points), size + 1))
         own[:, size - layer.ndim : size], own[:, size] = points, 1
         indices = own @ np.linalg.inv(to_grid).T
-        placed = indices[:, columns]
-        placed[:, 0] = placed[:, 0].round().clip(0, len(alignment) - 1)
-        indices[:, columns[1:]] = alignment.apply_points(placed, axes="TYX")[:, 1:]
-        moved.append((indices @ to_grid.T)[:, size - layer.ndim : size])
-    return Change(moved)
+        indices[:, columns] = moved(indices[:, columns])
+        arrays.append((indices @ to_grid.T)[:, size - layer.ndim : size])
+    return Change(arrays)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,11 +14,11 @@ from numpy.typing import NDArray
 from napari_resample import _progress, _record, resample
 from napari_resample import align as estimation
 
-from ._alignment_moves import require_pixels
-from ._edit import Edit, Outcome, Snapshot
-from ._motion import Motion
+from ._alignment_moves import moved_coordinates, require_grid_of, require_pixels
+from ._edit import Change, Edit, Outcome, Snapshot, layer_stage
+from ._motion import Canvas, Matrix, Motion, translation
 from ._move import move
-from ._pixels import workable
+from ._pixels import kernel_for, replace_pixels, workable
 from ._sampling import Sampling
 from ._space import between, in_one_unit, spatial_axes, unit_ratio
 from ._state import as_layers, unwrap, with_linked
@@ -132,9 +133,12 @@ def plan_register(
             for each, axes in [(lead, ours), (fixed, theirs)]
         )
         same_grid = np.allclose(back, np.eye(ndim + 1)) and next(shapes) == next(shapes)
-        motion = Motion.along(ours, back @ alignment.matrices[0], lead.ndim)
         with _progress.stage(0.8, 1, "Moving"):
-            changes = move(snapshots, motion, Sampling(kernel), grow=not same_grid)
+            if alignment.local_shifts is None:
+                motion = Motion.along(ours, back @ alignment.matrices[0], lead.ndim)
+                changes = move(snapshots, motion, Sampling(kernel), grow=not same_grid)
+            else:
+                changes = _bent(snapshots, ours, alignment, back, kernel, not same_grid)
         entry = _record.entry(
             "register",
             reference=fixed.name,
@@ -146,6 +150,70 @@ def plan_register(
         return Outcome(changes, entry, alignment)
 
     return Edit(layers, work)
+
+
+def _bent(
+    layers: list[Snapshot],
+    axes: list[int],
+    alignment: Alignment,
+    back: Matrix,
+    kernel: Any,
+    grow: bool,
+) -> list[Change | None]:
+    """Bend along `axes` onto the reference, and `back` to the first layer's indices."""
+    assert alignment.frame_shape is not None
+    assert alignment.local_shifts is not None
+    lead, canvas = layers[0], Canvas(np.zeros(len(axes)), alignment.frame_shape)
+    if grow:
+        canvas = Canvas.around(alignment.frame_shape, back @ alignment.matrices[0])
+        most = np.abs(alignment.local_shifts[0]).reshape(len(axes), -1).max(axis=1)
+        margin = np.ceil(np.abs(back[:-1, :-1]) @ most).astype(int)
+        canvas = Canvas(
+            canvas.start - margin, tuple((canvas.shape + 2 * margin).tolist())
+        )
+    whole = alignment.then(
+        estimation.Alignment(
+            [translation(-canvas.start) @ back],
+            frame_shape=alignment.reference_shape,
+            reference_shape=canvas.shape,
+        )
+    )
+    start = np.zeros(lead.ndim)
+    start[axes] = canvas.start
+
+    def bent(layer: Snapshot, array: Any) -> Any:
+        own, last = (
+            [axis - lead.ndim + layer.ndim for axis in axes],
+            range(-len(axes), 0),
+        )
+        planes = np.moveaxis(array, own, last)
+        flat = planes.reshape(1, -1, *planes.shape[last[0] :])
+        moved = whole.apply(
+            flat, axes="TC" + "ZYX"[last[0] :], kernel=kernel_for(layer, kernel)
+        )
+        return np.moveaxis(
+            moved.reshape(*planes.shape[: last[0]], *canvas.shape), last, own
+        )
+
+    changes: list[Change | None] = []
+    for index, layer in enumerate(layers):
+        if layer.ndim < lead.ndim - axes[0]:
+            raise ValueError(f"{layer.name!r} has too few axes to follow {lead.name!r}")
+        with layer_stage(index, layers):
+            if layer.has_pixels:
+                require_grid_of(lead, layer)
+                placing = translation(-start[-layer.ndim :])
+                changes.append(replace_pixels(layer, partial(bent, layer), placing))
+            else:
+                changes.append(
+                    moved_coordinates(
+                        lead,
+                        layer,
+                        axes,
+                        lambda p: whole.apply_points(p) + canvas.start,
+                    )
+                )
+    return changes
 
 
 def _mean(layer: Snapshot, kept: list[int]) -> NDArray[Any]:

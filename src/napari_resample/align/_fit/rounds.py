@@ -77,13 +77,13 @@ class Group:
         self.proposals: Floats = np.zeros(0)
         self._places = range(len(frames))
         wanted = min(max(len(frames) // 3, _SAMPLE), 3 * _SAMPLE)
-        self.members = spread(self._places, wanted)
+        self.members = spread(self._places, _LARGEST_SAMPLE if patchy else wanted)
         #: Frames that are too unlike the rest to be averaged with them.
         self.strangers: set[int] = set()
         self._kept: dict[int, tuple[Motion, Patch]] = {}
         self._tried, self._averaged = self.members, list(motions)
         self._restless: list[int] | None = None
-        self._degree, self._pace = 3, Pace()
+        self._degree, self._pace = 5 if patchy else 3, Pace()
         self._readings = np.full((len(frames), 5), np.nan)
         self._variance = np.zeros((len(frames), len(series.grid.shape)))
         self._tolerance, self._bias = EXACT, 0.0

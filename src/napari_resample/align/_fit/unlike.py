@@ -113,7 +113,9 @@ def _joined(first: _Fit, second: _Fit, model: Matrices) -> _Fit:
     )
     if apart > _CLOSE or second.score < 0.98 * first.score:
         return first
-    share = (first.overall + 1e-12) / (first.overall + second.overall + 2e-12)
+    # What parts them is a bias of either, of which their noise tells nothing.
+    ours, theirs = (fit.overall + apart**2 / 2 + 1e-12 for fit in (first, second))
+    share = ours / (ours + theirs)
     pose = model.nearest(first.pose + share * (second.pose - first.pose))
     return (second if share > 0.5 else first)._replace(pose=pose)
 

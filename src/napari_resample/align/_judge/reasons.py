@@ -20,6 +20,7 @@ FAINT = "it shows too little to be placed within a pixel"
 RESTLESS = "many of the frames that it was measured against are in doubt"
 DISAGREEING = "its parts disagree about the motion"
 DISPUTED = "other ways of measuring put it elsewhere"
+RARE = "so few frames match that these may do so by chance"
 PARTLY = "part of it matches nothing, and may be bent wrongly"
 
 #: Frames with these reasons have no motion of their own, and take their neighbours'.
@@ -32,6 +33,8 @@ _FAINT, _DISAGREEING = 0.4, 1.0
 _UNSETTLED, _DISPUTED = 0.25, 0.7
 # The share of a far bent frame that may match nothing.
 _PARTLY = 0.1
+# The share of the frames that must match at all.
+_RARE = 0.25
 # The share of its neighbours' score or gain that a frame must have.
 _UNLIKE, _NEIGHBOURS = 0.2, 15
 
@@ -57,6 +60,7 @@ def judged(path: Path, findings: Findings, placed: NDArray[np.bool_]) -> list[st
     unsettled = last_step > np.maximum(_UNSETTLED, 2 * spread)
     disputed = dissent > _DISPUTED
     restless = (unsettled | disputed).sum() >= max(len(unsettled) / 10, 3)
+    rare = placed.sum() < _RARE * (len(placed) - len(path.blank))
     reasons[placed] = np.select(
         [
             (telling & (evidence < _TOO_FEW)) | (unlike & (evidence < _PLENTY)),
@@ -67,8 +71,19 @@ def judged(path: Path, findings: Findings, placed: NDArray[np.bool_]) -> list[st
             disputed,
             unmatched > _PARTLY,
             np.full(len(spread), restless),
+            np.full(len(spread), rare),
         ],
-        [UNMATCHED, UNSETTLED, UNLIKE, FAINT, DISAGREEING, DISPUTED, PARTLY, RESTLESS],
+        [
+            UNMATCHED,
+            UNSETTLED,
+            UNLIKE,
+            FAINT,
+            DISAGREEING,
+            DISPUTED,
+            PARTLY,
+            RESTLESS,
+            RARE,
+        ],
         "",
     )
     return [str(reason) for reason in reasons]

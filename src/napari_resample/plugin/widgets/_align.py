@@ -266,17 +266,14 @@ class AlignWidget(ActionWidget["Alignment"]):
         self.fields["channel"].enabled = len(channels) > 1
 
 
-def model_picker(local: bool = True) -> ComboBox:
+def model_picker() -> ComboBox:
     """Make the list of the kinds of motion."""
-    models = ["translation", "rigid", "similarity", "affine", *["nonrigid"] * local]
     return ComboBox(
         name="model",
         label="Motion",
-        choices=models,
+        choices=["translation", "rigid", "similarity", "affine", "nonrigid"],
         tooltip="translation only shifts; rigid also turns; similarity also scales; affine "
-        "also shears."
-        + " nonrigid adds smooth local shifts, as in two-photon imaging."
-        * local,
+        "also shears; nonrigid adds smooth local shifts, as of living or cut tissue.",
     )
 
 

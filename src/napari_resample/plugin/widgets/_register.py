@@ -43,7 +43,7 @@ class RegisterWidget(ActionWidget["Alignment"]):
             tooltip="Alike uses correlation. Different uses mutual information, which "
             "also matches inverted contrast and other modalities.",
         )
-        super().__init__(napari_viewer, [reference, model_picker(local=False), metric])
+        super().__init__(napari_viewer, [reference, model_picker(), metric])
 
     @staticmethod
     def suits(layer: Layer) -> bool:
