@@ -1,7 +1,5 @@
 """Drift correction beside pystackreg, OpenCV and scikit-image."""
 
-import time
-
 import cv2
 import numpy as np
 import tifffile
@@ -9,7 +7,7 @@ from pystackreg import StackReg
 from skimage.registration import phase_cross_correlation
 
 from benchmarks.drift import Scene, Volume, bleaching, picture, random_walk, rms_error
-from benchmarks.harness import PUBLIC_DATA, Table, duration, peak_bytes, race, same_job
+from benchmarks.harness import PUBLIC_DATA, Table
 from napari_resample import align, resample
 
 
@@ -42,10 +40,6 @@ def correlation(stack, normalization):
     options = {"upsample_factor": 100, "normalization": normalization}
     stack = stack.astype(np.float32)
     return np.array([phase_cross_correlation(stack[0], f, **options)[0] for f in stack])
-
-
-def align_whole(stack):
-    return align.estimate(stack).apply(stack)
 
 
 def accuracy():
@@ -170,59 +164,8 @@ def real_stacks():
     return table
 
 
-def speed(rng):
-    scene = Scene(picture("immunohistochemistry"), 512, 200)
-    stack = scene.stack(random_walk(200, rng), rng)
-    (mine,), (aligned,) = race(lambda: align_whole(stack), rounds=1)
-    # pystackreg takes as long for each frame, so a tenth of them tells its time.
-    part = stack[:21]
-    start = time.perf_counter()
-    registration = StackReg(StackReg.TRANSLATION)
-    expected = registration.register_transform_stack(part, reference="first")
-    theirs = (time.perf_counter() - start) * (len(stack) - 1) / (len(part) - 1)
-    inside = np.s_[: len(part), 48:-48, 48:-48]
-    same_job(aligned[inside], expected[inside], 30, "alignment")
-    table = Table(
-        "Alignment speed",
-        "Estimate and apply on 200 × 512² uint16, after a warm-up. pystackreg is timed "
-        "on 20 of the frames and scaled to all.",
-        ["Ours", "pystackreg", "Ratio"],
-    )
-    table.add(duration(mine), duration(theirs), f"{theirs / mine:.1f}×")
-    return table
-
-
-def scaling(rng):
-    table = Table(
-        "Alignment of long stacks",
-        "Estimate and apply on frames of 128² uint16. Memory is the peak beyond the "
-        "input and the output, as a share of the input.",
-        ["Frames", "Time", "Time a frame", "Extra memory", "Error over the bound"],
-    )
-    scene, walk = Scene(picture("gravel"), 128, 200), random_walk(2000, rng)
-    whole = scene.stack(walk, rng)
-    for count in (200, 2000):
-        stack = whole[:count]
-        start = time.perf_counter()
-        alignment = align.estimate(stack)
-        alignment.apply(stack)
-        seconds = time.perf_counter() - start
-        peak, aligned = peak_bytes(lambda stack=stack: align_whole(stack))
-        table.add(
-            count,
-            duration(seconds),
-            duration(seconds / count),
-            f"{(peak - aligned.nbytes) / stack.nbytes:.0%}",
-            f"{rms_error(alignment.shifts, walk[:count]) / scene.bound():.2f}",
-        )
-    return table
-
-
 def tables():
-    rng = np.random.default_rng(1)
     yield accuracy()
     yield hard_cases()
     if (PUBLIC_DATA / "drift").is_dir():
         yield real_stacks()
-    yield speed(rng)
-    yield scaling(rng)

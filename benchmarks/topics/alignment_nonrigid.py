@@ -1,12 +1,14 @@
 """Non-rigid alignment beside scikit-image's optical flow."""
 
 import time
+from functools import partial
 
+import imageio.v3 as iio
 import numpy as np
 from scipy import ndimage
 from skimage.registration import optical_flow_ilk
 
-from benchmarks.harness import Table, duration
+from benchmarks.harness import PUBLIC_DATA, Table, duration
 from napari_resample import align
 
 
@@ -59,6 +61,37 @@ def optical_flow(stack):
     return [-optical_flow_ilk(stack[0], frame, radius=15) for frame in stack]
 
 
+def stains(folder):
+    table = Table(
+        "Registering two stains",
+        "Neighbouring sections of a rat's kidney, in H&E and in pan-cytokeratin, about "
+        "1150 × 750 px in RGB, from Jiří Borovec's BIRL. The error is at its authors' "
+        "landmarks, which hold their own error and the sections' real differences.",
+        ["Method", "Median error, px", "90th percentile", "Time"],
+    )
+    names = "Rat-Kidney_HE", "Rat-Kidney_PanCytokeratin"
+    images = [iio.imread(folder / f"{name}.jpg") for name in names]
+    marks = [np.loadtxt(folder / f"{n}.csv", delimiter=",", skiprows=1) for n in names]
+    fixed, moving = (each[: min(map(len, marks)), [2, 1]] for each in marks)
+
+    def add(name, find):
+        start = time.perf_counter()
+        alignment = find()
+        seconds = time.perf_counter() - start
+        errors = np.linalg.norm(alignment.apply_points(moving) - fixed, axis=1)
+        figures = (f"{value:.2f}" for value in np.quantile(errors, [0.5, 0.9]))
+        table.add(name, *figures, duration(seconds))
+
+    add(
+        "Affine fit to the landmarks",
+        partial(align.fit_points, fixed, moving, model="affine"),
+    )
+    for model in ("affine", "nonrigid"):
+        options = {"model": model, "metric": "mutual_information"}
+        add(f"`register`, {model}", partial(align.register, *images, **options))
+    return table
+
+
 def tables():
     methods = {
         "Ours, nonrigid": ours,
@@ -85,3 +118,5 @@ def tables():
             cells.append(f"{field_error(found, truth):.3f} px, {each}")
         table.add(f"{amplitude} px", photons, *cells)
     yield table
+    if (folder := PUBLIC_DATA / "drift/hard/histology").is_dir():
+        yield stains(folder)

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 from benchmarks.harness import peak_bytes
 from napari_resample import resample
+from napari_resample.resample import _interpolant
 
 from . import reference
 
@@ -77,3 +78,51 @@ def test_find_peak_of_a_shifted_impulse_with_a_dead_pixel():
 def test_a_flat_image_has_no_peak():
     with pytest.raises(ValueError, match="no peak"):
         resample.find_peak(np.ones((3, 3)))
+
+
+@pytest.mark.parametrize("shape", [(2, 3), (17, 130), (70, 5), (5, 33, 18)])
+def test_single_precision_shifts_and_enlargements_are_the_same_sum(rng, shape):
+    image = rng.uniform(-1, 1, shape).astype(np.float32)
+    moves, sizes = rng.uniform(-40, 40, len(shape)), [int(1.7 * n) for n in shape]
+    options = {"kernel": "sinc", "mode": "symmetric"}
+    for result, places in (
+        (
+            resample.shift(image, moves, **options),
+            [np.arange(n) - move for n, move in zip(shape, moves, strict=True)],
+        ),
+        (
+            resample.resize(image, sizes, **options),
+            [
+                (np.arange(m) + 0.5) * n / m - 0.5
+                for n, m in zip(shape, sizes, strict=True)
+            ],
+        ),
+    ):
+        positions = dict(enumerate(places))
+        expected = reference.separable(
+            image.astype(float), positions, "sinc", "symmetric"
+        )
+        assert result.dtype == np.float32
+        assert_allclose(result, expected, atol=2e-5)
+
+
+@pytest.mark.parametrize("length", [1024, 1025, 8192, 8193])
+def test_single_precision_shifts_of_long_lines(rng, length):
+    lines = rng.uniform(-1, 1, (3, length)).astype(np.float32)
+    spectrum = np.fft.rfft(np.hstack([lines, lines[:, ::-1]]).astype(float))
+    turns = np.exp(-2j * np.pi * np.fft.rfftfreq(2 * length) * 3.4)
+    moved = resample.shift(lines, (0, 3.4), mode="symmetric")
+    assert_allclose(moved, np.fft.irfft(spectrum * turns)[:, :length], atol=2e-5)
+
+
+@pytest.mark.parametrize("shape", [(30, 71), (16, 15, 140)])
+def test_the_quick_shift_makes_no_error_in_a_polynomial(rng, shape):
+    def surface(places):
+        return np.prod(
+            [1 + (p / n) ** 3 for p, n in zip(places, shape, strict=True)], 0
+        )
+
+    firsts, places = rng.uniform(-0.5, 0.5, len(shape)), np.indices(shape)
+    moved = _interpolant.shifted_quickly(surface(places).astype(np.float32), firsts)
+    inside = (slice(6, -6),) * len(shape)
+    assert_allclose(moved[inside], surface((places.T + firsts).T)[inside], atol=1e-5)

@@ -38,3 +38,24 @@ def test_progress_rises_and_a_cancel_stops_the_work():
         resample.shift(stack, (0.5, 0.5), workers=1)
     assert fractions == sorted(fractions)
     assert 0.5 < fractions[-1] < 0.6
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_results_come_in_order_and_only_a_few_ahead(workers):
+    begun = []
+
+    def task(index):
+        begun.append(index)
+        return index * index
+
+    for index, result in enumerate(threads.in_order(task, 200, 4, workers)):
+        assert result == index * index
+        assert max(begun) <= index + 5
+    assert sorted(begun) == list(range(200))
+
+
+def test_a_failure_in_order_reaches_the_caller_and_stops_the_rest():
+    begun = []
+    with pytest.raises(ZeroDivisionError):
+        list(threads.in_order(lambda i: begun.append(i) or 1 / (i - 9), 500, 4, 2))
+    assert len(begun) < 20

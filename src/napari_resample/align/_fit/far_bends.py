@@ -13,6 +13,7 @@ from napari_resample.align._models.fields import Fields, as_it_lies
 from napari_resample.align._models.model import Motion
 from napari_resample.align._prepare.pictures import Grid, Matrix, Picture, has_contrast
 from napari_resample.align._prepare.pyramid import levels_of
+from napari_resample.align._prepare.smoothing import local_mean
 from napari_resample.align._search.blocks import block_moves, directions
 
 # The most pixels among which blocks are searched, a block's side, and each pass's reach.
@@ -89,10 +90,16 @@ class Bend:
         return Refined(motion, reading, apart)
 
     def apart(self, first: Motion, second: Motion) -> float:
-        """Return the usual distance between two motions, in space."""
-        model = Fields(self._whole, self._whole)
+        """Return the usual distance in space between two motions, where both show."""
+        (fixed, moving), model = (
+            self._evened(self._first),
+            Fields(self._whole, self._whole),
+        )
+        known = np.isfinite(fixed.image + self._seen(moving, fixed.grid, first).image)
+        shared = model.through(known[None].astype(np.float64), fixed.grid)[0] > 0.5
         ours, theirs = map(model.field_of, (first, model.on_pose(second, first.pose)))
-        return float(np.median(np.linalg.norm(ours - theirs, axis=0)))
+        lengths = np.linalg.norm(ours - theirs, axis=0)
+        return float(np.median(lengths[shared] if shared.any() else lengths))
 
     def stands_out(self, motion: Motion) -> bool:
         """Tell whether a rough bend is far better than one onto a wrong picture."""
@@ -165,7 +172,14 @@ class Bend:
         self, fixed: Picture, moving: Picture, motion: Motion, recolour: Recolouring
     ) -> tuple[Motion, Reading]:
         model = Fields(self._whole, fixed.grid, _SHORTEST)
-        fitter = Fitter(template_of_one(fixed), model, patchy=True)
+        # The solver is quick only where the template is about what the other shows.
+        seen = self._seen(moving, fixed.grid, motion).image
+        shared = np.where(
+            local_mean(~np.isnan(seen), 7) > 0, fixed.image, np.float32(np.nan)
+        )
+        fitter = Fitter(
+            template_of_one(Picture(shared, fixed.grid)), model, patchy=True
+        )
         return fitter.follow(moving, motion, tolerance=_CLOSE, recolour=recolour)
 
     def _binned(self, level: int) -> list[Picture]:

@@ -10,7 +10,7 @@ from napari_resample.align._models.model import Floats
 from napari_resample.align._prepare.pictures import Image
 from napari_resample.resample._engine.jit import compiled_lean
 
-_REFINEMENTS = 8
+_REFINEMENTS = 30
 
 
 @compiled_lean
