@@ -87,7 +87,7 @@ class _Run:
     ) -> None:
         self._series, self._whole, self._frames = series, whole, frames
         self._still = frames.index(still) if still in frames else None
-        self._model = Fields(whole, series.grid)
+        self._model = self._latest = Fields(whole, series.grid)
 
     def settled(self, poses: Matrix) -> Fit:
         """Fit a field on top of each pose."""
@@ -136,8 +136,8 @@ class _Run:
         return motions, findings
 
     def _group(self, level: Series, motions: list[Motion]) -> Group:
-        model = Fields(self._whole, level.grid)
-        return Group(level, self._frames, motions, model, grid=level.grid)
+        self._latest = self._latest.on_level(level.grid)
+        return Group(level, self._frames, motions, self._latest, grid=level.grid)
 
     def _is_far(self, motions: list[Motion], bins: Whole) -> bool:
         reach = _WITHIN_REACH * self._series.grid.spacing * bins

@@ -57,6 +57,12 @@ class Fields:
         self._priors: Priors | None = None
         self._sampled: tuple[Grid, list[Floats]] | None = None
 
+    def on_level(self, measured: Grid) -> "Fields":
+        """Return the model for another size of pixel, with the modes found so far."""
+        other = Fields(self.whole, measured)
+        other._priors = self._priors
+        return other
+
     def sample(self, frame: Picture, grid: Grid, motion: Motion, degree: int) -> Patch:
         """Return the frame as it lies on a template's grid."""
         if motion.field is None or not motion.field.any():
@@ -80,11 +86,10 @@ class Fields:
         return Patch(out, np.zeros(len(matrix), np.intp))
 
     def solver(self, centres: Sequence[Vector], stiffness: Floats) -> FieldSolver:
-        """Prepare for cells with these centres; every template must have the same."""
-        if self._priors is None or not self._priors.suit(stiffness):
-            self._priors = Priors(
-                self._weights(centres), self._gaps, stiffness, self._shortest
-            )
+        """Prepare for cells with these centres."""
+        weights = self._weights(centres)
+        if self._priors is None or not self._priors.suit(weights, stiffness):
+            self._priors = Priors(weights, self._gaps, stiffness, self._shortest)
         shifts = Matrices("translation", self.measured).solver(centres, stiffness)
         return FieldSolver(self._priors, shifts, float(self.measured.spacing[-1]))
 

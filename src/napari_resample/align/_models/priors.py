@@ -24,6 +24,8 @@ _COSTLY = 3
 _VARIANCES = np.geomspace(0.02, 160, 27) ** 2
 # The log of the odds that a field must have over none.
 _LEAST_EVIDENCE = 6.0
+# The correlation of two stiffnesses above which they can share their modes.
+_ALIKE = 0.9
 _NEGLIGIBLE, _MOST_TERMS = 1e-4, 900
 
 
@@ -65,10 +67,15 @@ class Priors:
         self._modes: dict[int, Modes] = {}
         self._locks = [threading.Lock() for _ in REACHES]
 
-    def suit(self, stiffness: Floats) -> bool:
-        """Tell whether another template is stiff in about the same places."""
+    def suit(self, weights: Sequence[Floats], stiffness: Floats) -> bool:
+        """Tell whether another template has these cells, and is stiff in about the same."""
+        pairs = zip(self.weights, weights, strict=True)
+        if not all(
+            a.shape == b.shape and np.allclose(a, b, atol=0.02) for a, b in pairs
+        ):
+            return False
         ours, theirs = self.stiffness.trace(), stiffness.trace()
-        return bool(ours @ theirs > 0.97 * np.sqrt((ours @ ours) * (theirs @ theirs)))
+        return bool(ours @ theirs > _ALIKE * np.sqrt((ours @ ours) * (theirs @ theirs)))
 
     def likeliest(self, pulls: Image, share: float, tried: range) -> Prior | None:
         """Weigh some reaches for a frame that has this `share` of the stiffness."""
