@@ -20,6 +20,7 @@ BEHIND_A_LAYER = (
     "followed."
 )
 PASSED_OVER = "Something moves over still ground, and the ground was followed."
+ONE_LAYER = "No second layer was found, so there was no choice of which to follow."
 # Fewer frames leave the specimen and a faint layer free to trade places.
 _FEWEST_FOR_A_LAYER = 8
 # The share of the slopes that a layer must make: in a steady specimen, and in one whose
@@ -61,7 +62,7 @@ def specimen_of(
             behind = _behind(series, path, hidden, search)
         if behind.path.placed.sum() > 0.7 * path.placed.sum():
             return behind
-    notes = (PASSED_OVER,) * (hidden is not None)
+    notes = (PASSED_OVER,) * (hidden is not None) or (ONE_LAYER,) * any_that_moves
     if len(series) < _FEWEST_FOR_A_LAYER or not has_a_still_one:
         return Specimen(series, path, notes)
     prior = Prior(_LEAST_AMID_CHANGE if path.evolves or bends else _LEAST)

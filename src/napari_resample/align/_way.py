@@ -94,7 +94,11 @@ def measure(
     if follow == "still":
         ground = ground_of(series, specimen, fitted, model)
         with _progress.stage(last, 0.85, "Following the ground"):
-            specimen = Specimen(ground, search.linked(ground))
+            specimen = Specimen(
+                ground,
+                search.linked(ground),
+                specimen.notes if ground is series else (),
+            )
         with _progress.stage(0.85, 1, "Refining the motion"):
             fitted = fit(specimen.series, specimen.path)
     fitted.scale_doubt = specimen.scale_doubt
@@ -125,8 +129,7 @@ def match_pair(fixed: Picture, moving: Picture, model: str, reach: Vector) -> Me
         return plain
     if plain.is_placed():
         poses = plain.last_pose, other.last_pose
-        kind = Matrices("affine", fixed.grid)
-        apart = np.linalg.norm(kind.in_pixels(np.subtract(*map(kind.terms, poses))))
+        apart = Matrices("affine", fixed.grid).apart(*poses)
         ours, theirs = (shared_information(fixed, moving, pose) for pose in poses)
         if ours >= theirs or apart < max(_DIFFERS, 4 * other.fitted.findings.spread[1]):
             return plain

@@ -39,6 +39,8 @@ _STANDS_OUT = 2.0
 _HEAD_START = 1.5
 # Pixels. So near to no motion, the size of the step decides between rivals.
 _CLOSE = 3
+# A model that gains less than this over a shift is doubted by a share of their distance.
+_FREER, _HALFWAY = 1.1, 0.5
 
 
 def fit_unlike(
@@ -67,11 +69,13 @@ def fit_unlike(
         return fit.total / _HEAD_START ** (far + turned)
 
     best, tied = max(found, key=lambda each: merit(each[0]))
+    kind, shift = Matrices(model, fixed.grid), None
     if are_translations(best.pose) and model != "translation":
-        best = pair.fitted(best.pose, model)
-    best = _joined(
-        best, pair.fitted(best.pose, model, backwards=True), Matrices(model, fixed.grid)
-    )
+        shift, best = best, pair.fitted(best.pose, model)
+    best = _joined(best, pair.fitted(best.pose, model, backwards=True), kind)
+    if shift is not None and best.total < _FREER * shift.total:
+        # A few cells of another shape are fitted a little better by a wrong stretch.
+        best = best._replace(dissent=kind.apart(best.pose, shift.pose) * _HALFWAY)
     both = np.ones(2)
     fitted.findings = Findings(
         best.score * both,
@@ -81,7 +85,8 @@ def fit_unlike(
         0 * both,
         both * (best.overall / 2) ** 0.5,
         both * best.last_step,
-        *np.zeros((2, 2)),
+        both * best.dissent,
+        0 * both,
     )
     path.poses = fitted.poses = np.array([np.eye(ndim + 1), best.pose])
     path.scenes = [[0, 1]]
@@ -104,20 +109,21 @@ class _Fit(NamedTuple):
     centre: Vector
     overall: float
     last_step: float
+    dissent: float = 0.0
 
 
 def _joined(first: _Fit, second: _Fit, model: Matrices) -> _Fit:
     """Average the fits of each picture to the other, if both have found one peak."""
-    apart = np.linalg.norm(
-        model.in_pixels(model.terms(first.pose) - model.terms(second.pose))
-    )
+    apart = model.apart(first.pose, second.pose)
     if apart > _CLOSE or second.score < 0.98 * first.score:
         return first
     # What parts them is a bias of either, of which their noise tells nothing.
     ours, theirs = (fit.overall + apart**2 / 2 + 1e-12 for fit in (first, second))
     share = ours / (ours + theirs)
     pose = model.nearest(first.pose + share * (second.pose - first.pose))
-    return (second if share > 0.5 else first)._replace(pose=pose)
+    fit, between = second if share > 0.5 else first, (first.pose - second.pose)[:-1, -1]
+    centre = fit.centre + between**2 / 4
+    return fit._replace(pose=pose, centre=centre)
 
 
 class _Pair:

@@ -36,7 +36,15 @@ def linked(series: Series, model: str, reach: Vector) -> Path:
         if count > 2 * _SURVEYED
         else 1
     )
-    if share <= 0.5 and model != "translation":
+
+    def pools_match(size: int) -> bool:
+        pooled = series.pooled(_pools(path.placed, set(), size))
+        return (
+            matching_share(pooled, details_of(pooled), "translation", reach) >= _ENOUGH
+        )
+
+    # A few spots fit a few others at some angle, so pools that merely shift come first.
+    if share <= 0.5 and model != "translation" and not any(map(pools_match, sizes[:2])):
         share = matching_share(series, details, model, reach)
     singly = share > 0.5
     if singly:

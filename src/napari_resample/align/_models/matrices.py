@@ -74,6 +74,12 @@ class Matrices:
                 return motion
         return Motion(pose)
 
+    def apart(self, first: Matrix, second: Matrix) -> float:
+        """Return the RMS distance in pixels between where two poses put the frame."""
+        return float(
+            np.linalg.norm(self.in_pixels(self.terms(first) - self.terms(second)))
+        )
+
     def in_pixels(self, change: Floats) -> Floats:
         """Scale changes so that the norm of each is the RMS distance that it moves."""
         return np.asarray(change * self._scale)
