@@ -123,11 +123,12 @@ def elastix(frames, template):
 def races():
     table = Table(
         "Motion correction of calcium movies",
-        "Simulated two-photon imaging in uint16 (`benchmarks/calcium.py`), at 3 photons a "
-        "pixel for shifts and 5 for bends of about 1 px. Times are a frame's, for the "
+        "Simulated two-photon imaging in uint16 (`benchmarks/calcium.py`), at 3 photons "
+        "a pixel for shifts and 5 for bends of about 1 px. Times are a frame's, for the "
         "estimate and its application with the default kernel; the peers use cubic "
-        "interpolation. The error is the RMS distance between the points of tissue that one "
-        "aligned pixel shows. DIS and elastix are given a still template, and we make our own.",
+        "interpolation. The error is the RMS distance between the points of tissue that "
+        "one aligned pixel shows. DIS and elastix are given a still template, and we "
+        "make our own.",
         ["Job", "Ours, px", "Our time", "Peer", "Peer's, px", "Peer's time", "Ratio"],
     )
 
