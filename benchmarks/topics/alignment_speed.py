@@ -95,9 +95,9 @@ def opencv_flow(frames, template):
 
 
 def elastix(frames, template):
-    """Fit a translation, and then B-splines every 80 voxels, by correlation."""
+    """Fit a translation, and then B-splines every 48 voxels: its most exact here."""
     maps = itk.ParameterObject.New()
-    for kind, spacing in ("translation", ()), ("bspline", (80.0,)):
+    for kind, spacing in ("translation", ()), ("bspline", (48.0,)):
         stage = maps.GetDefaultParameterMap(kind, 2, *spacing)
         stage["Metric"] = ["AdvancedNormalizedCorrelation"]
         stage["Registration"] = ["MultiResolutionRegistration"]

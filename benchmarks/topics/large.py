@@ -1,7 +1,7 @@
-"""A stack larger than it may hold in memory, from file to aligned file.
+"""A large stack, from file to aligned file.
 
-NAPARI_RESAMPLE_LARGE_GB sets the size, 8 by default. The temporary folder (TMPDIR)
-needs twice that, on a disk.
+NAPARI_RESAMPLE_LARGE_GB sets the size, 4 by default. The temporary folder (TMPDIR)
+needs twice that on a disk, and the comparison needs twice that in memory.
 """
 
 import os
@@ -20,7 +20,6 @@ from napari_resample import align
 
 SIDE = 1024
 REACH = 16
-IN_MEMORY_FRAMES = 128
 
 # The system's own peak for a child starts from its parent's, so Linux is asked directly.
 COMMAND = """
@@ -48,7 +47,7 @@ def frames(drift):
 
 def in_memory(drift):
     """Return the seconds a frame with no file, no start-up and no compiling."""
-    stack = np.array(list(frames(drift[:IN_MEMORY_FRAMES])))
+    stack = np.fromiter(frames(drift), (np.float32, (SIDE, SIDE)), len(drift))
     align.estimate(stack[:8]).apply(stack[:8])
     start = time.perf_counter()
     align.estimate(stack).apply(stack)
@@ -80,7 +79,7 @@ def file_to_file(drift, folder):
 
 
 def tables():
-    gigabytes = float(os.environ.get("NAPARI_RESAMPLE_LARGE_GB", 8))
+    gigabytes = float(os.environ.get("NAPARI_RESAMPLE_LARGE_GB", 4))
     count = max(int(np.ceil(gigabytes * 1e9 / (4 * SIDE**2))), 8)
     drift = np.random.default_rng(0).integers(-REACH, REACH + 1, (count, 2))
     drift[0] = 0
@@ -92,7 +91,7 @@ def tables():
         f"`napari-resample align` on a TIFF of {count} noisy frames of {SIDE}² float32, "
         "from the start of its process until the result is on the disk. The input was "
         "just written, so the system may have it cached. In memory is `estimate` and "
-        f"`apply` on the first {min(count, IN_MEMORY_FRAMES)} frames, with no file.",
+        "`apply` on the same frames, with no file.",
         [
             "Stack",
             "Peak resident memory",

@@ -234,7 +234,7 @@ def _scale_of(raw: NDArray[Any]) -> tuple[float, float] | None:
 def _scaled(raw: NDArray[Any], scale: tuple[float, float]) -> Image:
     # Scaling first keeps any range of values within reach of float32.
     working = np.dtype("f4" if raw.dtype.kind != "f" and raw.itemsize <= 2 else "f8")
-    direct = raw.dtype in (np.uint8, np.uint16, np.int16)
+    direct = raw.dtype in (np.uint8, np.uint16, np.int16, np.float32)
     values = np.ascontiguousarray(raw, None if direct else working)
     image: Image = np.empty(raw.shape, np.float32)
     _rescale(

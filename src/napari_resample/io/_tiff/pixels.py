@@ -60,12 +60,18 @@ class _RawPage(NamedTuple):
     def fill(self, out: NDArray[Any], corner: Sequence[int]) -> None:
         _, depth, height, width, samples = self.shape
         row_bytes = width * samples * self.dtype.itemsize
+        direct = out.shape[3] == width and out.dtype == self.dtype
         for s, d in np.ndindex(out.shape[:2]):
-            rows = np.empty((out.shape[2], width, samples), self.dtype)
+            rows = (
+                out[s, d]
+                if direct
+                else np.empty((out.shape[2], width, samples), self.dtype)
+            )
             row = ((corner[0] + s) * depth + corner[1] + d) * height + corner[2]
             if self.file.read_into(rows, self.offset + row * row_bytes) != rows.nbytes:
                 raise ValueError(f"{self.file.path} is truncated")
-            out[s, d] = rows[:, corner[3] : corner[3] + out.shape[3]]
+            if not direct:
+                out[s, d] = rows[:, corner[3] : corner[3] + out.shape[3]]
 
 
 class _CodedPage(NamedTuple):
