@@ -1,5 +1,7 @@
+import errno
 import subprocess
 import sys
+import threading
 from types import SimpleNamespace
 
 import pytest
@@ -47,4 +49,27 @@ def test_a_killed_write_leaves_the_old_file(tmp_path):
         "with _atomic.replacing(sys.argv[1]) as new: new.write_text('ha'); os._exit(9)"
     )
     assert subprocess.run([sys.executable, "-c", script, path]).returncode == 9
+    assert path.read_text() == "old"
+
+
+def test_a_disk_error_reported_once_during_a_write_keeps_the_old_file(
+    tmp_path, monkeypatch
+):
+    (path := tmp_path / "a.tif").write_text("old")
+    reported = threading.Event()
+
+    def fail_once(descriptor):
+        if not reported.is_set():
+            reported.set()
+            raise OSError(errno.EIO, "Input/output error")
+
+    def write():
+        with _atomic.replacing(path) as new:
+            new.write_text("new")
+            assert reported.wait(30)
+
+    monkeypatch.setattr(_atomic, "_SYNC_SECONDS", 0.001)
+    monkeypatch.setattr(_atomic.os, "fsync", fail_once)
+    with pytest.raises(OSError, match=r"Input/output error.*a\.tif"):
+        write()
     assert path.read_text() == "old"

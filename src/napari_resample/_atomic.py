@@ -6,14 +6,17 @@ import os
 import secrets
 import shutil
 import sys
+import threading
 import weakref
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 
 IsStore = Callable[[Path], bool]
 
 _AT_FDCWD, _RENAME_EXCHANGE = -100, 2
+_SYNC_SECONDS = 1.0
 
 
 class Pin:
@@ -77,10 +80,8 @@ def replacing(
     pinned = None
     try:
         staging.mkdir()
-        yield temporary
-        if not is_store:
-            with temporary.open("rb+") as written:
-                os.fsync(written.fileno())
+        with nullcontext() if is_store else _synced(temporary):
+            yield temporary
         check_writable(final, overwrite=overwrite, is_store=is_store)
         if final.exists():
             shutil.copymode(final, temporary)
@@ -98,6 +99,32 @@ def replacing(
     finally:
         if pinned is None:
             shutil.rmtree(staging, ignore_errors=True)
+
+
+@contextmanager
+def _synced(path: Path) -> Iterator[None]:
+    """Put the file that the block writes on the disk, which works while the block does."""
+    finished = threading.Event()
+
+    def sync() -> None:
+        with path.open("rb+") as written:
+            os.fsync(written.fileno())
+
+    def keep_up() -> None:
+        while not finished.wait(_SYNC_SECONDS):
+            # The writer may not have made the file yet, or may hold it alone.
+            with suppress(FileNotFoundError, PermissionError):
+                sync()
+
+    with ThreadPoolExecutor(1) as pool:
+        syncing = pool.submit(keep_up)
+        try:
+            yield
+        finally:
+            finished.set()
+    # The system reports a failed write once, and may have told that thread.
+    syncing.result()
+    sync()
 
 
 def _exchange(new: Path, old: Path) -> None:

@@ -25,13 +25,25 @@ def planes(data: Any, ndim: int = 2) -> Iterator[NDArray[Any]]:
     count, done = math.prod(data.shape[:leading]), 0
     for box in _batches(data, leading):
         with _progress.stage(done / max(count, 1), done / max(count, 1)):
-            batch = np.asarray(data[box])
-        for index in np.ndindex(batch.shape[:leading]):
-            _progress.advance(done / count)
-            # A view would keep this batch alive while the next is computed.
-            yield batch[index].copy() if leading else batch
-            done += 1
-        del batch
+            parts = _computed(data[box], leading)
+        while parts:
+            part = parts.pop(0)
+            for index in np.ndindex(part.shape[:leading]):
+                _progress.advance(done / count)
+                # A view would keep this part alive while the next batch is computed.
+                is_part = part[index].size == part.size
+                yield part[index] if parts or is_part else part[index].copy()
+                done += 1
+            del part
+
+
+def _computed(batch: Any, leading: int) -> list[NDArray[Any]]:
+    """Return a batch in parts along its first axis, to spare joining its chunks."""
+    if not (leading and hasattr(batch, "dask") and set(batch.numblocks[1:]) <= {1}):
+        return [np.asarray(batch)]
+    import dask.base
+
+    return list(map(np.asarray, dask.base.compute(*batch.to_delayed().ravel())))
 
 
 def _batches(
