@@ -95,7 +95,7 @@ def opencv_flow(frames, template):
 
 
 def elastix(frames, template):
-    """Fit a translation, and then B-splines every 48 voxels: its most exact here."""
+    """Fit a translation, and then B-splines every 48 voxels, by correlation."""
     maps = itk.ParameterObject.New()
     for kind, spacing in ("translation", ()), ("bspline", (48.0,)):
         stage = maps.GetDefaultParameterMap(kind, 2, *spacing)
@@ -128,7 +128,7 @@ def races():
         "estimate and its application with the default kernel; the peers use cubic "
         "interpolation. The error is the RMS distance between the points of tissue that "
         "one aligned pixel shows. DIS and elastix are given a still template, and we "
-        "make our own.",
+        "make our own. The error of elastix depends much on the movie and on its grid.",
         ["Job", "Ours, px", "Our time", "Peer", "Peer's, px", "Peer's time", "Ratio"],
     )
 
