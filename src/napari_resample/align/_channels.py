@@ -41,14 +41,13 @@ def measure_channels(series: Series, model: str, reach: Vector, first: int) -> M
                 continue
             pose = pair.last_pose
             fitted.poses[index] = pose @ fitted.poses[anchor]
-            for ours, theirs in zip(fitted.findings, pair.fitted.findings, strict=True):
-                ours[index] = theirs[1]
-            fitted.chained[index] = pair.fitted.findings.variance[0] + (
+            fitted.adopt(index, pair.fitted)
+            fitted.chained[index] += (
                 fitted.chained[anchor] + fitted.findings.variance[anchor]
             )
             scores = fitted.findings.scores
             scores[anchor] = max(scores[anchor], scores[index])
-            measured.reasons[index] = pair.reasons[1] or why.TIED * bool(pair.path.ties)
+            measured.reasons[index] = pair.last_doubt
             measured.unlike |= pair.unlike
             placed.append(index)
             waiting.remove(index)

@@ -8,7 +8,7 @@ import numpy as np
 from napari_resample import _progress
 from napari_resample.align._fit.bending import add_fields
 from napari_resample.align._fit.far_bends import Bend
-from napari_resample.align._fit.rounds import Findings
+from napari_resample.align._fit.findings import Findings
 from napari_resample.align._judge import reasons as why
 from napari_resample.align._models.fields import Fields, as_it_lies
 from napari_resample.align._models.matrices import Matrices

@@ -96,7 +96,7 @@ def ground_of(series: Series, flow: Specimen, fitted: Fitted, model: str) -> Ser
     """Return the frames without the layer that moves, if one was parted from the rest."""
     if flow.series is series:
         return series
-    runs = [run for scene in flow.path.scenes for run in flow.path.runs(scene)]
+    runs = flow.path.all_runs()
     run_of = {index: number for number, run in enumerate(runs) for index in run}
 
     @functools.lru_cache(2)

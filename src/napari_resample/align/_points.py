@@ -75,7 +75,7 @@ def fit_points(
             raise ValueError(f"model={model!r} needs {problem}, unlike {name}")
     scale = np.diag([*pixel, 1.0])
     matrix = np.linalg.solve(scale, _fitted(ours, theirs, kind) @ scale)
-    misses = fixed - moving @ matrix[:-1, :-1].T - matrix[:-1, -1]
+    misses = _misses(moving, fixed, matrix)
     local, notes, reason = None, [], ""
     if bends:
         shape = checks.shape("reference_shape", reference_shape or frame_shape, ndim)
@@ -139,19 +139,25 @@ def _fitted(moving: Floats, fixed: Floats, model: str) -> Floats:
     return matrix
 
 
+def _misses(moving: Floats, fixed: Floats, matrix: Floats) -> Floats:
+    return np.asarray(fixed - moving @ matrix[:-1, :-1].T - matrix[:-1, -1])
+
+
 def _stray(moving: Floats, fixed: Floats, model: str, apart: Floats) -> str:
     """Name the pair that the others plainly contradict, if there is one."""
     if len(moving) < _needed(model, moving.shape[1]) + 3 or apart.max() < 2:
         return ""
-    whole = _fitted(moving, fixed, model)
-    before = np.square(fixed - moving @ whole[:-1, :-1].T - whole[:-1, -1]).sum()
+
+    def left(ours: Floats, theirs: Floats) -> float:
+        return float(
+            np.square(_misses(ours, theirs, _fitted(ours, theirs, model))).sum()
+        )
+
+    before = left(moving, fixed)
     for index in np.argsort(-apart)[:8].tolist():
         ours, theirs = np.delete(moving, index, 0), np.delete(fixed, index, 0)
         if not _lack(ours, model):
-            matrix = _fitted(ours, theirs, model)
-            after = np.square(
-                theirs - ours @ matrix[:-1, :-1].T - matrix[:-1, -1]
-            ).sum()
+            after = left(ours, theirs)
             if before > _STRAY**2 * after / len(ours) + after:
                 return f"pair {index} of its points disagrees with all the others"
     return ""

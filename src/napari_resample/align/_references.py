@@ -7,7 +7,7 @@ import numpy as np
 from napari_resample import _progress
 from napari_resample.align._fit.scenes import group_of
 from napari_resample.align._judge import reasons as why
-from napari_resample.align._models.poses import average, bridged
+from napari_resample.align._models.poses import are_known, average, bridged
 from napari_resample.align._prepare.pictures import (
     Picture,
     Vector,
@@ -65,7 +65,7 @@ def onto_image(
     """Move each scene, and each lone frame, onto an image; NaN if it is not there."""
     fitted, path, series = measured.fitted, measured.path, measured.series
     within, fitted.poses = fitted.poses, np.full_like(fitted.poses, np.nan)
-    known = ~np.isnan(within[:, 0, 0])
+    known = are_known(within)
     scenes = [[index for index in scene if known[index]] for scene in path.scenes]
     lone = [
         [index] for index in np.flatnonzero(~known).tolist() if index not in path.blank
@@ -101,9 +101,7 @@ def onto_image(
         pose = pair.last_pose
         if len(part) == 1:
             fitted.poses[key], measured.reasons[key] = pose, ""
-            for ours, theirs in zip(fitted.findings, pair.fitted.findings, strict=True):
-                ours[key] = theirs[1]
-            fitted.chained[key] = pair.fitted.findings.variance[0]
+            fitted.adopt(key, pair.fitted)
         else:
             fitted.poses[part] = within[part] @ np.linalg.solve(within[key], pose)
             fitted.chained[part] = np.abs(fitted.chained[part] - fitted.chained[key])
@@ -113,7 +111,6 @@ def onto_image(
             measured.notes += [
                 note for note in pair.notes if note not in measured.notes
             ]
-        doubt = pair.reasons[1] or why.TIED * bool(pair.path.ties)
         for index in part:
-            measured.reasons[index] = measured.reasons[index] or doubt
+            measured.reasons[index] = measured.reasons[index] or pair.last_doubt
     _flag_ties(measured, None)

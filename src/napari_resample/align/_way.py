@@ -43,6 +43,11 @@ class Measured:
         """Where the first frame's places lie in the last."""
         return np.asarray(self.fitted.poses[-1] @ np.linalg.inv(self.fitted.poses[0]))
 
+    @property
+    def last_doubt(self) -> str:
+        """Why the last frame is not to be trusted, a tie included; or ''."""
+        return self.reasons[-1] or why.TIED * bool(self.path.ties)
+
     def is_placed(self, bends: bool = False) -> bool:
         """Tell whether the last frame has a pose, or at least a start if it `bends`."""
         reason = self.reasons[-1]
@@ -130,7 +135,7 @@ def match_pair(fixed: Picture, moving: Picture, model: str, reach: Vector) -> Me
     if plain.is_placed():
         poses = plain.last_pose, other.last_pose
         apart = Matrices("affine", fixed.grid).apart(*poses)
-        ours, theirs = (shared_information(fixed, moving, pose) for pose in poses)
+        ours, theirs = shared_information(fixed, moving, *poses)
         if ours >= theirs or apart < max(_DIFFERS, 4 * other.fitted.findings.spread[1]):
             return plain
     other.notes.append(BY_INFORMATION)

@@ -126,31 +126,42 @@ def aligned(
         return move(layers, motion, Sampling(kernel), window)
 
     start = [0] * lead.ndim if window is None else [side.start for side in window]
-    changes: list[Change | None] = []
+
+    def pixels(layer: Snapshot, array: Any) -> Any:
+        return alignment.apply(
+            array,
+            axes=letters[: lead.ndim][-layer.ndim :] + "S" * layer.is_rgb,
+            kernel=kernel_for(layer, kernel),
+            crop=crop,
+            grow=grow,
+        )
+
+    points = partial(_moved_with_frames, alignment)
+    return bend(layers, [frame_axis, *space], start, pixels, points)
+
+
+def bend(
+    layers: Sequence[Snapshot],
+    axes: list[int],
+    start: Sequence[float],
+    pixels: Callable[[Snapshot, Any], Any],
+    points: Callable[[Matrix], Matrix],
+) -> list[Change | None]:
+    """Move the layers that have all of the first one's `axes`, by more than a matrix.
+
+    The moved `pixels` begin at its index `start`; `points` takes its indices on `axes`.
+    """
+    lead, changes = layers[0], list[Change | None]()
     for index, layer in enumerate(layers):
         with layer_stage(index, layers):
-            if layer.ndim < lead.ndim - frame_axis:
+            if layer.ndim < lead.ndim - axes[0]:
                 changes.append(None)
             elif layer.has_pixels:
                 require_grid_of(lead, layer)
-                axes = letters[: lead.ndim][-layer.ndim :] + "S" * layer.is_rgb
-                apply = partial(
-                    alignment.apply,
-                    axes=axes,
-                    kernel=kernel_for(layer, kernel),
-                    crop=crop,
-                    grow=grow,
-                )
-                changes.append(
-                    replace_pixels(
-                        layer, apply, translation(np.negative(start[-layer.ndim :]))
-                    )
-                )
+                placing = translation(np.negative(start[-layer.ndim :]))
+                changes.append(replace_pixels(layer, partial(pixels, layer), placing))
             else:
-                moving = partial(_moved_with_frames, alignment)
-                changes.append(
-                    moved_coordinates(lead, layer, [frame_axis, *space], moving)
-                )
+                changes.append(_moved_coordinates(lead, layer, axes, points))
     return changes
 
 
@@ -173,7 +184,7 @@ def _moved_with_frames(alignment: Alignment, points: Matrix) -> Matrix:
     return placed
 
 
-def moved_coordinates(
+def _moved_coordinates(
     lead: Snapshot, layer: Snapshot, axes: list[int], moved: Callable[[Matrix], Matrix]
 ) -> Change:
     """Pass points or shapes through a function of the first layer's indices on `axes`."""

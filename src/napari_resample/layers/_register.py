@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterable
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,11 +13,11 @@ from numpy.typing import NDArray
 from napari_resample import _progress, _record, resample
 from napari_resample import align as estimation
 
-from ._alignment_moves import moved_coordinates, require_grid_of, require_pixels
-from ._edit import Change, Edit, Outcome, Snapshot, layer_stage
+from ._alignment_moves import bend, require_pixels
+from ._edit import Change, Edit, Outcome, Snapshot
 from ._motion import Canvas, Matrix, Motion, translation
 from ._move import move
-from ._pixels import kernel_for, replace_pixels, workable
+from ._pixels import kernel_for, workable
 from ._sampling import Sampling
 from ._space import between, in_one_unit, spatial_axes, unit_ratio
 from ._state import as_layers, unwrap, with_linked
@@ -195,25 +194,16 @@ def _bent(
             moved.reshape(*planes.shape[: last[0]], *canvas.shape), last, own
         )
 
-    changes: list[Change | None] = []
-    for index, layer in enumerate(layers):
+    for layer in layers:
         if layer.ndim < lead.ndim - axes[0]:
             raise ValueError(f"{layer.name!r} has too few axes to follow {lead.name!r}")
-        with layer_stage(index, layers):
-            if layer.has_pixels:
-                require_grid_of(lead, layer)
-                placing = translation(-start[-layer.ndim :])
-                changes.append(replace_pixels(layer, partial(bent, layer), placing))
-            else:
-                changes.append(
-                    moved_coordinates(
-                        lead,
-                        layer,
-                        axes,
-                        lambda p: whole.apply_points(p) + canvas.start,
-                    )
-                )
-    return changes
+    return bend(
+        layers,
+        axes,
+        start.tolist(),
+        bent,
+        lambda p: whole.apply_points(p) + canvas.start,
+    )
 
 
 def _mean(layer: Snapshot, kept: list[int]) -> NDArray[Any]:

@@ -6,7 +6,8 @@ import numpy as np
 
 from napari_resample import _progress
 from napari_resample.align._fit.far_bends import Bend
-from napari_resample.align._fit.rounds import Findings, Group
+from napari_resample.align._fit.findings import Findings
+from napari_resample.align._fit.rounds import Group
 from napari_resample.align._fit.scenes import Fitted, each_run
 from napari_resample.align._models.fields import Fields, as_it_lies
 from napari_resample.align._models.model import Floats, Motion

@@ -12,6 +12,7 @@ from napari_resample.align._prepare.pictures import (
     Image,
     Matrix,
     Patch,
+    as_volume,
 )
 from napari_resample.resample._engine.jit import compiled_lean
 
@@ -91,11 +92,6 @@ class Canvas:
             out = np.empty_like(self.cover)
             reached = _differ(values, gains, parts, out.ravel())
             yield out, max(reached, 1) / covered, weight
-
-
-def as_volume(image: Image) -> Image:
-    """View an image as a volume, so that one loop serves both."""
-    return image if image.ndim == 3 else image[np.newaxis]
 
 
 def corner_of(patch: Patch) -> tuple[int, ...]:

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from napari_resample import _progress
-from napari_resample.align._fit.rounds import Findings
+from napari_resample.align._fit.findings import Findings
 from napari_resample.align._prepare.pictures import Matrix, Picture, Vector
 from napari_resample.align._prepare.series import Series
 from napari_resample.align._prepare.smoothing import tamed

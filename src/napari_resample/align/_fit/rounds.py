@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from napari_resample import _progress
 from napari_resample.align._fit.canvas import Canvas, shared_ground
+from napari_resample.align._fit.findings import Findings
 from napari_resample.align._fit.steps import LONGEST_STEP, Fitter, Pace, Reading
 from napari_resample.align._fit.template import Template, template_of
 from napari_resample.align._link.steadying import steadied
@@ -33,26 +33,8 @@ _SHARP, _MOST_HELD = 0.12, 0.2
 _SPOT_CHECKED, _SURE = 24, 0.04
 # A stranger has this share of the usual score, where that is so many deviations.
 _STRANGE, _PLAIN, _WANDERED = 0.35, 15.0, 0.6
-
-
-class Findings(NamedTuple):
-    """What the last step found of each frame. Variances allow for unexplained scatter.
-
-    `variance` is that of the frame's middle, in space. `noise` and `spread` are standard
-    errors over the frame in pixels: what noise explains, and all told. `dissent` is how
-    many pixels away any other way of measuring puts the frame, if one was asked.
-    `unmatched` is the share of a far bent frame that is still unlike the others.
-    """
-
-    scores: Vector
-    evidence: Vector
-    gains: Vector
-    variance: Floats
-    noise: Vector
-    spread: Vector
-    last_step: Vector
-    dissent: Vector
-    unmatched: Vector
+# What is kept of each frame's last reading.
+_SCORE, _EVIDENCE, _OVERALL, _EXCESS, _STEP, _COLUMNS = range(6)
 
 
 class Group:
@@ -84,7 +66,7 @@ class Group:
         self._tried, self._averaged = self.members, list(motions)
         self._restless: list[int] | None = None
         self._degree, self._pace = 5 if patchy else 3, Pace()
-        self._readings = np.full((len(frames), 5), np.nan)
+        self._readings = np.full((len(frames), _COLUMNS), np.nan)
         self._variance = np.zeros((len(frames), len(series.grid.shape)))
         self._tolerance, self._bias = EXACT, 0.0
         self._doubts: Floats | None = None
@@ -99,7 +81,7 @@ class Group:
 
         def exposed(place: int) -> Patch:
             patch = self._patch(place, grid)
-            if np.isnan(self._readings[place, 0]):
+            if np.isnan(self._readings[place, _SCORE]):
                 # Unequal levels would draw an edge wherever a frame ends.
                 self.exposures[place, 1] = _level(patch.image)
             return patch
@@ -125,7 +107,7 @@ class Group:
         members = self._tried = (
             spread(self.members, _SPOT_CHECKED) if few else self.members
         )
-        first = bool(np.isnan(self._readings[members, 0]).all())
+        first = bool(np.isnan(self._readings[members, _SCORE]).all())
         halves = self._halves()
 
         def read(place: int) -> Reading:
@@ -168,10 +150,10 @@ class Group:
             self.motions[place] = self.model.changed(
                 self.motions[place], change * factor
             )
-        self._readings[members, 4] = lengths
+        self._readings[members, _STEP] = lengths
         settled = [
             pace.settled(length, variance * max(excess, 1), self._tolerance)
-            for variance, excess, length in self._readings[members, 2:]
+            for variance, excess, length in self._readings[members, _OVERALL:]
         ]
         self._restless = [
             p for p, done in zip(members, settled, strict=True) if not done
@@ -220,7 +202,7 @@ class Group:
 
     def _has_settled(self, template: Template) -> bool:
         """Tell whether the last steps were too small to change the average."""
-        variances, excess, lengths = self._readings[self._tried, 2:].T
+        variances, excess, lengths = self._readings[self._tried, _OVERALL:].T
         variances = variances * np.maximum(excess, 1)
         sharp = max(_SHARP, 2 * self._tolerance, np.sqrt(np.median(variances)))
         held = template.own_pull + 1 / len(self.members)
@@ -275,7 +257,7 @@ class Group:
     def _drop_strangers(self) -> bool:
         """Keep the few frames that are unlike the rest out of the template."""
         members = np.array(self._tried)
-        scores, evidence = self._readings[members, :2].T
+        scores, evidence = self._readings[members][:, [_SCORE, _EVIDENCE]].T
         strange = scores < _STRANGE * np.median(scores)
         if self._patchy or np.median(evidence) < _PLAIN:
             return False
@@ -287,14 +269,14 @@ class Group:
         return True
 
     def _is_weak(self) -> bool:
-        variances = self._readings[self._tried, 2]
+        variances = self._readings[self._tried, _OVERALL]
         return isinstance(self.model, Matrices) and bool(
             self._patchy or np.quantile(variances, 0.9) > _WEAK**2
         )
 
     def _adapt(self, template: Template) -> None:
         """Take more frames, or an exacter kernel, if the template shows a need."""
-        least = float(np.sqrt(np.median(self._readings[self._tried, 2])))
+        least = float(np.sqrt(np.median(self._readings[self._tried, _OVERALL])))
         shifts = not any(map(self._is_costly, self.motions[:2]))
         # A cubic spline's error is several times a quintic's.
         if (
@@ -316,13 +298,13 @@ class Group:
     def _fit_the_rest(self, template: Template, rest: list[int]) -> None:
         fitter, weak = Fitter(template, self.model, self._patchy), self._is_weak()
 
-        sure = bool(np.median(self._readings[self._tried, 2]) < _SURE**2)
+        sure = bool(np.median(self._readings[self._tried, _OVERALL]) < _SURE**2)
         halves = self._halves()
 
         def fitted(place: int) -> tuple[Motion, Reading]:
             frame, motion = self.series[self.frames[place]], self.motions[place]
             if not (weak or place in self.strangers) and np.isnan(
-                self._readings[place, 0]
+                self._readings[place, _SCORE]
             ):
                 motion = fitter.glance(frame, motion, sparingly=sure)
             return fitter.follow(
@@ -338,12 +320,15 @@ class Group:
             rest, self.series.map(fitted, rest), strict=True
         ):
             self._note(place, reading, self._freedom if place in halves else 1)
-            self._readings[place, 4] *= not weak
+            self._readings[place, _STEP] *= not weak
             step = (motion.pose - self.motions[place].pose) @ [*template.grid.centre, 1]
             vague = reading.doubt.overall > _WANDERED**2
             if place in self.strangers and (vague or np.abs(step).max() > _WANDERED):
                 # The template says less of this frame than its neighbours did.
-                self._variance[place], self._readings[place, 4] = _WANDERED**2 / 4, 0
+                self._variance[place], self._readings[place, _STEP] = (
+                    _WANDERED**2 / 4,
+                    0,
+                )
             elif place in halves and template.own_pull < _MOST_HELD:
                 held = template.own_pull + 1 / len(halves)
                 motion = beyond(self._averaged[place], motion, held / (1 - held))
@@ -355,11 +340,11 @@ class Group:
         """Tell whether the path is more than the jitter of measuring a still specimen."""
         places = np.array([motion.pose[:-1, -1] for motion in self.motions])
         extent = (places / self.series.grid.spacing).var(axis=0).sum()
-        return bool(extent > 4 * np.nanmedian(self._readings[:, 2]))
+        return bool(extent > 4 * np.nanmedian(self._readings[:, _OVERALL]))
 
     def excess(self) -> Vector:
         """Return each frame's scatter over its noise: the group's, unless plainly more."""
-        own = self._readings[:, 3]
+        own = self._readings[:, _EXCESS]
         usual = max(float(np.nanmedian(own)), 0.7)
         return np.where(own > 2.5 * usual, own, usual)
 

@@ -8,11 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_resample import _progress
+from napari_resample.align._fit.findings import Findings
 from napari_resample.align._fit.opinions import SEARCH_ERROR, Fit, best_opinion
-from napari_resample.align._fit.rounds import Findings, Group
+from napari_resample.align._fit.rounds import Group
 from napari_resample.align._link.path import Path
 from napari_resample.align._models.matrices import Matrices
 from napari_resample.align._models.model import Floats, Motion
+from napari_resample.align._models.poses import are_known
 from napari_resample.align._prepare.pictures import Matrix
 from napari_resample.align._prepare.series import Series, spread
 
@@ -46,7 +48,13 @@ class Fitted:
     @property
     def placed(self) -> NDArray[np.bool_]:
         """True for the frames that have a pose."""
-        return ~np.isnan(self.poses[:, 0, 0])
+        return are_known(self.poses)
+
+    def adopt(self, index: int, pair: "Fitted") -> None:
+        """Give a frame what was found of it as the second of a pair."""
+        for ours, theirs in zip(self.findings, pair.findings, strict=True):
+            ours[index] = theirs[1]
+        self.chained[index] = pair.findings.variance[0]
 
     def note(self, run: list[int], findings: Findings, shared: int) -> None:
         """Keep a run's findings; its first `shared` frames end the run before."""
@@ -72,7 +80,7 @@ def group_of(
 
 def sample_groups(series: Series, path: Path, model: str) -> tuple[Series, list[Group]]:
     """Return few frames or pools, from all through the stack, and their groups."""
-    runs = [run for scene in path.scenes for run in path.runs(scene)]
+    runs = path.all_runs()
     usual = sum(map(len, runs)) // max(len(runs), 1) // path.pool
     chosen = spread(range(len(runs)), max(_CAMERA_SAMPLE // max(usual, 2), 1))
     runs = (
@@ -120,13 +128,13 @@ def fit_poses(
         rough = path.poses[run] @ np.linalg.inv(path.poses[run[0]])
         return best_opinion(series, rough, block, fit)
 
-    runs = [run for scene in path.scenes for run in path.runs(scene, pairwise=pairwise)]
+    runs = path.all_runs(pairwise=pairwise)
     last: Matrix = np.eye(fitted.poses.shape[1])
     nearest = Matrices(model, series.grid).nearest
     for run, (poses, findings) in zip(
         runs, each_run(series, runs, settled), strict=True
     ):
-        shared = int(np.count_nonzero(~np.isnan(fitted.poses[run, 0, 0])))
+        shared = int(np.count_nonzero(are_known(fitted.poses[run])))
         ours, theirs = poses[:1], last[None]
         doubtful = _doubtful(findings, shared)
         if doubtful.size and doubtful.all():

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_resample.align._fit import information
-from napari_resample.align._fit.rounds import Findings
+from napari_resample.align._fit.findings import Findings
 from napari_resample.align._fit.scenes import Fitted
 from napari_resample.align._fit.steps import Fitter
 from napari_resample.align._fit.template import template_of_one
@@ -95,9 +95,10 @@ def fit_unlike(
     return path, fitted
 
 
-def shared_information(fixed: Picture, moving: Picture, pose: Matrix) -> float:
-    """Return all that one picture tells of another under a pose."""
-    return _Pair(*map(information.equalised, (fixed, moving))).dependence(pose)[1]
+def shared_information(fixed: Picture, moving: Picture, *poses: Matrix) -> list[float]:
+    """Return all that one picture tells of another under each pose."""
+    pair = _Pair(information.equalised(fixed), information.equalised(moving))
+    return [pair.dependence(pose)[1] for pose in poses]
 
 
 class _Fit(NamedTuple):

@@ -5,7 +5,7 @@ import numpy as np
 from napari_resample.align._fit.scenes import Fitted
 from napari_resample.align._judge import reasons as why
 from napari_resample.align._models.model import Floats
-from napari_resample.align._models.poses import bridged
+from napari_resample.align._models.poses import are_known, bridged
 from napari_resample.align._prepare.pictures import Grid, Matrix, Vector
 
 # An RMS in pixels below which a field may be no more than interpolation error.
@@ -27,7 +27,7 @@ def flag_beyond(
 
 def matrices_of(poses: Matrix, frame: Grid, reference: Grid, reach: Vector) -> Matrix:
     """Return matrices from frame to reference, bridging the frames with no pose."""
-    known, unit = ~np.isnan(poses[:, 0, 0]), np.eye(poses.shape[1])
+    known, unit = are_known(poses), np.eye(poses.shape[1])
     forward = poses.copy()
     forward[known] = np.linalg.inv(poses[known])
     forward = bridged(forward)

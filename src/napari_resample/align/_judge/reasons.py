@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from napari_resample.align._fit.rounds import Findings
+from napari_resample.align._fit.findings import Findings
 from napari_resample.align._link.path import Path
 from napari_resample.align._prepare.pictures import Vector
 

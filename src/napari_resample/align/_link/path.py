@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from napari_resample.align._models.poses import are_known
 from napari_resample.align._prepare.pictures import Matrix, Vector
 
 _SHORT_RUN = 8
@@ -36,7 +37,7 @@ class Path:
     @property
     def placed(self) -> NDArray[np.bool_]:
         """True for the frames that have a pose."""
-        return ~np.isnan(self.poses[:, 0, 0])
+        return are_known(self.poses)
 
     @property
     def evolves(self) -> bool:
@@ -54,6 +55,12 @@ class Path:
         apart = (self.poses - other.poses)[both, :-1, -1]
         spread = np.median(np.abs(apart - np.median(apart, axis=0)), axis=0)
         return bool((spread < tolerance).all())
+
+    def all_runs(self, *, pairwise: bool = False) -> list[list[int]]:
+        """Return the runs of every scene."""
+        return [
+            run for scene in self.scenes for run in self.runs(scene, pairwise=pairwise)
+        ]
 
     def runs(self, scene: list[int], *, pairwise: bool = False) -> list[list[int]]:
         """Cut a scene into runs that can share a template. Neighbours share frames."""

@@ -81,13 +81,12 @@ def relink(series: Series, details: Details, path: Path, reach: Vector) -> bool:
     Tell whether many moved.
     """
     moved = 0
-    for scene in path.scenes:
-        for run in path.runs(scene):
-            summed = _Run(series, details, run, path.poses)
-            poses = _likeliest(series, details, summed, run, path, reach)
-            apart = np.abs(poses - path.poses[run])[:, :-1, -1] / series.grid.spacing
-            moved += int(np.count_nonzero(apart.max(axis=1) > 1))
-            path.poses[run] = poses
+    for run in path.all_runs():
+        summed = _Run(series, details, run, path.poses)
+        poses = _likeliest(series, details, summed, run, path, reach)
+        apart = np.abs(poses - path.poses[run])[:, :-1, -1] / series.grid.spacing
+        moved += int(np.count_nonzero(apart.max(axis=1) > 1))
+        path.poses[run] = poses
     return moved > len(series) // 10
 
 

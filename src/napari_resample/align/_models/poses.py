@@ -1,9 +1,15 @@
 """Arithmetic on poses."""
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation, Slerp
 
 from napari_resample.align._prepare.pictures import Matrix, Vector
+
+
+def are_known(poses: Matrix) -> NDArray[np.bool_]:
+    """Mark the frames that have a pose; the others' is NaN."""
+    return ~np.isnan(poses[:, 0, 0])
 
 
 def shifted(distance: Vector) -> Matrix:

@@ -199,6 +199,11 @@ def shrunk(image: NDArray[Any], shape: tuple[int, ...]) -> Image:
     return resized(np.where(known, image, 0)) / cover
 
 
+def as_volume(image: NDArray[Any]) -> NDArray[Any]:
+    """View an image as a volume, so that one loop serves both."""
+    return image.reshape((1, *image.shape)[-3:])
+
+
 def has_contrast(image: NDArray[Any]) -> bool:
     """Tell whether an image holds two different values, NaN aside."""
     if image.size and _differ(image.flat[image.size // 2], image.flat[image.size // 3]):
@@ -223,7 +228,7 @@ def box_around(known: NDArray[np.bool_]) -> tuple[slice, ...]:
 
 def _mark_rim(image: Image, shortest: int) -> None:
     """Mark the outermost pixels as unknown: what lies beyond them is a guess."""
-    _mark_ends(image.reshape((1, *image.shape)[-3:]), shortest)
+    _mark_ends(as_volume(image), shortest)
 
 
 @compiled_brief
@@ -242,9 +247,9 @@ def _block_means(image: Image, bins: Whole) -> tuple[Image, bool]:
     """Also tell whether any is NaN."""
     sizes = (1, *bins.tolist())[-3:]
     out = np.empty(image.shape // bins, np.float32)
-    volume = np.ascontiguousarray(image).reshape((1, *image.shape)[-3:])
+    volume = as_volume(np.ascontiguousarray(image))
     row = np.empty(image.shape[-1], np.float32)
-    return out, _add_blocks(volume, sizes, row, out.reshape((1, *out.shape)[-3:]))
+    return out, _add_blocks(volume, sizes, row, as_volume(out))
 
 
 @compiled_lean

@@ -17,6 +17,7 @@ from napari_resample.align._prepare.pictures import (
     Picture,
     Vector,
     Whole,
+    as_volume,
     has_contrast,
 )
 from napari_resample.align._prepare.smoothing import (
@@ -87,12 +88,11 @@ class Details:
         lags = (detail.grid.origin - grid.origin - shift) / grid.spacing
         out = np.empty_like(detail.spectrum)
         across = np.empty(out.shape[-1], np.complex64)
-        volume = (1, *out.shape)[-3:]
         _turn_phases(
-            detail.spectrum.reshape(volume),
+            as_volume(detail.spectrum),
             (0.0, *(-2 * np.pi * lags / self.shape).tolist())[-3:],
             across,
-            out.reshape(volume),
+            as_volume(out),
         )
         return out
 

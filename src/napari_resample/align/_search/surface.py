@@ -13,6 +13,7 @@ from napari_resample.align._prepare.pictures import (
     Image,
     Vector,
     Whole,
+    as_volume,
 )
 from napari_resample.resample._engine.jit import compiled_brief
 
@@ -78,8 +79,8 @@ class Surface:
             np.empty((_MOST_SUMMITS, 4)),
         )
         count = _summits(
-            _volume(self.values),
-            _volume(allowed),
+            as_volume(self.values),
+            as_volume(allowed),
             (0, *first)[-3:],
             (False, *self._movable)[-3:],
             indices,
@@ -95,7 +96,7 @@ class Surface:
 
         This is the Cornish-Fisher expansion, with the skewness away from the peak.
         """
-        count, squares, cubes = _moments(_volume(self.values), (0, *peak)[-3:])
+        count, squares, cubes = _moments(as_volume(self.values), (0, *peak)[-3:])
         skewness = cubes * math.sqrt(count) / squares**1.5 if squares > 0 else 0.0
         return float(deviations + max(skewness, 0) * (deviations**2 - 1) / 6)
 
@@ -104,12 +105,8 @@ def likeliest(allowed: Image, penalty: Image, origin: Whole) -> tuple[int, ...]:
     """Return the index with the best odds, given a `penalty` counted from `origin`."""
     corner = (0, *(origin % allowed.shape).tolist())[-3:]
     return tuple(
-        _likeliest(_volume(allowed), _volume(penalty), corner)[-allowed.ndim :]
+        _likeliest(as_volume(allowed), as_volume(penalty), corner)[-allowed.ndim :]
     )
-
-
-def _volume(image: Image) -> Image:
-    return image.reshape((1, *image.shape)[-3:])
 
 
 @compiled_brief
