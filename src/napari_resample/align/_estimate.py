@@ -14,11 +14,11 @@ from napari_resample.align._judge import conclusion
 from napari_resample.align._layout import Layout, as_stack
 from napari_resample.align._local import bend_series
 from napari_resample.align._prepare.frames import Frames
+from napari_resample.align._prepare.masks import checked_mask, notes_on
 from napari_resample.align._prepare.pictures import Picture, Vector
 from napari_resample.align._result.alignment import Alignment
 from napari_resample.align._result.checks import (
     check_model,
-    checked_mask,
     checked_spacing,
 )
 from napari_resample.align._way import measure
@@ -114,7 +114,9 @@ def estimate(
         onto = frames.like_a_frame(target) if isinstance(target, np.ndarray) else target
     # The frames share out the cores, and BLAS's own threads would fight them.
     with _progress.stage(0.03, 1), threadpool_limits(1, "blas"):
-        alignment = _aligned(frames, layout, model, onto, limit * pixel, follow)
+        alignment = _aligned(
+            frames, layout, model, onto, limit * pixel, follow, notes_on(used)
+        )
         _progress.advance(1.0)
     return alignment
 
@@ -126,6 +128,7 @@ def _aligned(
     reference: int | str | Picture,
     reach: Vector,
     follow: str,
+    notes: list[str],
 ) -> Alignment:
     bends, pairwise = model == "nonrigid", reference == "previous"
     kind, series = "translation" if bends else model, frames.series()
@@ -173,7 +176,7 @@ def _aligned(
         else conclusion.local_shifts_of(fitted.fields, whole),
         uncertainty=uncertainty,
         reasons=reasons,
-        notes=measured.notes,
+        notes=notes + measured.notes,
     )
 
 

@@ -30,6 +30,10 @@ UNLIKE = "The channels show unlike things, so they are only shifted."
 TOO_FAINT_TO_BEND = (
     "The frames show too little for local motion, so they are only shifted."
 )
+TOO_SMALL_TO_BEND = (
+    f"Under {SMALLEST_FRAME} pixels a side were measured, which is too few for local "
+    "motion."
+)
 NO_BEND = "Too little is shared with the reference to be bent onto it."
 PARTLY = "About {:.0%} of the detail matches poorly, and moves with its surroundings."
 BENT = (
@@ -66,6 +70,8 @@ def bend_series(
     if path.pool > 1 or measured.unlike:
         runs = []
         measured.notes.append(UNLIKE if measured.unlike else TOO_FAINT_TO_BEND)
+    elif min(series.grid.shape[-2:]) < SMALLEST_FRAME:
+        measured.notes.append(TOO_SMALL_TO_BEND)
     if not isinstance(reference, Picture):
         add_fields(series, whole, fitted, runs, reference)
         _judge_again(measured, whole)
@@ -170,6 +176,8 @@ def bend_pair(measured: Measured, whole: Grid) -> None:
     fitted, fixed, moving = measured.fitted, measured.series[0], measured.series[1]
     model, unmoved = Fields(whole, fixed.grid), np.eye(len(whole.shape) + 1)
     fitted.fields = np.zeros((2, *model.flat.shape))
+    if min(*fixed.grid.shape[-2:], *moving.grid.shape[-2:]) < SMALLEST_FRAME:
+        measured.notes.append(TOO_SMALL_TO_BEND)
     pose, notes = (
         (fitted.poses[1], measured.notes) if fitted.placed[1] else (unmoved, [])
     )

@@ -11,11 +11,12 @@ from napari_resample.align import _local, _references
 from napari_resample.align._judge import conclusion
 from napari_resample.align._judge import reasons as why
 from napari_resample.align._prepare.frames import lone_pictures, real_values
+from napari_resample.align._prepare.masks import checked_mask, notes_on
 from napari_resample.align._prepare.pictures import Grid, Vector
+from napari_resample.align._prepare.pyramid import SMALLEST_FRAME
 from napari_resample.align._result.alignment import Alignment
 from napari_resample.align._result.checks import (
     check_model,
-    checked_mask,
     checked_spacing,
 )
 from napari_resample.align._way import match_pair, measure_pair
@@ -100,15 +101,23 @@ def register(
     ours = checked_spacing("reference_spacing", reference_spacing, fixed.ndim)
     theirs = checked_spacing("moving_spacing", moving_spacing, fixed.ndim)
     axes = "T" + "ZYX"[-fixed.ndim :] + "S" * coloured[1]
-    if mask is not None:
-        used = checked_mask(mask, fixed.shape, "the reference's")
+    narrowest = min(*fixed.shape[-2:], *frame.shape[-2:])
+    if model == "nonrigid" and narrowest < SMALLEST_FRAME:
+        raise ValueError(
+            f"model='nonrigid' needs images of at least {SMALLEST_FRAME} pixels a side, "
+            f"but one has {narrowest}; take 'affine'"
+        )
+    used = None if mask is None else checked_mask(mask, fixed.shape, "the reference's")
+    if used is not None:
         fixed = np.where(used, real_values(fixed), np.float32(np.nan))
     first = None
     if initial is not None:
         first = _checked_initial(initial, frame.shape, fixed.shape, axes)
         frame, theirs = _laid_on(frame, first), ours
     with _progress.stage(0, 1, "Registering"), threadpool_limits(1, "blas"):
-        found = _registered((fixed, frame), (ours, theirs), model, metric, axes)
+        found = _registered(
+            (fixed, frame), (ours, theirs), model, metric, axes, notes_on(used)
+        )
         _progress.advance(1.0)
     return found if first is None else first.then(found)
 
@@ -119,6 +128,7 @@ def _registered(
     model: str,
     metric: str,
     axes: str,
+    notes: list[str],
 ) -> Alignment:
     unit, bends = np.maximum(*pixels).min(), model == "nonrigid"
     grids = [
@@ -147,7 +157,7 @@ def _registered(
         else conclusion.local_shifts_of(fitted.fields[1:], grids[0]),
         uncertainty=conclusion.uncertainty_of(fitted, grids[0])[1:],
         reasons=[why.NOT_IN_REFERENCE if reason == why.UNMATCHED else reason],
-        notes=measured.notes,
+        notes=notes + measured.notes,
     )
 
 

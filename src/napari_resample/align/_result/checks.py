@@ -166,15 +166,3 @@ def checked_spacing(
     if not (np.isfinite(sizes) & (sizes > 0)).all():
         raise ValueError(problem)
     return sizes
-
-
-def checked_mask(
-    mask: ArrayLike, sizes: tuple[int, ...], whose: str
-) -> NDArray[np.bool_]:
-    """Return a mask for an image of these sizes; one plane serves a whole volume."""
-    used = np.asarray(mask, bool)
-    if used.shape not in (sizes, sizes[-2:]):
-        raise ValueError(f"mask must have {whose} shape, {sizes}, not {used.shape}")
-    if not used.any():
-        raise ValueError("mask must be True where to measure, but it is all False")
-    return np.broadcast_to(used, sizes)
