@@ -64,7 +64,7 @@ class Recipe:
         border = as_border(mode, cval, result)
         threads.thread_count(workers)
         check_not_empty(image, axes)
-        chosen = kernels.get(kernel)._adapted(image, axes)
+        chosen = kernels.get(kernel)._adapted(image, axes)._between(image.dtype, result)
         return cls(image, chosen, border, result, bool(clip), workers)
 
     @classmethod

@@ -55,10 +55,10 @@ def allocate(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
     return np.empty(shape, dtype)
 
 
-def aligned(size: int) -> Array:
-    """Return empty float32s that begin on a cache line, so that no vector straddles two."""
-    spare = np.empty(size + 16, np.float32)
-    return spare[-spare.__array_interface__["data"][0] % 64 // 4 :][:size]
+def aligned(size: int, dtype: DType = _SINGLE) -> Array:
+    """Return empty floats that begin on a cache line, so that no vector straddles two."""
+    spare = np.empty(size + 16, dtype)
+    return spare[-spare.__array_interface__["data"][0] % 64 // dtype.itemsize :][:size]
 
 
 def is_working(array: Array, work: DType) -> bool:

@@ -17,12 +17,10 @@ from .borders import Border
 from .dtypes import BLOCK, Array
 from .jit import compiled_lean, inlined
 from .line_loops import frozen
+from .grid import SLIGHT
 from .mappings import Box, Mapping, box_shape
 from .point_sampler import PointSampler, nearest_offsets, polynomials_of
 
-# Shrinking by less than this folds back only the top tenth of the band, where images hold
-# next to nothing, and filtering it would cost alignments both sharpness and time.
-SLIGHT = 1.125
 
 # Neighbours whose differences must agree for a map to count as smooth at a point.
 _HALO = 2

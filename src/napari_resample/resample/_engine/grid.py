@@ -5,6 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+# Shrinking by less than this folds back only the top tenth of the band, where images hold
+# next to nothing, and filtering it would cost alignments both sharpness and time.
+SLIGHT = 1.125
+
 
 class Grid(NamedTuple):
     """Sample ``j`` lies at ``(j + lead) * step + start``.

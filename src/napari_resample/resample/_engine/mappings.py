@@ -31,6 +31,18 @@ class Mapping(ABC):
         high = positions.max(axis=1, initial=-np.inf, where=finite)
         return (low, high) if finite.any(axis=1).all() else (np.zeros(len(low)),) * 2
 
+    def zooms(self) -> list[float]:
+        """Return how many outputs along each axis span one input, in the middle."""
+        box = tuple(slice(max(n // 2 - 1, 0), n // 2 + 1) for n in self.shape)
+        positions = self.positions(box)
+        corner = positions.reshape(len(positions), -1)[:, 0]
+        zooms = []
+        for axis in range(len(box)):
+            beside = tuple(-(other == axis) for other in range(len(box)))
+            step = float(np.linalg.norm(positions[(slice(None), *beside)] - corner))
+            zooms.append(1 / step if 0 < step < 1 else 1.0)
+        return zooms
+
     def cropped(self, box: Box, origin: Array) -> "Mapping":
         """Return the mapping of a box, into an input that begins at `origin`."""
         return _Cropped(self, box, origin)

@@ -6,8 +6,9 @@ from functools import partial
 
 import numpy as np
 
+from ..kernels._auto import Auto
 from ..kernels._base import Kernel
-from . import dtypes, lazy, missing, prefilter, threads
+from . import dtypes, lazy, missing, prefilter, rounding, threads
 from .borders import Border
 from .dtypes import BLOCK, Array, DType
 from .mappings import Box
@@ -44,6 +45,12 @@ class Operation(ABC):
         workers: int | None,
     ) -> None:
         """Fill `out` from a real, finite `source`. Both have any dtype and strides."""
+
+    def keeps_light(self, dtype: DType) -> bool:
+        """Tell whether neighbours pool their fractions when the result is rounded."""
+        # Listed points need not be neighbours at all.
+        gridded = len(self.sizes) == len(self.axes) > 0
+        return gridded and dtype.kind in "iu" and isinstance(self.kernel, Auto)
 
     def pruned(self, shape: tuple[int, ...], border: Border) -> "Operation":
         """Return the same operation without any axis that is only a stack."""
@@ -186,7 +193,16 @@ def _real_group(
         if unknown is None
         else missing.bridged(source, unknown, operation.axes, work)
     )
-    operation.interpolate(known, out, border, work, workers)
+    if operation.keeps_light(out.dtype):
+        # What lies outside the image is NaN meanwhile, so that it neither pays nor gains.
+        floats = dtypes.allocate(out.shape, work)
+        operation.interpolate(
+            known, floats, border._replace(cval=math.nan), work, workers
+        )
+        fill = border.cval.real
+        rounding.store_keeping_light(floats, out, operation.axes, fill, workers)
+    else:
+        operation.interpolate(known, out, border, work, workers)
     if gaps is not None:
         del known
         # One byte says whether the nearest sample is finite, NaN or which infinity.

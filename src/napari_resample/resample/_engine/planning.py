@@ -10,8 +10,8 @@ from ..kernels._polynomial import NEAREST
 from ..kernels._regions import Label
 from .borders import Border
 from .dtypes import Array, DType
-from .footprints import SLIGHT, effective
-from .grid import Grid
+from .footprints import effective
+from .grid import SLIGHT, Grid
 from .mappings import MatrixMapping
 from .operation import Operation
 from .separable import Separable

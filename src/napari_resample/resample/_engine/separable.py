@@ -8,14 +8,16 @@ import numpy as np
 
 from napari_resample import _progress
 
+from ..kernels._auto import Auto, sharing
 from ..kernels._base import FiniteKernel, Kernel
-from ..kernels._polynomial import NEAREST
+from ..kernels._polynomial import LINEAR, NEAREST
 from ..kernels._regions import Area
 from ..kernels._sinc import Sinc
-from . import borders, dtypes, lazy, prefilter, sinc_recursion, threads
+from ..kernels._windowed import Gaussian
+from . import auto, borders, dtypes, lazy, prefilter, rounding, sinc_recursion, threads
 from .borders import Border
 from .dtypes import BLOCK, Array, DType
-from .grid import Grid
+from .grid import SLIGHT, Grid
 from .line_pass import Table, line_pass
 from .mappings import Box
 from .operation import Operation
@@ -23,6 +25,7 @@ from .spectral_pass import spectral_pass
 
 _LONGEST_TABLE = 1 << 14
 _LONGEST_CACHED = 1 << 12
+_GAUSSIAN = Gaussian()
 
 
 @dataclass
@@ -190,11 +193,16 @@ class Separable(Operation):
             dtypes.working_dtype(image.dtype, dtype),
             "c8" if dtype.kind == "c" else "f4",
         )
-        for axis, grid in self.grids.items():
-            result = dtype if axis == self.axes[-1] else between
-            image = Separable({axis: grid}, self.kernel).lazily(
-                image, border, result, workers
+        order = _in_order(self.grids, image.shape)
+        rounds = self.keeps_light(dtype)
+        passing = border._replace(cval=math.nan) if rounds and border.masks else border
+        for axis in order:
+            result = dtype if axis == order[-1] and not rounds else between
+            image = Separable({axis: self.grids[axis]}, self.kernel).lazily(
+                image, passing, result, workers
             )
+        if rounds:
+            return rounding.lazily(image, self.axes, dtype, border.cval.real, workers)
         return image
 
     def _fill_outside(self, shape: tuple[int, ...], out: Array, border: Border) -> None:
@@ -302,9 +310,7 @@ def sinc_passes(
     divisor: Kernel | None = None,
 ) -> None:
     """Fill `out` axis by axis, with the response of `divisor` on its grid divided out."""
-    # Axes that shrink go first; among equals the last, which needs no working copy.
-    order = sorted(grids, key=lambda a: (grids[a].size / source.shape[a], -a))
-    values = source
+    order, values = _in_order(grids, source.shape), source
     for number, axis in enumerate(order):
         shape = (*values.shape[:axis], grids[axis].size, *values.shape[axis + 1 :])
         if shape == out.shape and dtypes.is_working(out, work):
@@ -313,24 +319,107 @@ def sinc_passes(
             target = values
         else:
             target = dtypes.allocate(shape, work)
-        grid, mode = grids[axis], border.extension
-        length = values.shape[axis]
         with _progress.stage(number / len(order), (number + 1) / len(order)):
-            if mode == "symmetric" and sinc_recursion.suits(length, grid, work):
-                if not (dtypes.is_working(values, work) and values.flags.writeable):
-                    same = shape == values.shape
-                    copy = target if same else dtypes.allocate(values.shape, work)
-                    dtypes.convert(values, copy, workers)
-                    values = copy
-                sinc_recursion.sample_mirrored(
-                    values, axis, grid, divisor, target, workers
-                )
-            else:
-                # Imported here, since SciPy's FFT takes long to load.
-                from .sinc_lines import sinc_transform
-
-                transform = sinc_transform(length, grid, mode, kernel, work, divisor)
-                spectral_pass(values, axis, transform, target, work, workers)
+            _sinc_pass(
+                values, axis, grids[axis], kernel, target, border.extension, workers,
+                divisor,
+            )  # fmt: skip
         values = target
     if values is not out:
         dtypes.convert(values, out, workers)
+
+
+def _in_order(grids: dict[int, Grid], shape: tuple[int, ...]) -> list[int]:
+    """Put axes that shrink first; among equals the last, which needs no working copy."""
+    return sorted(grids, key=lambda a: (grids[a].size / shape[a], -a))
+
+
+def _sinc_pass(
+    values: Array,
+    axis: int,
+    grid: Grid,
+    kernel: Sinc,
+    out: Array,
+    mode: str,
+    workers: int | None,
+    divisor: Kernel | None = None,
+) -> None:
+    length, work = values.shape[axis], out.dtype
+    if mode == "symmetric" and sinc_recursion.suits(length, grid, work):
+        if not (dtypes.is_working(values, work) and values.flags.writeable):
+            same = out.shape == values.shape
+            copy = out if same else dtypes.allocate(values.shape, work)
+            dtypes.convert(values, copy, workers)
+            values = copy
+        care = auto.care_for(kernel, length, grid) if isinstance(kernel, Auto) else None
+        sinc_recursion.sample_mirrored(values, axis, grid, divisor, out, workers, care)
+    elif isinstance(kernel, Auto):
+        smooth, sharp = parted(values, {axis: grid.stretch}, mode, work, workers)
+        _sinc_pass(smooth, axis, grid, Sinc(), out, mode, workers)
+        if sharp is not None:
+            local, shared = sharing(grid.step, grid.stretch), np.empty_like(out)
+            _finite_pass(
+                sharp, {axis: grid}, {}, local, shared, Border(mode), work, workers
+            )
+            out += shared
+        auto.repay(out, {axis: 1 / grid.step}, kernel.limits, workers)
+    else:
+        # Imported here, since SciPy's FFT takes long to load.
+        from .sinc_lines import sinc_transform
+
+        transform = sinc_transform(length, grid, mode, kernel, work, divisor)
+        spectral_pass(values, axis, transform, out, work, workers)
+
+
+def parted(
+    values: Array,
+    stretches: dict[int, float],
+    mode: str,
+    work: DType,
+    workers: int | None,
+) -> tuple[Array, Array | None]:
+    """Return what sinc can move without ringing afar, and the rest if there is any.
+
+    Each of the axes is to be sampled with a kernel so many times as wide.
+    """
+    smooth, sharp = dtypes.allocate(values.shape, work), np.zeros(values.shape, work)
+    dtypes.convert(values, smooth, workers)
+    found = False
+    for axis, stretch in sorted(stretches.items(), reverse=True):
+        found |= auto.split(smooth, sharp, axis, mode, workers)
+        if stretch > SLIGHT:
+            found |= _split_coarsely(smooth, sharp, axis, stretch, mode, workers)
+    return smooth, sharp if found else None
+
+
+def _split_coarsely(
+    smooth: Array,
+    sharp: Array,
+    axis: int,
+    stretch: float,
+    mode: str,
+    workers: int | None,
+) -> bool:
+    """Do as `auto.split` for what is sharp only on a coarser grid.
+
+    Around it goes whatever a triangle blurs away that is blind at the new cut-off.
+    """
+    length, work = smooth.shape[axis], smooth.dtype
+
+    def along(values: Array, grid: Grid, kernel: FiniteKernel) -> Array:
+        step = Separable({axis: grid}, kernel)
+        result = dtypes.allocate(step.shape_of(values.shape), work)
+        step.interpolate(values, result, Border(mode), work, workers)
+        return result
+
+    grid = Grid.resized(length, max(round(length / stretch), 1))
+    coarse = along(smooth, grid, _GAUSSIAN)
+    marks = np.zeros_like(coarse)
+    if not auto.split(coarse, marks, axis, mode, workers):
+        return False
+    near = along(marks != 0, Grid(grid.size, stretch=4), LINEAR) > 0
+    fine = smooth - along(smooth, Grid(length, stretch=2 * stretch), LINEAR)
+    fine *= near.take(np.arange(length) * grid.size // length, axis)
+    smooth -= fine
+    sharp += fine
+    return True

@@ -184,20 +184,84 @@ def summed(typing: Any, vector: Any) -> Any:
     return vector.dtype(vector), emit
 
 
+def _as_vector(context: Any, builder: Any, value: Any, kind: Any, like: Vector) -> Any:
+    if isinstance(kind, Vector):
+        return value
+    return broadcast(
+        builder, context.cast(builder, value, kind, like.dtype), like.lanes
+    )
+
+
 def _lanewise(operation: Any, instruction: str) -> None:
+    """Define an operator of a vector with another, or with a number on its right."""
+
     def result(left, right):  # type: ignore[no-untyped-def]
-        return left if isinstance(left, Vector) and left == right else None
+        fits = left == right or isinstance(right, types.Float)
+        return left if isinstance(left, Vector) and fits else None
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return getattr(builder, instruction)(*arguments, flags=("contract",))
+        left, kind = signature.args
+        right = _as_vector(context, builder, arguments[1], kind, left)
+        return getattr(builder, instruction)(arguments[0], right, flags=("contract",))
 
     type_callable(operation)(lambda context: result)
     lower_builtin(operation, Vector, Vector)(emit)
+    lower_builtin(operation, Vector, types.Float)(emit)
 
 
 _lanewise(operator.add, "fadd")
 _lanewise(operator.sub, "fsub")
 _lanewise(operator.mul, "fmul")
+_lanewise(operator.truediv, "fdiv")
+
+
+def _choosing(comparison: str) -> Any:
+    def choose(typing: Any, vector: Any, other: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            right = _as_vector(context, builder, arguments[1], other, vector)
+            wins = builder.fcmp_ordered(comparison, arguments[0], right)
+            return builder.select(wins, arguments[0], right)
+
+        return vector(vector, other), emit
+
+    return intrinsic(choose)
+
+
+#: ``least(vector, other)`` and ``most(vector, other)``, lane by lane. `other` may be a
+#: number, and is chosen where `vector` is NaN.
+least, most = _choosing("<"), _choosing(">")
+
+
+def _calling(name: str) -> Any:
+    def call(typing: Any, vector: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            kind = arguments[0].type
+            typed = f"llvm.{name}.v{vector.lanes}{kind.element.intrinsic_name}"
+            function = ir.FunctionType(kind, [kind])
+            return builder.call(
+                cgutils.get_or_insert_function(builder.module, function, typed),
+                arguments,
+            )
+
+        return vector(vector), emit
+
+    return intrinsic(call)
+
+
+#: ``magnitude(vector)`` and ``nearest_whole(vector)``, lane by lane.
+magnitude, nearest_whole = _calling("fabs"), _calling("rint")
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def any_positive(typing: Any, vector: Any) -> Any:
+    """``any_positive(vector)``: whether a lane is above zero."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        above = builder.fcmp_ordered(">", arguments[0], arguments[0].type(None))
+        bits = builder.bitcast(above, ir.IntType(vector.lanes))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(vector), emit
 
 
 @intrinsic  # type: ignore[untyped-decorator]

@@ -13,13 +13,14 @@ from numba.extending import intrinsic
 
 from .dtypes import Array
 from .jit import compiled_lean
-from .line_loops import LANES, transpose
-from .simd import Memory, Vector, broadcast, filled, fused, load, load_some, store
+from .line_loops import LANES
+from .panels import gather, scatter
+from .repaying import repay
+from .sharpness import put_back, set_aside
+from .simd import Memory, Vector, broadcast, filled, fused, load, store
 
 #: The taps that are summed outright.
 NEAR = 8
-#: The panels that are gathered at once, so that whole cache lines are used.
-BAND = 4
 # A state that has decayed to this is dropped before it becomes a slow denormal number.
 _NEGLIGIBLE = 1e-33
 
@@ -165,65 +166,29 @@ def sample_lines(
     step: int,
     panel: Array,
     result: Array,
+    care: tuple[Any, ...] | None,
 ) -> None:
     """Sample a range of the lines of (outer, length, width) into `out`.
 
     `rows` has the place in a panel of each sample of the extended line, and `begun` the
     first output after each. The states start as the `seeded` rows times `seeds`. Each
-    output's `weights` are a `step` from the last's.
+    output's `weights` are a `step` from the last's. With `care`, as `auto.care_for`
+    makes it, the kernel is ``"auto"``.
     """
-    count, lanes = begun[-1], np.intp(LANES)
-    line = lines[0]
+    count, line = begun[-1], lines[0]
     while line < lines[1]:
-        sheet, column = divmod(line, width)
-        narrow = width < LANES // 2
-        many = min(
-            lines[1] - line, LANES if narrow else min(BAND * LANES, width - column)
-        )
-        start, at = sheet * length * width + column, sheet * count * width + column
-        panels = -(-many // LANES)
-        # Lanes that no line fills must not hold slow denormal numbers.
-        for j in range(length * LANES if narrow and many < LANES else 0):
-            panel[j] = 0
-        if width == 1:
-            transpose(source, start, length, panel, line - line, lanes, many, length)
-        elif narrow:
-            for lane in range(many):
-                here = (line + lane) // width * length * width + (line + lane) % width
-                for j in range(length):
-                    panel[np.uintp(j * LANES + lane)] = source[
-                        np.uintp(here + j * width)
-                    ]
-        else:
-            for j in range(length):
-                for p in range(panels):
-                    here, there = (
-                        start + j * width + p * LANES,
-                        (p * length + j) * LANES,
-                    )
-                    rest = filled(np.float32(0), LANES)
-                    store(panel, there, load_some(source, here, many - p * LANES, rest))
-        for p in range(panels):
+        many = gather(source, length, width, line, lines[1], panel)
+        for p in range(-(-many // LANES)):
+            start, at = p * length * LANES, p * count * LANES
+            if care is not None:
+                found = set_aside(panel, start, length, care[0])
             _sample_panel(
-                panel, p * length * LANES, rows, seeds, seeded, begun, poles, weights,
-                step, result, p * count * LANES,
+                panel, start, rows, seeds, seeded, begun, poles, weights, step, result,
+                at,
             )  # fmt: skip
-        if width == 1:
-            transpose(result, line - line, lanes, out, at, count, count, many)
-        elif narrow:
-            for lane in range(many):
-                there = (line + lane) // width * count * width + (line + lane) % width
-                for j in range(count):
-                    out[np.uintp(there + j * width)] = result[
-                        np.uintp(j * LANES + lane)
-                    ]
-        else:
-            for j in range(count):
-                for p in range(panels):
-                    here, there = (p * count + j) * LANES, at + j * width + p * LANES
-                    if (p + 1) * LANES <= many:
-                        store(out, there, load(result, here, LANES))
-                    else:
-                        for lane in range(many - p * LANES):
-                            out[there + lane] = result[here + lane]
+            if care is not None:
+                if found:
+                    put_back(care[0], care[1], care[2], result, at)
+                repay(result, at, count, care[3])
+        scatter(result, count, width, line, many, out)
         line += many

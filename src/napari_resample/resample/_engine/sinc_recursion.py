@@ -6,6 +6,7 @@ any length costs under a hundred multiplications a sample, all in vectors.
 """
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -13,11 +14,11 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ..kernels._base import Kernel
-from . import borders, dtypes, threads
-from .dtypes import BLOCK, Array, DType
+from . import borders, panels
+from .dtypes import Array, DType
 from .grid import Grid
 from .line_loops import LANES, flat
-from .sinc_loops import BAND, NEAR, sample_lines
+from .sinc_loops import NEAR, sample_lines
 
 # The poles that keep the response within 3e-6 for lines up to so long.
 _ORDERS = {1024: 12, 8192: 16}
@@ -51,10 +52,12 @@ def sample_mirrored(
     divisor: Kernel | None,
     out: Array,
     workers: int | None,
+    care: Callable[[], tuple[Any, ...]] | None = None,
 ) -> None:
     """Sample mirrored lines on a grid; `out` may be `source`.
 
-    The response that `divisor` has on the grid is divided out.
+    The response that `divisor` has on the grid is divided out. `care` makes what a
+    task needs to be ``"auto"`` instead of sinc.
     """
     length, width = source.shape[axis], math.prod(source.shape[axis + 1 :])
     if grid.step == 1 and divisor is None:
@@ -67,15 +70,17 @@ def sample_mirrored(
         plan = (*rows, np.arange(grid.size + 1), design.poles, weights, 0)
     else:
         plan = _enlarging(length, grid, divisor)
-    lines, step = source.size // length, max(BLOCK // grid.size // 64, 1) * 64
     values, target = flat(source), flat(out)
 
-    def task(number: int) -> None:
-        some = number * step, min((number + 1) * step, lines)
-        scratch = _panels(length, grid.size, 1 if width == 1 else BAND)
-        sample_lines(values, target, length, width, some, *plan, *scratch)
+    def task(lines: tuple[int, int]) -> None:
+        both = panels.empty(length + grid.size, width, source.dtype)
+        cut = len(both) // (length + grid.size) * length
+        sample_lines(
+            values, target, length, width, lines, *plan, both[:cut], both[cut:],
+            care and care(),
+        )  # fmt: skip
 
-    threads.run_apart(task, -(-lines // step), workers)
+    panels.share_out(task, source.size // length, grid.size, workers)
 
 
 @lru_cache(maxsize=8)
@@ -87,11 +92,6 @@ def _enlarging(length: int, grid: Grid, divisor: Kernel | None) -> tuple[Any, ..
     weights = design.weights(fractions).astype(np.float32)
     rows = _mirrored(length, int(whole[0]), len(begun) - 1)
     return *rows, begun, design.poles, weights.ravel(), weights.shape[1]
-
-
-def _panels(length: int, count: int, band: int) -> tuple[Array, Array]:
-    both = dtypes.aligned((length + count) * band * LANES)
-    return both[: length * band * LANES], both[length * band * LANES :]
 
 
 @lru_cache(maxsize=128)

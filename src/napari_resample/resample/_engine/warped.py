@@ -2,17 +2,18 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
 from napari_resample import _progress
 
+from ..kernels._auto import Auto
 from ..kernels._base import FiniteKernel, Kernel
-from ..kernels._polynomial import NEAREST
+from ..kernels._polynomial import LINEAR, NEAREST
 from ..kernels._regions import Label
 from ..kernels._sinc import Sinc
-from . import borders, dtypes, prefilter, threads
+from . import auto, borders, dtypes, prefilter, pushing, threads
 from .borders import Border
 from .dtypes import BLOCK, Array, DType
 from .footprints import probe_kernel, sample_smoothly, with_halo
@@ -20,7 +21,7 @@ from .grid import Grid
 from .mappings import Box, Mapping, MatrixMapping, box_shape, moved_by
 from .operation import Operation
 from .point_sampler import PointSampler, nearest_offsets
-from .separable import Separable
+from .separable import Separable, parted
 from .voting import contested, voted
 
 # The channels of a colour image go through together, and share their positions.
@@ -131,9 +132,52 @@ class Warped(Operation):
         workers: int | None,
     ) -> None:
         """Prepare each group of planes, then sample it box by box."""
-        self._in_groups(
-            source, out, lambda a, b: self._interpolate(a, b, border, work, workers)
+        do = self._in_parts if isinstance(self.kernel, Auto) else self._interpolate
+        self._in_groups(source, out, lambda a, b: do(a, b, border, work, workers))
+
+    def _in_parts(
+        self,
+        planes: Array,
+        out: Array,
+        border: Border,
+        work: DType,
+        workers: int | None,
+    ) -> None:
+        """Sample the smooth part by sinc and the sharp part linearly, then repay."""
+        assert isinstance(self.kernel, Auto)
+        stretches = dict(enumerate(self.stretches, 1))
+        smooth, sharp = parted(planes, stretches, border.extension, work, workers)
+        total = (
+            out if dtypes.is_working(out, work) else dtypes.allocate(out.shape, work)
         )
+        replace(self, kernel=Sinc())._interpolate(smooth, total, border, work, workers)
+        del smooth
+        if sharp is not None:
+            self._add_linearly(sharp, total, border._replace(cval=0), workers)
+        if len(self.sizes) == len(self.axes):
+            zooms = dict(enumerate(self.mapping.zooms(), 1))
+            auto.repay(
+                total, dict(reversed(zooms.items())), self.kernel.limits, workers
+            )
+        if total is not out:
+            dtypes.convert(total, out, workers)
+
+    def _add_linearly(
+        self, sharp: Array, out: Array, border: Border, workers: int | None
+    ) -> None:
+        filtered = self.probing or self.ellipse is not None or max(self.stretches) > 1
+        if not filtered and pushing.suits(self.mapping):
+            assert isinstance(self.mapping, MatrixMapping)
+            target = out if border.masks else out[:, :0].copy()
+            pushing.push(sharp, self.mapping.matrix, target, workers)
+            if border.masks:
+                return
+        linear = Warped(**{f.name: getattr(self, f.name) for f in fields(Warped)})
+        moved = dtypes.allocate(out.shape, out.dtype)
+        replace(linear, kernel=LINEAR)._interpolate(
+            sharp, moved, border, out.dtype, workers
+        )
+        out += moved
 
     def _interpolate(
         self,

@@ -61,6 +61,10 @@ class Kernel(ABC):
         """Return the kernel to use on this image."""
         return self
 
+    def _between(self, source: np.dtype, result: np.dtype) -> "Kernel":
+        """Return the kernel to use from one dtype to another."""
+        return self
+
 
 class FiniteKernel(Kernel):
     """A kernel with a few taps, perhaps after a recursive prefilter.

@@ -2,6 +2,7 @@
 
 from difflib import get_close_matches
 
+from ._auto import Auto
 from ._base import Kernel
 from ._polynomial import LINEAR, NEAREST, BSpline, Keys, Mitchell, OMoms
 from ._regions import Area, Label
@@ -24,6 +25,7 @@ _NAMED: dict[str, Kernel] = {
     "sliding-sinc": SlidingSinc(),
     "wiener": Wiener(),
     "label": Label(),
+    "auto": Auto(),
 }
 
 
