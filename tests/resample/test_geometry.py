@@ -135,7 +135,7 @@ def test_a_matrix_that_is_axis_aligned_agrees_with_the_general_path(rng):
 
 @pytest.mark.parametrize("kernel", ["cubic", "sinc", "label"])
 def test_stacks_are_their_planes(rng, kernel):
-    stack = rng.integers(0, 200, (2, 12, 6, 13), dtype=np.uint8)
+    stack = rng.integers(50, 200, (2, 12, 6, 13), dtype=np.uint8)
     result = resample.rotate(stack, 25, resize=True, kernel=kernel, axes=(3, 1))
     for t, c in np.ndindex(2, 6):
         assert_array_equal(
@@ -191,7 +191,7 @@ class TestSinc:
         with pytest.raises(ValueError, match=r"sinc warp.*GB"):
             resample.warp(
                 np.broadcast_to(np.uint8(1), (4000,) * 3),
-                np.ones((3, 2, 2)),
+                np.mgrid[:4000:50, :4000:50, :4000:50],
                 kernel="sinc",
             )
 

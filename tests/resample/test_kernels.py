@@ -10,7 +10,7 @@ from napari_resample.resample import kernels
 
 from . import reference
 
-FINITE = [name for name in kernels.names() if name != "sinc"]
+FINITE = [name for name in kernels.names() if name not in ("sinc", "auto")]
 FREQUENCIES = np.array([0, 0.1, 0.25, 0.45, 0.5, 0.8, 1.3])
 
 

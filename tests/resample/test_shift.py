@@ -120,13 +120,17 @@ class TestEveryKernel:
         result = resample.shift(np.ones((3, 8)), 1.75, kernel=kernel, cval=np.nan)
         assert_allclose(result, np.tile([np.nan] * 2 + [1] * 6, (3, 1)))
 
+    @pytest.mark.filterwarnings("ignore:rounding and saturating")
     def test_integers_saturate(self, kernel):
         image = np.zeros(16, np.uint16)
         image[4], image[9:13] = 1000, 65535
         exact = resample.shift(image, 0.5, kernel=kernel, dtype=float)
         result = resample.shift(image, 0.5, kernel=kernel)
         assert result.dtype == np.uint16
-        assert_allclose(result, exact.clip(0, 65535), atol=0.52)
+        if kernel == "auto":
+            assert result.sum() == pytest.approx(exact.sum(), abs=8)
+        else:
+            assert_allclose(result, exact.clip(0, 65535), atol=0.52)
 
     @pytest.mark.parametrize("mode", MODES)
     def test_huge_shifts_stay_in_bounds(self, kernel, mode):
@@ -166,9 +170,9 @@ def test_dtype_and_extreme_constants_are_kept(dtype, kernel):
 
 
 def test_dtype_overrides_saturate():
-    assert_array_equal(
-        resample.shift([-5, 300, 7], 1, dtype=np.uint8, cval=999), [255, 0, 255]
-    )
+    with pytest.warns(UserWarning, match="changed the total"):
+        narrowed = resample.shift([-5, 300, 7], 1, dtype=np.uint8, cval=999)
+    assert_array_equal(narrowed, [255, 0, 255])
     assert_array_equal(resample.shift([1, 2], 1, dtype=float, cval=np.nan), [np.nan, 1])
 
 

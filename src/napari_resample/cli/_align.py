@@ -58,7 +58,7 @@ def align(
             "specimen: auto, moving or still.",
         ),
     ] = "auto",
-    kernel: _options.Kernel = "sinc",
+    kernel: _options.Kernel = "auto",
     crop: _options.Crop = False,
     grow: _options.Grow = False,
     save_alignment: Annotated[
@@ -74,6 +74,7 @@ def align(
             help="Draw the mean images, the drift and its doubts in this .png file.",
         ),
     ] = None,
+    dtype: _options.DType = None,
     axes: _options.Axes = None,
     ending: _options.Format = None,
     overwrite: _options.Overwrite = False,
@@ -107,6 +108,7 @@ def align(
         model,
         follow,
         None if mask is None else str(mask),
+        dtype,
     )
     guides = _stacks.Guides(
         _guides.read("--reference", Path(reference)) if is_file else None,

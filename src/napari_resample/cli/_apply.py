@@ -20,9 +20,10 @@ def apply(
         Path, typer.Argument(metavar="ALIGNMENT", help="A saved .json or .csv file.")
     ],
     paths: _options.Paths,
-    kernel: _options.Kernel = "sinc",
+    kernel: _options.Kernel = "auto",
     crop: _options.Crop = False,
     grow: _options.Grow = False,
+    dtype: _options.DType = None,
     axes: _options.Axes = None,
     ending: _options.Format = None,
     overwrite: _options.Overwrite = False,
@@ -36,7 +37,7 @@ def apply(
 
     resample.kernels.get(kernel)
     motion = align.Alignment.load(alignment)
-    settings = _stacks.Settings(kernel=kernel, crop=crop, grow=grow)
+    settings = _stacks.Settings(kernel=kernel, crop=crop, grow=grow, dtype=dtype)
     runner = Runner(paths, axes, ending, overwrite, scheduler)
 
     def work(job: Job) -> list[str]:

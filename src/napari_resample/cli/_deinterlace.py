@@ -26,6 +26,7 @@ def deinterlace(
         Literal["top", "bottom"] | None,
         typer.Option(help="The earlier field.", show_default="the file's, or top"),
     ] = None,
+    dtype: _options.DType = None,
     axes: _options.Axes = None,
     ending: _options.Format = None,
     overwrite: _options.Overwrite = False,
@@ -36,4 +37,6 @@ def deinterlace(
     from ._runner import Runner
 
     edit = partial(_edits.deinterlace, method=method, field_order=field_order)
-    Runner(paths, axes, ending, overwrite, scheduler).edit_each(edit)
+    Runner(paths, axes, ending, overwrite, scheduler).edit_each(
+        partial(_edits.in_dtype, edit, dtype)
+    )

@@ -43,6 +43,7 @@ def deskew(
         typer.Option("--coverslip", help="Also turn the planes to lie along the scan."),
     ] = False,
     kernel: _options.Kernel = "spline3",
+    dtype: _options.DType = None,
     axes: _options.Axes = None,
     ending: _options.Format = None,
     overwrite: _options.Overwrite = False,
@@ -65,4 +66,6 @@ def deskew(
         coverslip=coverslip,
         kernel=kernel,
     )
-    Runner(paths, axes, ending, overwrite, scheduler).edit_each(edit)
+    Runner(paths, axes, ending, overwrite, scheduler).edit_each(
+        partial(_edits.in_dtype, edit, dtype)
+    )

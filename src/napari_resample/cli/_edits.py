@@ -1,7 +1,7 @@
 """Resampling calibrated images, so that calibration, IDs and the record carry through."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from .. import _record, io, resample
 from ..io import _units
 from ..resample._deskew import deskewing
+from ..resample._recipe import converted
 from . import _axes
 
 Vector = NDArray[np.float64]
@@ -26,6 +27,18 @@ def recorded(image: io.Image, name: str, /, **parameters: object) -> io.Image:
     """Add an entry to the record of edits."""
     record = [*image.metadata.get(_record.KEY, ()), _record.entry(name, **parameters)]
     return replace(image, metadata=image.metadata | {_record.KEY: record})
+
+
+def in_dtype(
+    edit: Callable[[io.Image], io.Image], dtype: str | None, image: io.Image
+) -> io.Image:
+    """Make an edit whose result has `dtype`, unless that is None or the image holds IDs."""
+    if dtype is None or holds_ids(image):
+        return edit(image)
+    wide = image.data.astype(np.result_type(image.data.dtype, dtype))
+    after = edit(replace(image, data=wide))
+    after.metadata[_record.KEY][-1]["parameters"]["dtype"] = dtype
+    return replace(after, data=converted(after.data, np.dtype(dtype), None))
 
 
 def shift(

@@ -85,7 +85,16 @@ Scheduler = Annotated[
 Kernel = Annotated[
     str,
     typer.Option(
-        metavar="NAME", help="Such as sinc, spline3, cubic, linear, nearest or label."
+        metavar="NAME",
+        help="Such as auto, sinc, spline3, cubic, linear, nearest or label.",
+    ),
+]
+DType = Annotated[
+    Literal["float32", "float64", "uint8", "uint16", "uint32", "int16", "int32"] | None,
+    typer.Option(
+        metavar="TYPE",
+        help="Of the result, such as float32, which keeps fractions and undershoot.",
+        show_default="the input's",
     ),
 ]
 Mode = Annotated[

@@ -50,10 +50,11 @@ def resize(
         bool,
         typer.Option("--isotropic", help="Give Z, Y and X the finest of their steps."),
     ] = False,
-    kernel: _options.Kernel = "sinc",
+    kernel: _options.Kernel = "auto",
     preserve_sum: Annotated[
         bool, typer.Option("--preserve-sum", help="Keep the total instead of the mean.")
     ] = False,
+    dtype: _options.DType = None,
     axes: _options.Axes = None,
     ending: _options.Format = None,
     overwrite: _options.Overwrite = False,
@@ -86,4 +87,6 @@ def resize(
         edit = partial(_edits.to_pixel_size, sizes=pixel_size, unit=unit, **options)
     else:
         edit = partial(_edits.make_isotropic, kernel=kernel)
-    Runner(paths, axes, ending, overwrite, scheduler).edit_each(edit)
+    Runner(paths, axes, ending, overwrite, scheduler).edit_each(
+        partial(_edits.in_dtype, edit, dtype)
+    )

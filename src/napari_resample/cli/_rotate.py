@@ -27,9 +27,10 @@ def rotate(
         typer.Option(case_sensitive=False, help="The axes that point down and right."),
     ] = "YX",
     grow: _options.Grow = False,
-    kernel: _options.Kernel = "sinc",
+    kernel: _options.Kernel = "auto",
     mode: _options.Mode = "constant",
     cval: _options.Fill = 0,
+    dtype: _options.DType = None,
     axes: _options.Axes = None,
     ending: _options.Format = None,
     overwrite: _options.Overwrite = False,
@@ -50,4 +51,6 @@ def rotate(
         mode=mode,
         cval=cval,
     )
-    Runner(paths, axes, ending, overwrite, scheduler).edit_each(edit)
+    Runner(paths, axes, ending, overwrite, scheduler).edit_each(
+        partial(_edits.in_dtype, edit, dtype)
+    )

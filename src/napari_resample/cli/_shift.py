@@ -24,9 +24,10 @@ def shift(
             help="Where the content goes, in pixels along the last axes.",
         ),
     ],
-    kernel: _options.Kernel = "sinc",
+    kernel: _options.Kernel = "auto",
     mode: _options.Mode = "constant",
     cval: _options.Fill = 0,
+    dtype: _options.DType = None,
     axes: _options.Axes = None,
     ending: _options.Format = None,
     overwrite: _options.Overwrite = False,
@@ -39,4 +40,6 @@ def shift(
 
     resample.kernels.get(kernel)
     edit = partial(_edits.shift, by=by, kernel=kernel, mode=mode, cval=cval)
-    Runner(paths, axes, ending, overwrite, scheduler).edit_each(edit)
+    Runner(paths, axes, ending, overwrite, scheduler).edit_each(
+        partial(_edits.in_dtype, edit, dtype)
+    )

@@ -19,12 +19,13 @@ class Settings(NamedTuple):
     channel: str | None = None
     reference: int | str = 0
     max_shift: float | None = None
-    kernel: str = "sinc"
+    kernel: str = "auto"
     crop: bool = False
     grow: bool = False
     model: str = "translation"
     follow: str = "auto"
     mask: str | None = None
+    dtype: str | None = None
 
 
 class Guides(NamedTuple):
@@ -271,15 +272,19 @@ def moved(image: io.Image, alignment: align.Alignment, settings: Settings) -> io
     kernel = for_labels if _edits.holds_ids(image) else settings.kernel
     output = {"crop": settings.crop, "grow": settings.grow}
     with _progress.stage(0, 1, "Moving frames"):
-        data = alignment.apply(image.data, axes=image.axes, kernel=kernel, **output)
+        dtype = None if _edits.holds_ids(image) else settings.dtype
+        data = alignment.apply(
+            image.data, axes=image.axes, kernel=kernel, dtype=dtype, **output
+        )
     translate = list(image.translate)
     if settings.crop or settings.grow:
         space = moving_axes(image)[1:]
         for axis, kept in zip(space, alignment.output_area(**output), strict=True):
             translate[axis] += kept.start * image.scale[axis]
     used = settings._asdict() | {"model": alignment.model, "kernel": kernel}
-    if settings.mask is None:
-        del used["mask"]
+    for name in ("mask", "dtype"):
+        if used[name] is None:
+            del used[name]
     after = replace(image, data=data, translate=translate)
     return _edits.recorded(
         after, "align", axes=image.axes, **used, shifts=alignment.shifts

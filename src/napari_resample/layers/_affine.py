@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Layer
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from napari_resample import _record
 
@@ -21,9 +21,10 @@ def affine(
     matrix: ArrayLike,
     *,
     axes: Sequence[int] | None = None,
-    kernel: Any = "sinc",
+    kernel: Any = "auto",
     mode: str = "constant",
     cval: float = 0,
+    dtype: DTypeLike | None = None,
 ) -> None:
     """Move a layer's content by an affine matrix, in place.
 
@@ -40,6 +41,8 @@ def affine(
         The axes that the matrix covers; by default the last ones.
     kernel, mode, cval
         As in `rotate`.
+    dtype : dtype, optional
+        As in `shift`.
 
     Examples
     --------
@@ -50,7 +53,9 @@ def affine(
     >>> layer.data
     array([[2., 5.]])
     """
-    plan_affine(layer, matrix, axes=axes, kernel=kernel, mode=mode, cval=cval).run()
+    plan_affine(
+        layer, matrix, axes=axes, kernel=kernel, mode=mode, cval=cval, dtype=dtype
+    ).run()
 
 
 def plan_affine(
@@ -58,9 +63,10 @@ def plan_affine(
     matrix: ArrayLike,
     *,
     axes: Sequence[int] | None = None,
-    kernel: Any = "sinc",
+    kernel: Any = "auto",
     mode: str = "constant",
     cval: float = 0,
+    dtype: DTypeLike | None = None,
 ) -> Edit[None]:
     """Prepare `affine`, to be computed on any thread."""
     forward = _as_affine(matrix)
@@ -79,7 +85,7 @@ def plan_affine(
         motion = Motion.along(along, forward, lead.ndim)
         return Outcome(move(layers, motion, Sampling(kernel, mode, cval)), entry, None)
 
-    return Edit(layer, work)
+    return Edit(layer, work, dtype=dtype)
 
 
 def _as_affine(matrix: ArrayLike) -> Matrix:

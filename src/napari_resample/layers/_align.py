@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from napari.layers import Layer, Shapes
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from napari_resample import _progress, _record, resample
 from napari_resample import align as estimation
@@ -27,9 +27,10 @@ def align(
     layer: Layer | Iterable[Layer],
     *,
     axes: str | None = None,
-    kernel: Any = "sinc",
+    kernel: Any = "auto",
     crop: bool = False,
     grow: bool = False,
+    dtype: DTypeLike | None = None,
     **options: Any,
 ) -> Alignment:
     """Make a moving stack stand still, in place.
@@ -54,6 +55,8 @@ def align(
         For `align.estimate`: ``model``, ``channel``, ``reference``, ``max_shift``,
         ``follow`` and ``mask``, which may be a Shapes layer. ``spacing`` comes from the
         layer.
+    dtype : dtype, optional
+        As in `shift`.
 
     Returns
     -------
@@ -71,7 +74,7 @@ def align(
     array([2., 4.])
     """
     return plan_align(
-        layer, axes=axes, kernel=kernel, crop=crop, grow=grow, **options
+        layer, axes=axes, kernel=kernel, crop=crop, grow=grow, dtype=dtype, **options
     ).run()
 
 
@@ -79,9 +82,10 @@ def plan_align(
     layer: Layer | Iterable[Layer],
     *,
     axes: str | None = None,
-    kernel: Any = "sinc",
+    kernel: Any = "auto",
     crop: bool = False,
     grow: bool = False,
+    dtype: DTypeLike | None = None,
     **options: Any,
 ) -> Edit[Alignment]:
     """Prepare `align`, to be computed on any thread."""
@@ -115,7 +119,7 @@ def plan_align(
         )
         return Outcome(changes, entry, alignment)
 
-    return Edit(layers, work)
+    return Edit(layers, work, dtype=dtype)
 
 
 def measurer(
@@ -139,9 +143,10 @@ def apply_alignment(
     alignment: Alignment | str | os.PathLike[str],
     *,
     axes: str | None = None,
-    kernel: Any = "sinc",
+    kernel: Any = "auto",
     crop: bool = False,
     grow: bool = False,
+    dtype: DTypeLike | None = None,
 ) -> Alignment:
     """Move layers by motion that was measured before, in place.
 
@@ -154,6 +159,8 @@ def apply_alignment(
         What `align` returned, or a file that it was saved to.
     axes, kernel, crop, grow
         As in `align`.
+    dtype : dtype, optional
+        As in `shift`.
 
     Returns
     -------
@@ -173,7 +180,7 @@ def apply_alignment(
     array([[ 2., 50., 50.]])
     """
     return plan_apply_alignment(
-        layer, alignment, axes=axes, kernel=kernel, crop=crop, grow=grow
+        layer, alignment, axes=axes, kernel=kernel, crop=crop, grow=grow, dtype=dtype
     ).run()
 
 
@@ -182,9 +189,10 @@ def plan_apply_alignment(
     alignment: Alignment | str | os.PathLike[str],
     *,
     axes: str | None = None,
-    kernel: Any = "sinc",
+    kernel: Any = "auto",
     crop: bool = False,
     grow: bool = False,
+    dtype: DTypeLike | None = None,
 ) -> Edit[Alignment]:
     """Prepare `apply_alignment`, to be computed on any thread."""
     layers = as_layers(layer)
@@ -208,7 +216,7 @@ def plan_apply_alignment(
         )
         return Outcome(changes, entry, motion)
 
-    return Edit(layers, work)
+    return Edit(layers, work, dtype=dtype)
 
 
 def _check_borders(crop: bool, grow: bool) -> None:

@@ -134,6 +134,7 @@ def aligned(
             kernel=kernel_for(layer, kernel),
             crop=crop,
             grow=grow,
+            alpha=layer.has_alpha,
         )
 
     points = partial(_moved_with_frames, alignment)

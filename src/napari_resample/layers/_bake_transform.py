@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Layer
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from napari_resample import _record
 
@@ -15,7 +15,12 @@ from ._regrid import Grid, regrid
 from ._space import grid_owner
 
 
-def bake_transform(layer: Layer | Iterable[Layer], *, kernel: Any = "sinc") -> None:
+def bake_transform(
+    layer: Layer | Iterable[Layer],
+    *,
+    kernel: Any = "auto",
+    dtype: DTypeLike | None = None,
+) -> None:
     """Resample a layer onto an upright grid that shows the same, in place.
 
     Its `rotate`, `shear` and `affine`, and any mirroring, go into the data. Only a
@@ -27,6 +32,8 @@ def bake_transform(layer: Layer | Iterable[Layer], *, kernel: Any = "sinc") -> N
         Several, and any linked to them, are one undo step.
     kernel : str or Kernel
         As in `rotate`.
+    dtype : dtype, optional
+        As in `shift`.
 
     Examples
     --------
@@ -38,11 +45,14 @@ def bake_transform(layer: Layer | Iterable[Layer], *, kernel: Any = "sinc") -> N
     >>> layer.data, layer.scale, layer.translate
     (array([[3, 2, 1]]), array([2., 2.]), array([ 0., -4.]))
     """
-    plan_bake_transform(layer, kernel=kernel).run()
+    plan_bake_transform(layer, kernel=kernel, dtype=dtype).run()
 
 
 def plan_bake_transform(
-    layer: Layer | Iterable[Layer], *, kernel: Any = "sinc"
+    layer: Layer | Iterable[Layer],
+    *,
+    kernel: Any = "auto",
+    dtype: DTypeLike | None = None,
 ) -> Edit[None]:
     """Prepare `bake_transform`, to be computed on any thread."""
 
@@ -53,7 +63,7 @@ def plan_bake_transform(
         )
         return Outcome(changes, entry, None)
 
-    return Edit(layer, work)
+    return Edit(layer, work, dtype=dtype)
 
 
 def _upright(layer: Snapshot, layers: list[Snapshot]) -> Grid:

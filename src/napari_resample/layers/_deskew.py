@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Layer
+from numpy.typing import DTypeLike
 
 from napari_resample import _record, resample
 
@@ -23,6 +24,7 @@ def deskew(
     axis: int = -1,
     coverslip: bool = False,
     kernel: Any = "spline3",
+    dtype: DTypeLike | None = None,
 ) -> None:
     """Undo the skew of a stage-scanned light-sheet stack, in place.
 
@@ -40,10 +42,11 @@ def deskew(
     axis : {-1, -2}
         The axis of the camera along which the specimen moves.
     coverslip : bool
-        Also turn the result, in the same sampling, so that its planes lie along the
-        scan.
+        Also turn the result, so that its planes lie along the scan.
     kernel : str or Kernel
         As in `rotate`.
+    dtype : dtype, optional
+        As in `shift`.
 
     Examples
     --------
@@ -55,7 +58,9 @@ def deskew(
     >>> layer.data.shape, layer.scale.round(2)
     ((3, 5, 8), array([1.73, 1.  , 1.  ]))
     """
-    plan_deskew(layer, angle, axis=axis, coverslip=coverslip, kernel=kernel).run()
+    plan_deskew(
+        layer, angle, axis=axis, coverslip=coverslip, kernel=kernel, dtype=dtype
+    ).run()
 
 
 def plan_deskew(
@@ -65,6 +70,7 @@ def plan_deskew(
     axis: int = -1,
     coverslip: bool = False,
     kernel: Any = "spline3",
+    dtype: DTypeLike | None = None,
 ) -> Edit[None]:
     """Prepare `deskew`, to be computed on any thread."""
     degrees = as_number(angle, "angle")
@@ -117,7 +123,7 @@ def plan_deskew(
         )
         return Outcome(changes, entry, None)
 
-    return Edit(layer, work)
+    return Edit(layer, work, dtype=dtype)
 
 
 def _matrices(
@@ -142,6 +148,7 @@ def _seen_from(motion: Matrix, lead: Snapshot, layer: Snapshot) -> Matrix:
 
 def _deskewed(layer: Snapshot, volume: Any, **options: Any) -> Any:
     options["spacing"] = spacing_of(layer)[-3:]
-    if not layer.is_rgb:
-        return resample.deskew(volume, **options)
-    return np.moveaxis(resample.deskew(np.moveaxis(volume, -1, 0), **options), 0, -1)
+    colours = -1 if layer.is_rgb else None
+    return resample.deskew(
+        volume, channel_axis=colours, alpha=layer.has_alpha, **options
+    )

@@ -16,9 +16,9 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 from napari.layers import Labels, Layer
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
-from napari_resample import _progress
+from napari_resample import _notices, _progress
 
 from . import _history, _store
 from ._state import (
@@ -58,6 +58,8 @@ class Snapshot:
         self.has_pixels = isinstance(layer, PIXEL_LAYERS)
         self.is_labels = isinstance(layer, Labels)
         self.is_rgb = bool(getattr(layer, "rgb", False))
+        #: The dtype that was asked for, which labels and masks ignore.
+        self.wanted: np.dtype[Any] | None = None
         #: Homogeneous matrices: without the layer's `affine`, and with it.
         self.to_physical: NDArray[np.float64] = np.array(
             layer._transforms["data2physical"].affine_matrix
@@ -73,6 +75,12 @@ class Snapshot:
     def shape(self) -> tuple[int, ...]:
         """The shape of the finest level, without an RGB axis."""
         return tuple(self.arrays[0].shape[: self.ndim])
+
+    @property
+    def has_alpha(self) -> bool:
+        """Whether the colours come with an opacity."""
+        last = self.arrays[0]
+        return self.is_rgb and last.shape[-1] == 4 and last.dtype.kind in "uf"
 
     @cached_property
     def fingerprint(self) -> Hashable:
@@ -105,6 +113,7 @@ class Edit(Generic[T]):
         self,
         layer: Layer | Iterable[Layer],
         work: Callable[[list[Snapshot]], Outcome[T]],
+        dtype: DTypeLike | None = None,
     ) -> None:
         self.layers = with_linked(as_layers(layer))
         self.work = work
@@ -113,6 +122,15 @@ class Edit(Generic[T]):
         for each in self.layers:
             if isinstance(each, Labels):
                 each.events.paint.connect(self._note_paint)  # held weakly
+        self.ask_for(dtype)
+
+    def ask_for(self, dtype: DTypeLike | None) -> None:
+        """Have the images come out in `dtype`, or with None in their own."""
+        self._dtype = None if dtype is None else np.dtype(dtype)
+        if self._dtype is not None and self._dtype.kind not in "iuf":
+            raise TypeError(f"dtype must hold real numbers, not {self._dtype}")
+        for snapshot in self.snapshots:
+            snapshot.wanted = self._dtype
 
     def run(self) -> T:
         """Compute and commit on this thread."""
@@ -124,7 +142,10 @@ class Edit(Generic[T]):
         """Do the work, on any thread, without touching the layers."""
         _progress.advance(0)
         before = [snapshot.fingerprint for snapshot in self.snapshots]
-        outcome = self.work(self.snapshots)
+        with _notices.one_call():
+            outcome = self.work(self.snapshots)
+        if self._dtype is not None:
+            outcome.entry["parameters"]["dtype"] = self._dtype.name
         for snapshot, fingerprint in zip(self.snapshots, before, strict=True):
             if _store.fingerprint(snapshot.arrays) != fingerprint:
                 raise LayerChangedError(snapshot.name)

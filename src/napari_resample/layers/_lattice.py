@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from napari.layers import Layer, Points
+from numpy.typing import DTypeLike
 
 from napari_resample import _record, resample
 
@@ -26,8 +27,9 @@ def convert_lattice(
     source: Lattice,
     target: Lattice,
     *,
-    kernel: Any = "sinc",
+    kernel: Any = "auto",
     cval: float = 0,
+    dtype: DTypeLike | None = None,
 ) -> None:
     """Resample a layer's last axes from one lattice onto another, in place.
 
@@ -44,6 +46,8 @@ def convert_lattice(
         Both in one unit, which need not be the layer's.
     kernel, cval
         As in `resample.convert_lattice`. Labels keep their IDs and are filled with 0.
+    dtype : dtype, optional
+        As in `shift`.
 
     Examples
     --------
@@ -56,7 +60,9 @@ def convert_lattice(
     >>> layer.scale
     array([0.5, 0.5])
     """
-    plan_convert_lattice(layer, source, target, kernel=kernel, cval=cval).run()
+    plan_convert_lattice(
+        layer, source, target, kernel=kernel, cval=cval, dtype=dtype
+    ).run()
 
 
 def plan_convert_lattice(
@@ -64,8 +70,9 @@ def plan_convert_lattice(
     source: Lattice,
     target: Lattice,
     *,
-    kernel: Any = "sinc",
+    kernel: Any = "auto",
     cval: float = 0,
+    dtype: DTypeLike | None = None,
 ) -> Edit[None]:
     """Prepare `convert_lattice`, to be computed on any thread."""
     # This loads the compiler, as making the lattices has already.
@@ -91,7 +98,7 @@ def plan_convert_lattice(
                     source=source,
                     target=target,
                     kernel=kernel_for(each, kernel),
-                    channel_axis=-1 if each.is_rgb else None,
+                    axes=range(each.ndim - ndim, each.ndim),
                     cval=0 if holds_ids(each) else cval,
                 )
                 with layer_stage(index, layers):
@@ -103,7 +110,7 @@ def plan_convert_lattice(
         )
         return Outcome(changes, entry, None)
 
-    edit = Edit(layer, work)
+    edit = Edit(layer, work, dtype=dtype)
     is_points = [isinstance(each, Points) for each in edit.layers]
     return edit
 

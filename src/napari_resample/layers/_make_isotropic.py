@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from napari.layers import Layer
+from numpy.typing import DTypeLike
 
 from napari_resample import _record
 
@@ -17,7 +18,8 @@ def make_isotropic(
     layer: Layer | Iterable[Layer],
     *,
     pixel_size: float | None = None,
-    kernel: Any = "sinc",
+    kernel: Any = "auto",
+    dtype: DTypeLike | None = None,
 ) -> None:
     """Resample a layer to the same spacing along its spatial axes, in place.
 
@@ -33,6 +35,8 @@ def make_isotropic(
         In the unit of the first layer's last axis. By default its finest spacing.
     kernel : str or Kernel
         As in `rescale`.
+    dtype : dtype, optional
+        As in `shift`.
 
     Examples
     --------
@@ -44,14 +48,15 @@ def make_isotropic(
     >>> layer.data.shape, layer.scale
     ((20, 8, 8), array([0.5, 0.5, 0.5]))
     """
-    plan_make_isotropic(layer, pixel_size=pixel_size, kernel=kernel).run()
+    plan_make_isotropic(layer, pixel_size=pixel_size, kernel=kernel, dtype=dtype).run()
 
 
 def plan_make_isotropic(
     layer: Layer | Iterable[Layer],
     *,
     pixel_size: float | None = None,
-    kernel: Any = "sinc",
+    kernel: Any = "auto",
+    dtype: DTypeLike | None = None,
 ) -> Edit[None]:
     """Prepare `make_isotropic`, to be computed on any thread."""
     if pixel_size is not None:
@@ -68,7 +73,7 @@ def plan_make_isotropic(
         entry = _record.entry("make_isotropic", pixel_size=size, kernel=kernel)
         return Outcome(zoom(layers, factors, kernel, exact=True), entry, None)
 
-    return Edit(layer, work)
+    return Edit(layer, work, dtype=dtype)
 
 
 def _spacings(layer: Snapshot) -> PerAxis:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Layer
+from numpy.typing import DTypeLike
 from scipy.linalg import block_diag
 
 from napari_resample import _record
@@ -16,7 +17,11 @@ from ._state import PIXEL_LAYERS, as_layers, unwrap, with_linked
 
 
 def match_grid(
-    layer: Layer | Iterable[Layer], target: Layer, *, kernel: Any = "sinc"
+    layer: Layer | Iterable[Layer],
+    target: Layer,
+    *,
+    kernel: Any = "auto",
+    dtype: DTypeLike | None = None,
 ) -> None:
     """Resample a layer onto the pixels of another, in place.
 
@@ -34,6 +39,8 @@ def match_grid(
         those that only `layer` has are kept.
     kernel : str or Kernel
         As in `rotate`.
+    dtype : dtype, optional
+        As in `shift`.
 
     Examples
     --------
@@ -46,11 +53,15 @@ def match_grid(
     >>> fine.data.shape, fine.scale
     ((8, 6), array([0.5, 0.5]))
     """
-    plan_match_grid(layer, target, kernel=kernel).run()
+    plan_match_grid(layer, target, kernel=kernel, dtype=dtype).run()
 
 
 def plan_match_grid(
-    layer: Layer | Iterable[Layer], target: Layer, *, kernel: Any = "sinc"
+    layer: Layer | Iterable[Layer],
+    target: Layer,
+    *,
+    kernel: Any = "auto",
+    dtype: DTypeLike | None = None,
 ) -> Edit[None]:
     """Prepare `match_grid`, to be computed on any thread."""
     target = unwrap(target)
@@ -73,7 +84,7 @@ def plan_match_grid(
         entry = _record.entry("match_grid", target=model.name, kernel=kernel)
         return Outcome(changes, entry, None)
 
-    return Edit(sources, work)
+    return Edit(sources, work, dtype=dtype)
 
 
 def _grid(layer: Snapshot, target: Snapshot) -> Grid:

@@ -19,7 +19,7 @@ from ._motion import (
     window_on_grid,
 )
 from ._pixels import holds_ids, kernel_for
-from ._sampling import Sampling, sample_pyramid
+from ._sampling import Sampling, Storing, sample_pyramid
 from ._space import between, grid_owner
 from ._store import Stored, fingerprint
 
@@ -130,7 +130,11 @@ def _move_pixels(
         # A vote would round the corners of outlines that need only be copied.
         sampling = replace(sampling, kernel="nearest")
 
-    levels = sample_pyramid(source.arrays, motion, canvas.shape, sampling)
+    # The source of a run may be of an earlier dtype than the layer has now.
+    dtype = layer.arrays[0].dtype.newbyteorder("=")
+    dtype = dtype if layer.wanted is None or holds_ids(layer) else layer.wanted
+    storing = Storing(**vars(sampling), dtype=dtype, alpha=layer.has_alpha)
+    levels = sample_pyramid(source.arrays, motion, canvas.shape, storing)
     run = Run(source, source_fingerprint, motion, sampling, fingerprint(levels))
     return Change(levels, _starting_at(layer, canvas.start), run), canvas.start
 

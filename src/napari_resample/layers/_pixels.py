@@ -1,11 +1,12 @@
 """Giving a layer new pixels, while the specimen stays where it is in the world."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from napari_resample import _progress, resample
+from napari_resample import _notices, _progress, resample
 
 from ._edit import Change, Snapshot
 from ._motion import Matrix
@@ -27,14 +28,38 @@ def replace_pixels(
     old = snapshot.arrays
     share = 1.0 if len(old) == 1 else 0.9
     with _progress.stage(0, share):
-        levels = [function(workable(old[0]))]
+        levels = [_in_wanted_dtype(snapshot, function, workable(old[0]))]
+    has_alpha = snapshot.has_alpha and levels[0].dtype.kind in "uf"
     with _progress.stage(share, 1):
         for level in old[1:]:
             factors = _factors(old[0].shape, level.shape)
             shape = np.rint(levels[0].shape / factors).clip(1).astype(int).tolist()
             kernel = "nearest" if holds_ids(snapshot) else "area"
-            levels.append(resample.resize(levels[-1], shape, kernel=kernel))
+            levels.append(
+                _notices.within(
+                    _notices.unheard(),
+                    partial(
+                        resample.resize,
+                        levels[-1],
+                        shape,
+                        kernel=kernel,
+                        alpha=has_alpha,
+                    ),
+                )
+            )
     return Change(levels, {} if old_to_new is None else placed(snapshot, old_to_new))
+
+
+def _in_wanted_dtype(
+    snapshot: Snapshot, function: Callable[[Any], Any], array: Any
+) -> Any:
+    if snapshot.wanted is None or holds_ids(snapshot):
+        return function(array)
+    from napari_resample.resample._recipe import converted  # loads the compiler
+
+    result = function(array.astype(np.result_type(array.dtype, snapshot.wanted)))
+    same = result.dtype == snapshot.wanted
+    return result if same else converted(result, snapshot.wanted, None)
 
 
 def _factors(finest: Sequence[int], level: Sequence[int]) -> Matrix:

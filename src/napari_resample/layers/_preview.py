@@ -14,7 +14,7 @@ from napari.layers import Layer
 from napari.utils.transforms import CompositeAffine
 from numpy.typing import NDArray
 
-from napari_resample import _progress
+from napari_resample import _notices, _progress
 
 from ._edit import Change, Edit, Snapshot
 from ._store import Stored, fingerprint
@@ -55,7 +55,7 @@ class Forecast:
         self._view = view
         self._before = edit.snapshots[0]
         stand_ins = [_stand_in(each, view) for each in edit.snapshots]
-        changes = edit.work(stand_ins).changes
+        changes = _notices.within(_notices.unheard(), edit.work, stand_ins).changes
         self._change = changes[0] or Change(stand_ins[0].arrays)
         self._geometry = self._before.state.geometry | self._change.geometry
         #: The bytes of all the new arrays, of every layer.

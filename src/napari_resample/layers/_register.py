@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from napari.layers import Layer
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from napari_resample import _progress, _record, resample
 from napari_resample import align as estimation
@@ -35,7 +35,8 @@ def register(
     *,
     model: str = "translation",
     metric: str = "correlation",
-    kernel: Any = "sinc",
+    kernel: Any = "auto",
+    dtype: DTypeLike | None = None,
 ) -> Alignment:
     """Move a layer's content onto another layer's, in place.
 
@@ -52,6 +53,8 @@ def register(
         As in `align.register`.
     kernel : str or Kernel
         As in `resample.affine`. Labels keep their IDs.
+    dtype : dtype, optional
+        As in `shift`.
 
     Returns
     -------
@@ -68,7 +71,7 @@ def register(
     array([[3., 2.]])
     """
     return plan_register(
-        layer, reference, model=model, metric=metric, kernel=kernel
+        layer, reference, model=model, metric=metric, kernel=kernel, dtype=dtype
     ).run()
 
 
@@ -78,7 +81,8 @@ def plan_register(
     *,
     model: str = "translation",
     metric: str = "correlation",
-    kernel: Any = "sinc",
+    kernel: Any = "auto",
+    dtype: DTypeLike | None = None,
 ) -> Edit[Alignment]:
     """Prepare `register`, to be computed on any thread."""
     (reference,) = as_layers(reference)
@@ -148,7 +152,7 @@ def plan_register(
         )
         return Outcome(changes, entry, alignment)
 
-    return Edit(layers, work)
+    return Edit(layers, work, dtype=dtype)
 
 
 def _bent(
@@ -185,13 +189,18 @@ def _bent(
             [axis - lead.ndim + layer.ndim for axis in axes],
             range(-len(axes), 0),
         )
+        colours = "S" * layer.is_rgb
+        last = range(last.start - len(colours), -len(colours))
         planes = np.moveaxis(array, own, last)
         flat = planes.reshape(1, -1, *planes.shape[last[0] :])
         moved = whole.apply(
-            flat, axes="TC" + "ZYX"[last[0] :], kernel=kernel_for(layer, kernel)
+            flat,
+            axes="TC" + "ZYX"[-len(axes) :] + colours,
+            kernel=kernel_for(layer, kernel),
+            alpha=layer.has_alpha,
         )
         return np.moveaxis(
-            moved.reshape(*planes.shape[: last[0]], *canvas.shape), last, own
+            moved.reshape(*planes.shape[: last[0]], *moved.shape[2:]), last, own
         )
 
     for layer in layers:

@@ -11,7 +11,7 @@ from napari.utils.transforms import CompositeAffine
 from ._edit import Change, Snapshot, layer_stage
 from ._motion import TOLERANCE, Matrix
 from ._pixels import kernel_for, replace_pixels
-from ._sampling import Sampling, through_matrix
+from ._sampling import Storing, through_matrix
 from ._space import reindexed, unit_conversion
 
 
@@ -46,7 +46,11 @@ def _on_grid(layer: Snapshot, grid: Grid, kernel: Any) -> Change:
         ),
         np.float64,
     )
-    sampling = Sampling(kernel_for(layer, kernel), anti_aliasing=not _slides(matrix))
+    sampling = Storing(
+        kernel_for(layer, kernel),
+        anti_aliasing=not _slides(matrix),
+        alpha=layer.has_pixels and layer.has_alpha,
+    )
     if not layer.has_pixels:
         return reindexed(layer, matrix, new)
     sample = partial(through_matrix, matrix=matrix, shape=grid.shape, sampling=sampling)

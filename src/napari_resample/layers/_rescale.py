@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from napari.layers import Layer
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from napari_resample import _record
 
@@ -18,8 +18,9 @@ def rescale(
     scale: ArrayLike,
     *,
     axes: int | Sequence[int] | None = None,
-    kernel: Any = "sinc",
+    kernel: Any = "auto",
     preserve_sum: bool = False,
+    dtype: DTypeLike | None = None,
 ) -> None:
     """Change a layer's number of pixels by a factor, in place.
 
@@ -40,6 +41,8 @@ def rescale(
         As in `resample.resize`. Labels take ``"label"``, unless this is ``"nearest"``.
     preserve_sum : bool
         Keep an image's total instead of its level, as for counts of photons.
+    dtype : dtype, optional
+        As in `shift`.
 
     Examples
     --------
@@ -52,7 +55,7 @@ def rescale(
     ((2, 2), array([4., 4.]), array([1.5, 1.5]))
     """
     plan_rescale(
-        layer, scale, axes=axes, kernel=kernel, preserve_sum=preserve_sum
+        layer, scale, axes=axes, kernel=kernel, preserve_sum=preserve_sum, dtype=dtype
     ).run()
 
 
@@ -61,8 +64,9 @@ def plan_rescale(
     scale: ArrayLike,
     *,
     axes: int | Sequence[int] | None = None,
-    kernel: Any = "sinc",
+    kernel: Any = "auto",
     preserve_sum: bool = False,
+    dtype: DTypeLike | None = None,
 ) -> Edit[None]:
     """Prepare `rescale`, to be computed on any thread."""
     values = as_numbers(scale, "scale", positive=True)
@@ -79,4 +83,4 @@ def plan_rescale(
         )
         return Outcome(changes, entry, None)
 
-    return Edit(layer, work)
+    return Edit(layer, work, dtype=dtype)

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from napari.layers import Layer
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from napari_resample import _record
 
@@ -21,8 +21,9 @@ def resize(
     *,
     pixel_size: ArrayLike | None = None,
     axes: int | Sequence[int] | None = None,
-    kernel: Any = "sinc",
+    kernel: Any = "auto",
     preserve_sum: bool = False,
+    dtype: DTypeLike | None = None,
 ) -> None:
     """Give a layer another shape or pixel size, in place.
 
@@ -40,6 +41,8 @@ def resize(
         It is met as nearly as a whole number of pixels allows.
     axes, kernel, preserve_sum
         As in `rescale`.
+    dtype : dtype, optional
+        As in `shift`.
 
     Examples
     --------
@@ -58,6 +61,7 @@ def resize(
         axes=axes,
         kernel=kernel,
         preserve_sum=preserve_sum,
+        dtype=dtype,
     ).run()
 
 
@@ -67,8 +71,9 @@ def plan_resize(
     *,
     pixel_size: ArrayLike | None = None,
     axes: int | Sequence[int] | None = None,
-    kernel: Any = "sinc",
+    kernel: Any = "auto",
     preserve_sum: bool = False,
+    dtype: DTypeLike | None = None,
 ) -> Edit[None]:
     """Prepare `resize`, to be computed on any thread."""
     if shape is not None and pixel_size is None:
@@ -98,7 +103,7 @@ def plan_resize(
         )
         return Outcome(changes, entry, None)
 
-    return Edit(layer, work)
+    return Edit(layer, work, dtype=dtype)
 
 
 def _for_shape(sizes: PerAxis, lead: Snapshot, layer: Snapshot) -> PerAxis:

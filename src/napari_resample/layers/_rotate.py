@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Layer
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from napari_resample import _record
 
@@ -25,9 +25,10 @@ def rotate(
     axes: Sequence[int] = (-2, -1),
     resize: bool = False,
     center: ArrayLike | None = None,
-    kernel: Any = "sinc",
+    kernel: Any = "auto",
     mode: str = "constant",
     cval: float = 0,
+    dtype: DTypeLike | None = None,
 ) -> None:
     """Turn a layer's content, in place.
 
@@ -51,6 +52,8 @@ def rotate(
         As in `resample.rotate`. Labels take ``"label"``, unless this is ``"nearest"``.
     mode, cval
         As in `shift`.
+    dtype : dtype, optional
+        As in `shift`.
 
     Examples
     --------
@@ -73,6 +76,7 @@ def rotate(
         kernel=kernel,
         mode=mode,
         cval=cval,
+        dtype=dtype,
     ).run()
 
 
@@ -83,9 +87,10 @@ def plan_rotate(
     axes: Sequence[int] = (-2, -1),
     resize: bool = False,
     center: ArrayLike | None = None,
-    kernel: Any = "sinc",
+    kernel: Any = "auto",
     mode: str = "constant",
     cval: float = 0,
+    dtype: DTypeLike | None = None,
 ) -> Edit[None]:
     """Prepare `rotate`, to be computed on any thread."""
     degrees = as_number(angle, "angle")
@@ -114,7 +119,7 @@ def plan_rotate(
         changes = move(layers, motion, Sampling(kernel, mode, cval), grow=resize)
         return Outcome(changes, entry, None)
 
-    return Edit(layer, work)
+    return Edit(layer, work, dtype=dtype)
 
 
 def _turn(layer: Snapshot, plane: list[int], degrees: float) -> Matrix:

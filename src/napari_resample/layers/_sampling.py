@@ -18,14 +18,22 @@ from ._pixels import workable
 class Sampling:
     """How values are taken between and beyond the pixels."""
 
-    kernel: Any = "sinc"
+    kernel: Any = "auto"
     mode: Any = "constant"
     cval: float = 0
     anti_aliasing: bool = True
 
 
+@dataclass(frozen=True)
+class Storing(Sampling):
+    """That, and what one layer's pixels are."""
+
+    dtype: Any = None
+    alpha: bool = False
+
+
 def sample_pyramid(
-    levels: list[Any], motion: Motion, shape: tuple[int, ...], sampling: Sampling
+    levels: list[Any], motion: Motion, shape: tuple[int, ...], sampling: Storing
 ) -> list[Any]:
     """Move each level from its own pixels; the finest comes out with `shape`."""
     ndim = motion.ndim
@@ -44,12 +52,13 @@ def sample_pyramid(
 
 
 def through_matrix(
-    image: Any, matrix: Matrix, shape: tuple[int, ...], sampling: Sampling
+    image: Any, matrix: Matrix, shape: tuple[int, ...], sampling: Storing
 ) -> Any:
     """Sample the leading axes under one matrix: where layers meet the engine."""
     ndim = len(shape)
     matrix = _snapped(matrix)
-    options = {"kernel": sampling.kernel, "mode": sampling.mode, "cval": sampling.cval}
+    options = vars(sampling).copy()
+    anti_aliasing = options.pop("anti_aliasing")
     only_shifts = np.array_equal(matrix[:, :ndim], np.eye(ndim + 1, ndim))
     if only_shifts and shape == image.shape[:ndim]:
         # The engine is called even for no motion, so that it checks the options.
@@ -61,7 +70,7 @@ def through_matrix(
         matrix[np.ix_([*axes, ndim], [*axes, ndim])],
         [shape[axis] for axis in axes],
         axes=axes,
-        anti_aliasing=sampling.anti_aliasing,
+        anti_aliasing=anti_aliasing,
         **options,
     )
 
@@ -87,7 +96,7 @@ def _busy_axes(
 
 
 def _sample(
-    image: Any, motion: Motion, shape: tuple[int, ...], sampling: Sampling
+    image: Any, motion: Motion, shape: tuple[int, ...], sampling: Storing
 ) -> Any:
     if motion.frame_axis is None:
         return through_matrix(image, motion.matrices[0], shape, sampling)
@@ -97,11 +106,11 @@ def _sample(
 
 
 def _sample_frames(
-    image: NDArray[Any], motion: Motion, shape: tuple[int, ...], sampling: Sampling
+    image: NDArray[Any], motion: Motion, shape: tuple[int, ...], sampling: Storing
 ) -> NDArray[Any]:
     axis = motion.frame_axis
     assert axis is not None
-    moved = np.empty(shape + image.shape[len(shape) :], image.dtype.newbyteorder("="))
+    moved = np.empty(shape + image.shape[len(shape) :], sampling.dtype)
     frame_shape = shape[:axis] + shape[axis + 1 :]
     matrices = np.delete(np.delete(motion.matrices, axis, 1), axis, 2)
 
@@ -116,7 +125,7 @@ def _sample_frames(
 
 
 def _sample_frames_lazily(
-    image: Any, motion: Motion, shape: tuple[int, ...], sampling: Sampling
+    image: Any, motion: Motion, shape: tuple[int, ...], sampling: Storing
 ) -> Any:
     """Make one graph with a task for each frame."""
     from napari_resample.resample._engine import lazy  # loads the compiler
@@ -138,14 +147,14 @@ def _sample_frames_lazily(
         kernel="nearest",
         mode=sampling.mode,
         cval=sampling.cval,
+        dtype=sampling.dtype,
     )
     tiles = [(1,) * shape[axis], *((size,) for size in sizes.values())]
-    dtype = image.dtype.newbyteorder("=")
-    return lazy.tiled(image, [axis, *busy], tiles, dtype, localise)
+    return lazy.tiled(image, [axis, *busy], tiles, sampling.dtype, localise)
 
 
 def _sample_block(
-    motion: Motion, sizes: dict[int, int], sampling: Sampling, block: NDArray[Any]
+    motion: Motion, sizes: dict[int, int], sampling: Storing, block: NDArray[Any]
 ) -> NDArray[Any]:
     shape = tuple(sizes.get(a, int(block.shape[a])) for a in range(motion.ndim))
     return _sample_frames(block, motion, shape, sampling)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Layer, Points
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from napari_resample import _progress, _record, resample
 
@@ -23,7 +23,8 @@ def correct_scan_phase(
     offset: ArrayLike | None = None,
     *,
     degree: int = 0,
-    kernel: Any = "sinc",
+    kernel: Any = "auto",
+    dtype: DTypeLike | None = None,
 ) -> Offset:
     """Move the odd rows of a scan back into line with the even ones, in place.
 
@@ -39,6 +40,8 @@ def correct_scan_phase(
     degree : int
         Let the measured offset vary along the line, as a polynomial.
     kernel : str or Kernel
+        As in `shift`.
+    dtype : dtype, optional
         As in `shift`.
 
     Returns
@@ -57,7 +60,9 @@ def correct_scan_phase(
     >>> round(layers.correct_scan_phase(Image(scan)), 1)
     2.0
     """
-    return plan_correct_scan_phase(layer, offset, degree=degree, kernel=kernel).run()
+    return plan_correct_scan_phase(
+        layer, offset, degree=degree, kernel=kernel, dtype=dtype
+    ).run()
 
 
 def plan_correct_scan_phase(
@@ -65,7 +70,8 @@ def plan_correct_scan_phase(
     offset: ArrayLike | None = None,
     *,
     degree: int = 0,
-    kernel: Any = "sinc",
+    kernel: Any = "auto",
+    dtype: DTypeLike | None = None,
 ) -> Edit[Offset]:
     """Prepare `correct_scan_phase`, to be computed on any thread."""
     given = None if offset is None else as_numbers(offset, "offset")
@@ -92,7 +98,7 @@ def plan_correct_scan_phase(
         entry = _record.entry("correct_scan_phase", offset=found, kernel=kernel)
         return Outcome(changes, entry, found if found.ndim else float(found))
 
-    edit = Edit(layer, work)
+    edit = Edit(layer, work, dtype=dtype)
     is_points = [isinstance(each, Points) for each in edit.layers]
     return edit
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Layer
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from napari_resample import _record
 
@@ -21,9 +21,10 @@ def shift(
     shift: ArrayLike,
     *,
     axes: int | Sequence[int] | None = None,
-    kernel: Any = "sinc",
+    kernel: Any = "auto",
     mode: str = "constant",
     cval: float = 0,
+    dtype: DTypeLike | None = None,
 ) -> None:
     """Move a layer's content, in place.
 
@@ -46,6 +47,8 @@ def shift(
         What comes in at the border.
     cval : float
         What ``mode="constant"`` fills images with. Labels are filled with 0.
+    dtype : dtype, optional
+        What images become, such as ``np.float32``. By default they keep theirs.
 
     Examples
     --------
@@ -58,7 +61,9 @@ def shift(
     array([[0, 7, 0],
            [0, 0, 9]])
     """
-    plan_shift(layer, shift, axes=axes, kernel=kernel, mode=mode, cval=cval).run()
+    plan_shift(
+        layer, shift, axes=axes, kernel=kernel, mode=mode, cval=cval, dtype=dtype
+    ).run()
 
 
 def plan_shift(
@@ -66,9 +71,10 @@ def plan_shift(
     shift: ArrayLike,
     *,
     axes: int | Sequence[int] | None = None,
-    kernel: Any = "sinc",
+    kernel: Any = "auto",
     mode: str = "constant",
     cval: float = 0,
+    dtype: DTypeLike | None = None,
 ) -> Edit[None]:
     """Prepare `shift`, to be computed on any thread."""
     offset = np.atleast_1d(as_numbers(shift, "shift"))
@@ -83,4 +89,4 @@ def plan_shift(
         )
         return Outcome(move(layers, motion, Sampling(kernel, mode, cval)), entry, None)
 
-    return Edit(layer, work)
+    return Edit(layer, work, dtype=dtype)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Image, Layer
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from napari_resample import _record, resample
 
@@ -24,6 +24,7 @@ def stereo_pair(
     focus: float = 0.0,
     anaglyph: bool = False,
     kernel: Any = "spline3",
+    dtype: DTypeLike | None = None,
 ) -> Image | None:
     """Replace an image or a z-stack by its left and right views, side by side.
 
@@ -38,6 +39,8 @@ def stereo_pair(
     anaglyph : bool
         Leave the layer alone and return a red and cyan one, since napari cannot turn a
         grey layer into a coloured one.
+    dtype : dtype, optional
+        As in `shift`.
 
     Returns
     -------
@@ -55,7 +58,13 @@ def stereo_pair(
     (1, 20, 60)
     """
     edit = plan_stereo_pair(
-        layer, depth, disparity=disparity, focus=focus, anaglyph=anaglyph, kernel=kernel
+        layer,
+        depth,
+        disparity=disparity,
+        focus=focus,
+        anaglyph=anaglyph,
+        kernel=kernel,
+        dtype=dtype,
     )
     made = edit.run()
     return None if made is None else Image(**made)
@@ -69,6 +78,7 @@ def plan_stereo_pair(
     focus: float = 0.0,
     anaglyph: bool = False,
     kernel: Any = "spline3",
+    dtype: DTypeLike | None = None,
 ) -> Edit[dict[str, Any] | None]:
     """Prepare `stereo_pair`. The edit's value is the arguments of an anaglyph's layer."""
     (lead, *_), depths = as_layers(layer), pixels_of(depth)
@@ -113,4 +123,4 @@ def plan_stereo_pair(
             [None, *others], entry, made | {"metadata": {_record.KEY: [entry]}}
         )
 
-    return Edit(lead, work)
+    return Edit(lead, work, dtype=dtype)

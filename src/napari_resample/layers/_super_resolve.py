@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from napari.layers import Layer
+from numpy.typing import DTypeLike
 
 from napari_resample import _progress, _record, resample
 
@@ -29,6 +30,7 @@ def super_resolve(
     *,
     axes: str | None = None,
     blur: float = 0.0,
+    dtype: DTypeLike | None = None,
     **options: Any,
 ) -> Alignment:
     """Measure a stack's drift and replace it by one frame with finer pixels, in place.
@@ -44,6 +46,8 @@ def super_resolve(
         As in `resample.super_resolve`.
     axes, **options
         As in `align`. The model is always translation, and flagged frames are left out.
+    dtype : dtype, optional
+        As in `shift`.
 
     Returns
     -------
@@ -61,7 +65,9 @@ def super_resolve(
     >>> layer.data.shape, layer.scale
     ((1, 512, 512), array([1. , 0.5, 0.5]))
     """
-    return plan_super_resolve(layer, factor, axes=axes, blur=blur, **options).run()
+    return plan_super_resolve(
+        layer, factor, axes=axes, blur=blur, dtype=dtype, **options
+    ).run()
 
 
 def plan_super_resolve(
@@ -70,6 +76,7 @@ def plan_super_resolve(
     *,
     axes: str | None = None,
     blur: float = 0.0,
+    dtype: DTypeLike | None = None,
     **options: Any,
 ) -> Edit[Alignment]:
     """Prepare `super_resolve`, to be computed on any thread."""
@@ -127,4 +134,4 @@ def plan_super_resolve(
         )
         return Outcome([changes.get(each) for each in snapshots], entry, alignment)
 
-    return Edit(layers, work)
+    return Edit(layers, work, dtype=dtype)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Image, Layer
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from napari_resample import _record, resample
 
@@ -24,6 +24,7 @@ def fill_missing(
     value: float | None = None,
     band: float | None = None,
     axes: Axes | None = None,
+    dtype: DTypeLike | None = None,
 ) -> None:
     """Recover dead pixels, dropped lines and lost frames, in place.
 
@@ -38,6 +39,8 @@ def fill_missing(
         Pixels with this value are missing too.
     band, axes
         As in `resample.fill_missing`. The colours of an RGB layer are not an axis.
+    dtype : dtype, optional
+        As in `shift`.
 
     Examples
     --------
@@ -49,7 +52,7 @@ def fill_missing(
     >>> layer.data[1]
     array([5, 5, 5], dtype=uint8)
     """
-    plan_fill_missing(layer, mask, value=value, band=band, axes=axes).run()
+    plan_fill_missing(layer, mask, value=value, band=band, axes=axes, dtype=dtype).run()
 
 
 def plan_fill_missing(
@@ -59,6 +62,7 @@ def plan_fill_missing(
     value: float | None = None,
     band: float | None = None,
     axes: Axes | None = None,
+    dtype: DTypeLike | None = None,
 ) -> Edit[None]:
     """Prepare `fill_missing`, to be computed on any thread."""
     marks = pixels_of(mask)
@@ -81,11 +85,16 @@ def plan_fill_missing(
         value=value,
         band=band,
         axes=axes,
+        dtype=dtype,
     )
 
 
 def differentiate(
-    layer: Layer | Iterable[Layer], *, axis: int = -1, order: int = 1
+    layer: Layer | Iterable[Layer],
+    *,
+    axis: int = -1,
+    order: int = 1,
+    dtype: DTypeLike | None = None,
 ) -> None:
     """Replace an image by its derivative, for each unit of its `scale`.
 
@@ -95,6 +104,8 @@ def differentiate(
         Labels, points and shapes among them stay as they are.
     axis, order
         As in `resample.differentiate`.
+    dtype : dtype, optional
+        As in `shift`.
 
     Examples
     --------
@@ -106,21 +117,27 @@ def differentiate(
     >>> float(layer.data[0, 50].round(3))
     2.0
     """
-    plan_differentiate(layer, axis=axis, order=order).run()
+    plan_differentiate(layer, axis=axis, order=order, dtype=dtype).run()
 
 
 def plan_differentiate(
-    layer: Layer | Iterable[Layer], *, axis: int = -1, order: int = 1
+    layer: Layer | Iterable[Layer],
+    *,
+    axis: int = -1,
+    order: int = 1,
+    dtype: DTypeLike | None = None,
 ) -> Edit[None]:
     """Prepare `differentiate`, to be computed on any thread."""
 
     def derive(each: Snapshot, image: Any) -> Any:
         return resample.differentiate(image, order=order, **_along(axis, each))
 
-    return _plan("differentiate", layer, derive, axis=axis, order=order)
+    return _plan("differentiate", layer, derive, axis=axis, order=order, dtype=dtype)
 
 
-def integrate(layer: Layer | Iterable[Layer], *, axis: int = -1) -> None:
+def integrate(
+    layer: Layer | Iterable[Layer], *, axis: int = -1, dtype: DTypeLike | None = None
+) -> None:
     """Replace an image by its integral from the first pixel, in the units of its `scale`.
 
     Parameters
@@ -129,6 +146,8 @@ def integrate(layer: Layer | Iterable[Layer], *, axis: int = -1) -> None:
         Labels, points and shapes among them stay as they are.
     axis : int
         As in `resample.integrate`.
+    dtype : dtype, optional
+        As in `shift`.
 
     Examples
     --------
@@ -140,16 +159,18 @@ def integrate(layer: Layer | Iterable[Layer], *, axis: int = -1) -> None:
     >>> layer.data
     array([[0. , 0.5, 1. , 1.5]])
     """
-    plan_integrate(layer, axis=axis).run()
+    plan_integrate(layer, axis=axis, dtype=dtype).run()
 
 
-def plan_integrate(layer: Layer | Iterable[Layer], *, axis: int = -1) -> Edit[None]:
+def plan_integrate(
+    layer: Layer | Iterable[Layer], *, axis: int = -1, dtype: DTypeLike | None = None
+) -> Edit[None]:
     """Prepare `integrate`, to be computed on any thread."""
 
     def accumulate(each: Snapshot, image: Any) -> Any:
         return resample.integrate(image, **_along(axis, each))
 
-    return _plan("integrate", layer, accumulate, axis=axis)
+    return _plan("integrate", layer, accumulate, axis=axis, dtype=dtype)
 
 
 def filter_local(
@@ -158,6 +179,7 @@ def filter_local(
     *,
     noise: float | None = None,
     window: int | None = None,
+    dtype: DTypeLike | None = None,
 ) -> None:
     """Filter each plane of an image in the sliding DCT window, in place.
 
@@ -169,6 +191,8 @@ def filter_local(
         In cycles per pixel: one number, or one for each pixel of a plane.
     noise, window
         As in `resample.filter_local`.
+    dtype : dtype, optional
+        As in `shift`.
 
     Examples
     --------
@@ -180,7 +204,7 @@ def filter_local(
     >>> layer.data[0, 38:42]
     array([100, 100, 100, 100], dtype=uint8)
     """
-    plan_filter_local(layer, cutoff, noise=noise, window=window).run()
+    plan_filter_local(layer, cutoff, noise=noise, window=window, dtype=dtype).run()
 
 
 def plan_filter_local(
@@ -189,6 +213,7 @@ def plan_filter_local(
     *,
     noise: float | None = None,
     window: int | None = None,
+    dtype: DTypeLike | None = None,
 ) -> Edit[None]:
     """Prepare `filter_local`, to be computed on any thread."""
     limits = pixels_of(cutoff)
@@ -200,7 +225,13 @@ def plan_filter_local(
 
     recorded = "an image" if np.ndim(limits) else limits
     return _plan(
-        "filter_local", layer, smooth, cutoff=recorded, noise=noise, window=window
+        "filter_local",
+        layer,
+        smooth,
+        cutoff=recorded,
+        noise=noise,
+        window=window,
+        dtype=dtype,
     )
 
 
@@ -226,6 +257,7 @@ def _plan(
     name: str,
     layer: Layer | Iterable[Layer],
     function: Callable[[Snapshot, Any], Any],
+    dtype: DTypeLike | None,
     **parameters: Any,
 ) -> Edit[None]:
     layers = as_layers(layer)
@@ -243,7 +275,7 @@ def _plan(
                 changes.append(change(each))
         return Outcome(changes, _record.entry(name, **parameters), None)
 
-    return Edit(layers, work)
+    return Edit(layers, work, dtype)
 
 
 def _along(axis: int, layer: Snapshot) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from napari.layers import Layer
+from numpy.typing import DTypeLike
 
 from napari_resample import _record, resample
 
@@ -27,6 +28,7 @@ def deinterlace(
     method: str = "adaptive",
     *,
     field_order: str | None = None,
+    dtype: DTypeLike | None = None,
 ) -> None:
     """Make a whole frame of each field of an interlaced clip, in place.
 
@@ -44,6 +46,8 @@ def deinterlace(
     field_order : {"top", "bottom"}, optional
         The earlier field. By default the first layer's ``metadata["field_order"]``,
         which the reader sets, or "top" if that names neither.
+    dtype : dtype, optional
+        As in `shift`.
 
     Examples
     --------
@@ -55,7 +59,7 @@ def deinterlace(
     >>> clip.data.shape, clip.scale.tolist()
     ((6, 8, 8), [0.02, 1.0, 1.0])
     """
-    plan_deinterlace(layer, method, field_order=field_order).run()
+    plan_deinterlace(layer, method, field_order=field_order, dtype=dtype).run()
 
 
 def plan_deinterlace(
@@ -63,6 +67,7 @@ def plan_deinterlace(
     method: str = "adaptive",
     *,
     field_order: str | None = None,
+    dtype: DTypeLike | None = None,
 ) -> Edit[None]:
     """Prepare `deinterlace`, to be computed on any thread."""
     given = as_layers(layer)
@@ -74,7 +79,7 @@ def plan_deinterlace(
         changes = _convert_clips(layers, convert, 2, order, lambda frame, line: frame)
         return Outcome(changes, entry, None)
 
-    return Edit(given, work)
+    return Edit(given, work, dtype=dtype)
 
 
 def convert_standard(
@@ -87,6 +92,7 @@ def convert_standard(
     deinterlacer: str | None = None,
     kernel: Any = None,
     deblur: bool = False,
+    dtype: DTypeLike | None = None,
 ) -> None:
     """Give an interlaced clip another number of lines and field rate, in place.
 
@@ -100,6 +106,8 @@ def convert_standard(
         As in `resample.convert_standard`.
     field_order : {"top", "bottom"}, optional
         As in `deinterlace`.
+    dtype : dtype, optional
+        As in `shift`.
 
     Examples
     --------
@@ -120,6 +128,7 @@ def convert_standard(
         deinterlacer=deinterlacer,
         kernel=kernel,
         deblur=deblur,
+        dtype=dtype,
     ).run()
 
 
@@ -133,6 +142,7 @@ def plan_convert_standard(
     deinterlacer: str | None = None,
     kernel: Any = None,
     deblur: bool = False,
+    dtype: DTypeLike | None = None,
 ) -> Edit[None]:
     """Prepare `convert_standard`, to be computed on any thread."""
     given = as_layers(layer)
@@ -163,7 +173,7 @@ def plan_convert_standard(
         changes = _convert_clips(layers, convert, new_rate / rate, order, field_of)
         return Outcome(changes, _record.entry("convert_standard", **options), None)
 
-    return Edit(given, work)
+    return Edit(given, work, dtype=dtype)
 
 
 def _convert_clips(

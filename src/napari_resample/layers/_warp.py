@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Layer, Shapes
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from napari_resample import _record
 
@@ -30,6 +30,7 @@ def swirl(
     kernel: Any = "spline3",
     mode: str = "constant",
     cval: float = 0,
+    dtype: DTypeLike | None = None,
 ) -> None:
     """Twist every plane of a layer about a point, in place.
 
@@ -46,6 +47,8 @@ def swirl(
         Where the twist has all but gone, as in `resample.swirl`, in the first layer's
         units. By default its shorter side.
     kernel, mode, cval
+        As in `shift`.
+    dtype : dtype, optional
         As in `shift`.
 
     Examples
@@ -65,6 +68,7 @@ def swirl(
         kernel=kernel,
         mode=mode,
         cval=cval,
+        dtype=dtype,
     ).run()
 
 
@@ -77,6 +81,7 @@ def plan_swirl(
     kernel: Any = "spline3",
     mode: str = "constant",
     cval: float = 0,
+    dtype: DTypeLike | None = None,
 ) -> Edit[None]:
     """Prepare `swirl`, to be computed on any thread."""
     twist, given = as_number(strength, "strength"), _length(radius, "radius")
@@ -98,7 +103,7 @@ def plan_swirl(
         )
         return Outcome(warp_layers(layers, Warp(2, back, forth), sampling), entry, None)
 
-    return Edit(layer, work)
+    return Edit(layer, work, dtype=dtype)
 
 
 def warp_polar(
@@ -111,6 +116,7 @@ def warp_polar(
     kernel: Any = "spline3",
     mode: str = "constant",
     cval: float = 0,
+    dtype: DTypeLike | None = None,
 ) -> None:
     """Unroll every plane about a point, in place: rows become angles, columns distances.
 
@@ -127,6 +133,8 @@ def warp_polar(
     scaling : {"linear", "log"}
         How distances are spaced. ``"log"`` starts one column from the point.
     kernel, mode, cval
+        As in `shift`.
+    dtype : dtype, optional
         As in `shift`.
 
     Examples
@@ -147,6 +155,7 @@ def warp_polar(
         kernel=kernel,
         mode=mode,
         cval=cval,
+        dtype=dtype,
     ).run()
 
 
@@ -160,6 +169,7 @@ def plan_warp_polar(
     kernel: Any = "spline3",
     mode: str = "constant",
     cval: float = 0,
+    dtype: DTypeLike | None = None,
 ) -> Edit[None]:
     """Prepare `warp_polar`, to be computed on any thread."""
     given = _length(radius, "radius")
@@ -205,7 +215,7 @@ def plan_warp_polar(
         )
         return Outcome(warp_layers(layers, warp, sampling), entry, None)
 
-    edit = Edit(layer, work)
+    edit = Edit(layer, work, dtype=dtype)
     for each in edit.layers:
         if isinstance(each, Shapes):
             raise TypeError(
@@ -225,6 +235,7 @@ def ripple(
     kernel: Any = "spline3",
     mode: str = "constant",
     cval: float = 0,
+    dtype: DTypeLike | None = None,
 ) -> None:
     """Send a sine wave across every plane of a layer, in place.
 
@@ -241,6 +252,8 @@ def ripple(
     phase : float
         The wave's phase at the first pixel, in degrees.
     kernel, mode, cval
+        As in `shift`.
+    dtype : dtype, optional
         As in `shift`.
 
     Examples
@@ -261,6 +274,7 @@ def ripple(
         kernel=kernel,
         mode=mode,
         cval=cval,
+        dtype=dtype,
     ).run()
 
 
@@ -274,6 +288,7 @@ def plan_ripple(
     kernel: Any = "spline3",
     mode: str = "constant",
     cval: float = 0,
+    dtype: DTypeLike | None = None,
 ) -> Edit[None]:
     """Prepare `ripple`, to be computed on any thread."""
     height = as_number(amplitude, "amplitude")
@@ -303,7 +318,7 @@ def plan_ripple(
         )
         return Outcome(warp_layers(layers, Warp(2, back, forth), sampling), entry, None)
 
-    return Edit(layer, work)
+    return Edit(layer, work, dtype=dtype)
 
 
 def bulge(
@@ -315,6 +330,7 @@ def bulge(
     kernel: Any = "spline3",
     mode: str = "constant",
     cval: float = 0,
+    dtype: DTypeLike | None = None,
 ) -> None:
     """Swell or pinch a disc in every plane of a layer, in place.
 
@@ -330,6 +346,8 @@ def bulge(
         Beyond this nothing moves. In the first layer's units; by default half its
         shorter side.
     kernel, mode, cval
+        As in `shift`.
+    dtype : dtype, optional
         As in `shift`.
 
     Examples
@@ -349,6 +367,7 @@ def bulge(
         kernel=kernel,
         mode=mode,
         cval=cval,
+        dtype=dtype,
     ).run()
 
 
@@ -361,6 +380,7 @@ def plan_bulge(
     kernel: Any = "spline3",
     mode: str = "constant",
     cval: float = 0,
+    dtype: DTypeLike | None = None,
 ) -> Edit[None]:
     """Prepare `bulge`, to be computed on any thread."""
     swell, given = as_number(strength, "strength"), _length(radius, "radius")
@@ -382,7 +402,7 @@ def plan_bulge(
         )
         return Outcome(warp_layers(layers, warp, sampling), entry, None)
 
-    return Edit(layer, work)
+    return Edit(layer, work, dtype=dtype)
 
 
 def _length(value: float | None, name: str) -> float | None:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Image, Layer, Points
+from numpy.typing import DTypeLike
 
 from napari_resample import _record
 
@@ -32,6 +33,7 @@ def displace(
     kernel: Any = "spline3",
     mode: str = "constant",
     cval: float = 0,
+    dtype: DTypeLike | None = None,
 ) -> None:
     """Move each pixel of a layer by its own amount, in place.
 
@@ -48,6 +50,8 @@ def displace(
         any grid: it is read where it lies in the world, linearly between its pixels.
     kernel, mode, cval
         As in `shift`.
+    dtype : dtype, optional
+        As in `shift`.
 
     Examples
     --------
@@ -60,7 +64,9 @@ def displace(
     array([[0, 7, 0],
            [0, 0, 9]])
     """
-    plan_displace(layer, field=field, kernel=kernel, mode=mode, cval=cval).run()
+    plan_displace(
+        layer, field=field, kernel=kernel, mode=mode, cval=cval, dtype=dtype
+    ).run()
 
 
 def plan_displace(
@@ -70,6 +76,7 @@ def plan_displace(
     kernel: Any = "spline3",
     mode: str = "constant",
     cval: float = 0,
+    dtype: DTypeLike | None = None,
 ) -> Edit[None]:
     """Prepare `displace`, to be computed on any thread."""
     field = unwrap(field)
@@ -113,7 +120,7 @@ def plan_displace(
         entry = _record.entry("displace", field=name, **vars(sampling))
         return Outcome(warp_layers(layers, Warp(ndim, backward), sampling), entry, None)
 
-    return Edit(layer, work)
+    return Edit(layer, work, dtype=dtype)
 
 
 def _field_sampler(values: Any) -> Any:
@@ -140,6 +147,7 @@ def warp_landmarks(
     kernel: Any = "spline3",
     mode: str = "constant",
     cval: float = 0,
+    dtype: DTypeLike | None = None,
 ) -> None:
     """Bend a layer, in place, so that what lies under each landmark goes to its partner.
 
@@ -156,6 +164,8 @@ def warp_landmarks(
     smoothing : float
         0 meets every landmark; more tends to an affine fit. It has no unit.
     kernel, mode, cval
+        As in `shift`.
+    dtype : dtype, optional
         As in `shift`.
 
     Examples
@@ -177,6 +187,7 @@ def warp_landmarks(
         kernel=kernel,
         mode=mode,
         cval=cval,
+        dtype=dtype,
     ).run()
 
 
@@ -189,6 +200,7 @@ def plan_warp_landmarks(
     kernel: Any = "spline3",
     mode: str = "constant",
     cval: float = 0,
+    dtype: DTypeLike | None = None,
 ) -> Edit[None]:
     """Prepare `warp_landmarks`, to be computed on any thread."""
     pair = [_landmarks(source, "source"), _landmarks(target, "target")]
@@ -229,7 +241,7 @@ def plan_warp_landmarks(
         )
         return Outcome(warp_layers(layers, warp, sampling), entry, None)
 
-    return Edit(layer, work)
+    return Edit(layer, work, dtype=dtype)
 
 
 def _landmarks(layer: Points, name: str) -> Snapshot:

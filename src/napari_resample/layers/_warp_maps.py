@@ -158,7 +158,9 @@ def _warp_pixels(
     def sample(image: Any) -> Any:
         kernel = kernel_for(layer, sampling.kernel)
         cval = 0 if holds_ids(layer) else sampling.cval
-        recipe = Recipe.ours(image, axes, kernel, sampling.mode, cval, None, None)
+        recipe = Recipe.ours(
+            image, axes, kernel, sampling.mode, cval, None, None, alpha=layer.has_alpha
+        )
         mapping = FunctionMapping(positions, shape)
         return recipe.run(Warped(axes, mapping, recipe.kernel, probing=True))
 

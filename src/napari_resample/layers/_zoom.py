@@ -13,7 +13,7 @@ from ._arguments import Axes, as_axes, axes_for
 from ._edit import Change, Snapshot, layer_stage
 from ._motion import TOLERANCE, Matrix
 from ._pixels import holds_ids, kernel_for, placed, replace_pixels
-from ._sampling import Sampling, through_matrix
+from ._sampling import Storing, through_matrix
 from ._space import grid_owner, reindexed, spatial_axes
 
 #: A number for each of some axes, which are counted from the end as napari matches them.
@@ -63,11 +63,13 @@ def zoom(
             function = partial(
                 resample.resize,
                 output_shape=shape,
+                axes=range(layer.ndim),
+                alpha=layer.has_alpha,
                 kernel=own_kernel,
                 preserve_sum=preserve_sum and not holds_ids(layer),
             )
         else:
-            sampling = Sampling(own_kernel, "symmetric")
+            sampling = Storing(own_kernel, "symmetric", alpha=layer.has_alpha)
             function = partial(
                 through_matrix, matrix=matrix, shape=shape, sampling=sampling
             )

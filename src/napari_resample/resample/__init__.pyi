@@ -3,14 +3,20 @@ from ._affine import affine
 from ._deskew import deskew
 from ._discrete_sinc import find_peak, isdft, sdft, sincd, zoom_local
 from ._local_mean import downscale_local_mean, resize_local_mean
+from ._pyramids import (
+    pyramid_expand,
+    pyramid_gaussian,
+    pyramid_laplacian,
+    pyramid_reduce,
+)
 from ._rate import decimate, resample_poly, upsample
 from ._regrid import regrid
 from ._resize import rescale, resize
 from ._rotate import rotate
 from ._shift import shift
 from ._splat import splat
-from ._warp import warp
-from ._warp_presets import swirl, warp_polar
+from ._warp import warp, warp_coords
+from ._warp_presets import swirl, unwarp_polar, warp_polar
 from .lattice._convert import convert_lattice
 from .lattice._lattice import Lattice
 from .restore._calculus import differentiate, integrate
@@ -42,6 +48,10 @@ __all__ = [
     "interlace",
     "isdft",
     "kernels",
+    "pyramid_expand",
+    "pyramid_gaussian",
+    "pyramid_laplacian",
+    "pyramid_reduce",
     "regrid",
     "resample_poly",
     "rescale",
@@ -56,9 +66,11 @@ __all__ = [
     "subsample_chroma",
     "super_resolve",
     "swirl",
+    "unwarp_polar",
     "upsample",
     "upsample_chroma",
     "warp",
+    "warp_coords",
     "warp_polar",
     "zoom_local",
 ]

@@ -3,9 +3,14 @@
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from ._arguments import Axes, as_axes, as_output_shape, as_reals, as_stack
+from napari_resample import _notices
+
+from ._arguments import Axes, as_output_shape, as_reals, as_stack
+from ._counts import mapped_counts
 from ._engine import planning
 from ._engine.dtypes import Array
+from ._engine.mappings import MatrixMapping
+from ._layouts import last_axes
 from ._recipe import KernelLike, Recipe
 
 
@@ -19,6 +24,9 @@ def affine(
     mode: str = "constant",
     cval: complex = 0,
     anti_aliasing: bool = True,
+    channel_axis: int | None = None,
+    alpha: bool | None = None,
+    preserve_sum: bool = False,
     dtype: DTypeLike | None = None,
     workers: int | None = None,
 ) -> Array:
@@ -41,7 +49,9 @@ def affine(
         As in `shift`.
     anti_aliasing : bool
         Filter out the detail that a shrunk image cannot hold.
-    dtype, workers
+    preserve_sum : bool
+        Keep the total of what stays in view instead of the level, as in `resize`.
+    channel_axis, alpha, dtype, workers
         As in `shift`.
 
     Returns
@@ -58,13 +68,33 @@ def affine(
     """
     array = as_stack(image)
     forward = _as_matrix(matrix, array.ndim)
-    moved = as_axes(axes, array.ndim, len(forward) - 1)
+    moved = last_axes(array.shape, axes, channel_axis, len(forward) - 1)
+    if axes is None and len(forward) <= array.ndim - (channel_axis is not None):
+        _doubt_if_linear(matrix, forward)
     sizes = as_output_shape(output_shape, array.shape, moved)
-    recipe = Recipe.ours(array, moved, kernel, mode, cval, dtype, workers)
+    recipe = Recipe.ours(array, moved, kernel, mode, cval, dtype, workers, alpha=alpha)
+    backward = _inverted(forward)
     operation = planning.through_matrix(
-        array.shape, moved, _inverted(forward), sizes, recipe.kernel, anti_aliasing
+        array.shape, moved, backward, sizes, recipe.kernel, anti_aliasing
     )
+    if preserve_sum:
+        scaled = backward / (backward[-1, -1] or 1)
+        return mapped_counts(recipe, operation, moved, MatrixMapping(scaled, sizes))
     return recipe.run(operation)
+
+
+def _doubt_if_linear(given: ArrayLike, matrix: Array) -> None:
+    """Warn of a square matrix that was more likely meant as a linear map."""
+    size, translates = len(matrix), matrix[:-1, -1].any()
+    usual = matrix[-1, -1] == 1 and (
+        translates or (size > 2 and not matrix[-1, :-1].any())
+    )
+    if np.shape(given) == (size, size) and not usual:
+        _notices.warn(
+            f"a matrix of shape {matrix.shape} is read as homogeneous, for the last "
+            f"{size - 1} of the image's axes; to move {size}, pass a homogeneous one of "
+            f"shape {(size + 1, size + 1)}, or confirm it with axes="
+        )
 
 
 def _as_matrix(matrix: ArrayLike, ndim: int) -> Array:

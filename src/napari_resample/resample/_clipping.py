@@ -22,9 +22,9 @@ def clipped(out: Array, image: Array, border: Border, workers: int | None) -> Ar
             Array,
             lazy.elementwise(clip, out, out.dtype, *(x for r in ranges for x in r)),
         )
-    low, high = _extremes(image, workers)
+    low, high = extremes(image, workers)
     looks = conditional and not low <= border.cval.real <= high
-    _clip(out, border, workers, low, high, *(_extremes(out, workers) if looks else ()))
+    _clip(out, border, workers, low, high, *(extremes(out, workers) if looks else ()))
     return out
 
 
@@ -76,7 +76,7 @@ def _lazy_extremes(array: Any) -> list[Any]:
     ]
 
 
-def _extremes(values: Array, workers: int | None) -> tuple[Any, Any]:
+def extremes(values: Array, workers: int | None) -> tuple[Any, Any]:
     """Return the least and greatest value, ignoring NaN; both are NaN if all are."""
     if type(values) is np.ndarray and 0 < values.size <= BLOCK:
         least = values.min().item()

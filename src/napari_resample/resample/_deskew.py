@@ -1,24 +1,19 @@
 """Straightening the stack of a light sheet that lies at an angle to the scan."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from ._affine import affine
-from ._arguments import as_axis, as_number, as_reals, as_stack
-from ._engine import lazy, planning, threads
-from ._engine.borders import Border
-from ._engine.dtypes import Array, DType
-from ._engine.grid import Grid
-from ._engine.mappings import Box
-from ._engine.operation import Operation, apply
+from ._arguments import as_axis, as_channel_axis, as_number, as_reals, as_stack
+from ._counts import counts
+from ._engine.dtypes import Array
+from ._engine.mappings import MatrixMapping
+from ._engine.operation import Operation
+from ._engine.slid_planes import SlidAndTurned, SlidPlanes
+from ._layouts import last_axes
 from ._recipe import KernelLike, Recipe
-from .kernels import Kernel
 
 
 class Deskewing(NamedTuple):
@@ -38,6 +33,9 @@ def deskew(
     coverslip: bool = False,
     kernel: KernelLike = "spline3",
     cval: complex = 0,
+    channel_axis: int | None = None,
+    alpha: bool | None = None,
+    preserve_sum: bool = False,
     dtype: DTypeLike | None = None,
     workers: int | None = None,
 ) -> Array:
@@ -56,11 +54,13 @@ def deskew(
     spacing : (float, float, float)
         The stage's step between planes, then the pixel's height and width, in one unit.
     axis : {-1, -2}
-        The axis of the camera along which the specimen moves.
+        The axis of the camera along which the specimen moves, channels aside.
     coverslip : bool
-        Also turn the result, in the same sampling, so that its planes lie along the
-        scan. They are then one pixel of `axis` apart.
-    kernel, cval, dtype, workers
+        Also turn the result, so that its planes lie along the scan. They are then one
+        pixel of `axis` apart. Values between planes are taken along the sheet's normal.
+    preserve_sum : bool
+        Keep the total instead of the level, as in `resize`.
+    kernel, cval, channel_axis, alpha, dtype, workers
         As in `shift`.
 
     Returns
@@ -77,30 +77,36 @@ def deskew(
            [0, 0, 1, 1]])
     """
     array = as_stack(volume, "volume")
-    if array.ndim < 3:
+    space = [
+        a for a in range(array.ndim) if a != as_channel_axis(channel_axis, array.ndim)
+    ]
+    if len(space) < 3:
         raise ValueError(
             f"volume must have planes, rows and columns, not shape {array.shape}"
         )
-    along = as_axis(axis, array.ndim)
-    matrix, shape, _ = deskewing(
-        array.shape[-3:], angle, spacing, along - array.ndim, coverslip
-    )
-    if coverslip:
-        return affine(
-            array, matrix, shape, kernel=kernel, cval=cval, dtype=dtype, workers=workers
-        )
+    last_axes(array.shape, None, channel_axis, 3)
+    side = as_axis(axis, len(space)) - len(space)
+    lengths = tuple(array.shape[a] for a in space[-3:])
+    matrix, shape, _ = deskewing(lengths, angle, spacing, side, False)
+    axes, row = (space[-3], space[side]), side + 3
     recipe = Recipe.ours(
-        array, (array.ndim - 3, along), kernel, "constant", cval, dtype, workers
+        array, axes, kernel, "constant", cval, dtype, workers, alpha=alpha
     )
-    row = along - array.ndim + 3
     shifts = matrix[row, 0] * np.arange(shape[0]) + matrix[row, -1]
     whole = np.rint(shifts)
     shifts = np.where(np.abs(shifts - whole) < 1e-9, whole, shifts)
-    return recipe.run(
-        _SlidPlanes(
-            (array.ndim - 3, along), (shape[0], shape[row]), shifts, recipe.kernel
-        )
+    operation: Operation
+    operation, area = (
+        SlidPlanes(axes, (shape[0], shape[row]), shifts, recipe.kernel),
+        1.0,
     )
+    if coverslip:
+        turned, shape, _ = deskewing(lengths, angle, spacing, side, True)
+        plane = np.ix_([0, row, 3], [0, row, 3])
+        to_raw = MatrixMapping(np.linalg.inv(turned[plane]), (shape[0], shape[row]))
+        operation = SlidAndTurned(operation, matrix[plane], to_raw)
+        area = abs(float(np.linalg.det(to_raw.matrix)))
+    return counts(recipe, operation, area) if preserve_sum else recipe.run(operation)
 
 
 def deskewing(
@@ -131,73 +137,3 @@ def deskewing(
     new_shape = tuple(math.ceil(n - 1e-9) + 1 for n in np.abs(extents).sum(axis=1))
     depth = pixel if coverslip else step * sin
     return Deskewing(matrix, new_shape, (float(depth), *sizes[1:].tolist()))
-
-
-@dataclass
-class _SlidPlanes(Operation):
-    """Shifts each plane along the second of `axes` by its own distance."""
-
-    axes: tuple[int, ...]
-    sizes: tuple[int, ...]
-    shifts: Array
-    kernel: Kernel
-
-    def lazily(
-        self, image: Array, border: Border, dtype: DType, workers: int | None
-    ) -> Array:
-        """Keep the chunks of planes, since no plane needs another."""
-
-        def localise(box: Box) -> tuple[Box, lazy.Function]:
-            shifts = self.shifts[box[0]]
-            part = replace(self, sizes=(len(shifts), self.sizes[1]), shifts=shifts)
-            region = box[0], slice(0, image.shape[self.axes[1]])
-            return region, partial(
-                apply, part, border=border, dtype=dtype, workers=workers
-            )
-
-        plane = self.sizes[1] * image.shape[2 * image.ndim - 3 - self.axes[1]]
-        tiles = [
-            lazy.pieces_of(self.sizes[0], max(lazy.TILE // max(plane, 1), 1)),
-            self.sizes[1:],
-        ]
-        result: Array = lazy.tiled(image, self.axes, tiles, dtype, localise)
-        return result
-
-    def _of_plane(self, plane: int) -> Operation:
-        grid = Grid(self.sizes[1], -float(self.shifts[plane]))
-        return planning.on_grids({self.axes[1]: grid}, self.kernel)
-
-    def _each(
-        self, work: Callable[[Operation, tuple[slice, ...]], None], workers: int | None
-    ) -> None:
-        before = (slice(None),) * self.axes[0]
-        threads.run(
-            lambda k: work(self._of_plane(k), (*before, slice(k, k + 1))),
-            len(self.shifts),
-            workers,
-        )
-
-    def copies(self, shape: tuple[int, ...], border: Border) -> bool:
-        return all(
-            self._of_plane(k).copies(shape, border) for k in range(len(self.shifts))
-        )
-
-    def copy(
-        self, source: Array, out: Array, border: Border, workers: int | None
-    ) -> None:
-        self._each(
-            lambda step, k: step.copy(source[k], out[k], border, workers), workers
-        )
-
-    def interpolate(
-        self,
-        source: Array,
-        out: Array,
-        border: Border,
-        work: DType,
-        workers: int | None,
-    ) -> None:
-        self._each(
-            lambda step, k: step.interpolate(source[k], out[k], border, work, workers),
-            workers,
-        )

@@ -9,7 +9,6 @@ from scipy import fft
 
 from ._arguments import (
     Axes,
-    as_axes,
     as_axis,
     as_choice,
     as_image,
@@ -22,6 +21,7 @@ from ._arguments import (
 from ._engine import lazy, missing, planning
 from ._engine.dtypes import Array
 from ._engine.grid import Grid
+from ._layouts import last_axes
 from ._recipe import KernelLike, Recipe
 
 
@@ -154,6 +154,8 @@ def zoom_local(
     kernel: KernelLike = "sinc",
     mode: str = "symmetric",
     cval: complex = 0,
+    channel_axis: int | None = None,
+    alpha: bool | None = None,
     dtype: DTypeLike | None = None,
     workers: int | None = None,
 ) -> Array:
@@ -172,7 +174,7 @@ def zoom_local(
         ``center + (j - (m - 1) / 2) / factor``.
     axes : int or sequence of int, optional
         The axes to enlarge. By default the last ``len(center)``.
-    kernel, mode, cval, dtype, workers
+    kernel, mode, cval, channel_axis, alpha, dtype, workers
         As in `shift`.
 
     Returns
@@ -189,7 +191,7 @@ def zoom_local(
     array, middle = as_stack(image), np.atleast_1d(as_reals(center, "center"))
     if middle.ndim > 1 or len(middle) > array.ndim:
         raise ValueError(f"center {center!r} has more entries than the image has axes")
-    chosen = as_axes(axes, array.ndim, len(middle))
+    chosen = last_axes(array.shape, axes, channel_axis, len(middle))
     spans, zooms = as_reals(size, "size"), as_reals(factor, "factor")
     for name, given, values in [("size", size, spans), ("factor", factor, zooms)]:
         if values.shape not in ((), middle.shape) or (values <= 0).any():
@@ -202,7 +204,7 @@ def zoom_local(
         grids[int(axis)] = Grid(
             count, float(at - (count - 1) / 2 * step), step, max(step, 1)
         )
-    recipe = Recipe.ours(array, chosen, kernel, mode, cval, dtype, workers)
+    recipe = Recipe.ours(array, chosen, kernel, mode, cval, dtype, workers, alpha=alpha)
     return recipe.run(planning.on_grids(grids, recipe.kernel))
 
 

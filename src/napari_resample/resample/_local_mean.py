@@ -6,14 +6,23 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from ._arguments import as_channel_axis, as_dtype, as_sizes, as_stack, check_not_empty
+from ._arguments import Axes, as_dtype, as_sizes, as_stack, check_not_empty
 from ._engine import dtypes, planning, threads
 from ._engine.borders import Border
 from ._engine.dtypes import Array
 from ._engine.grid import Grid
 from ._engine.operation import apply
 from ._engine.tabulated import Tabulated, Taps
-from ._recipe import KernelLike, Recipe, as_float, converted, unmasked
+from ._layouts import chosen_axes, doubt_colours
+from ._recipe import (
+    KernelLike,
+    Recipe,
+    as_float,
+    asks_for_integers,
+    converted,
+    refuse_alpha,
+    unmasked,
+)
 from ._resize import matched_shapes
 from .kernels._polynomial import LINEAR
 from .kernels._regions import overlaps
@@ -26,6 +35,9 @@ def downscale_local_mean(
     clip: bool = True,
     *,
     kernel: KernelLike | None = None,
+    axes: Axes | None = None,
+    channel_axis: int | None = None,
+    alpha: bool | None = None,
     dtype: DTypeLike | None = None,
     workers: int | None = None,
 ) -> Array:
@@ -44,7 +56,9 @@ def downscale_local_mean(
     kernel : str or Kernel, optional
         ``"area"`` gives the same means, but keeps the dtype and mirrors the image to
         fill the last block, which then does not darken. Others filter more sharply.
-    dtype, workers
+    axes : int or sequence of int, optional
+        The axes that `factors` is for. By default all but the channels.
+    channel_axis, alpha, dtype, workers
         As in `resize`.
 
     Returns
@@ -64,15 +78,25 @@ def downscale_local_mean(
         raise TypeError(
             f"factors must be whole numbers, not {factors!r}; rescale takes any factor"
         )
-    blocks = as_sizes(factors, array.ndim, "factors")
+    moved = chosen_axes(array.shape, axes, channel_axis)
+    if (
+        kernel is not None
+        and axes is None
+        and channel_axis is None
+        and not np.ndim(factors)
+    ):
+        doubt_colours(array.shape)
+    named = dict(zip(moved, as_sizes(factors, len(moved), "factors"), strict=True))
+    blocks = [named.get(axis, 1) for axis in range(array.ndim)]
     counts = {a: -(-array.shape[a] // f) for a, f in enumerate(blocks) if f > 1}
     if kernel is not None:
         recipe = Recipe.ours(
-            array, list(counts), kernel, "symmetric", 0, dtype, workers
+            array, list(counts), kernel, "symmetric", 0, dtype, workers, alpha=alpha
         )
         grids = {a: Grid(n, -0.5, blocks[a], blocks[a], 0.5) for a, n in counts.items()}
         return recipe.run(planning.on_grids(grids, recipe.kernel))
 
+    refuse_alpha(alpha)
     threads.thread_count(workers)
     check_not_empty(array, list(counts))
     array = unmasked(array)
@@ -116,6 +140,8 @@ def resize_local_mean(
     *,
     channel_axis: int | None = None,
     kernel: KernelLike | None = None,
+    axes: Axes | None = None,
+    alpha: bool | None = None,
     dtype: DTypeLike | None = None,
     workers: int | None = None,
 ) -> Array:
@@ -135,7 +161,7 @@ def resize_local_mean(
         An axis to leave alone.
     kernel : str or Kernel, optional
         ``"area"`` gives the same means and keeps the dtype. Others filter more sharply.
-    dtype, workers
+    axes, alpha, dtype, workers
         As in `resize`.
 
     Returns
@@ -148,19 +174,9 @@ def resize_local_mean(
     >>> resample.resize_local_mean([0.0, 1, 2, 3, 4], (2,))
     array([0.8, 3.2])
     """
-    array = as_stack(image)
-    channels = as_channel_axis(channel_axis, array.ndim)
-    if channels is not None:
-        sizes = list(output_shape)
-        if len(sizes) == array.ndim - 1:
-            sizes.insert(channels, array.shape[channels])
-        if len(sizes) != array.ndim or sizes[channels] != array.shape[channels]:
-            raise ValueError(
-                f"output_shape {output_shape} must keep the {array.shape[channels]} "
-                f"channels of an image of shape {array.shape}, or leave their axis out"
-            )
-        output_shape = sizes
-    array, wanted = matched_shapes(array, output_shape)
+    array, wanted = matched_shapes(
+        as_stack(image), output_shape, axes, channel_axis, kernel
+    )
     shape = as_sizes(wanted, array.ndim, "output_shape")
     pairs = {
         a: (n, m)
@@ -170,13 +186,18 @@ def resize_local_mean(
 
     if kernel is not None:
         mode = "symmetric" if grid_mode else "reflect"
-        recipe = Recipe.ours(array, list(pairs), kernel, mode, 0, dtype, workers)
+        recipe = Recipe.ours(
+            array, list(pairs), kernel, mode, 0, dtype, workers, alpha=alpha
+        )
         grids = {axis: _grid(n, m, grid_mode) for axis, (n, m) in pairs.items()}
         return recipe.run(planning.on_grids(grids, recipe.kernel))
 
+    refuse_alpha(alpha)
     threads.thread_count(workers)
     check_not_empty(array, list(pairs))
-    values = as_float(unmasked(array), preserve_range, workers)
+    values = as_float(
+        unmasked(array), preserve_range or asks_for_integers(dtype, array), workers
+    )
     taps = {}
     for axis, (n, m) in pairs.items():
         grid = _grid(n, m, grid_mode)

@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 
+import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from ._arguments import Axes, as_axes, as_axis, as_sizes, as_stack
+from ._arguments import Axes, as_axis, as_sizes, as_stack
 from ._engine import planning
 from ._engine.dtypes import Array
 from ._engine.grid import Grid
+from ._layouts import chosen_axes, last_axes
 from ._recipe import KernelLike, Recipe
 
 
@@ -71,6 +73,7 @@ def decimate(
     mode: str = "symmetric",
     cval: complex = 0,
     anti_aliasing: bool = True,
+    channel_axis: int | None = None,
     dtype: DTypeLike | None = None,
     workers: int | None = None,
 ) -> Array:
@@ -83,7 +86,9 @@ def decimate(
     factor : int or sequence of int
         One factor, or one for each of `axes`.
     axes : int or sequence of int, optional
-        By default all.
+        By default all but the channels.
+    channel_axis : int, optional
+        An axis to leave alone.
     kernel, mode, cval, anti_aliasing, dtype, workers
         As in `resample_poly`.
 
@@ -98,7 +103,7 @@ def decimate(
     array([4, 4, 4])
     """
     array = as_stack(image)
-    chosen = as_axes(axes, array.ndim)
+    chosen = _all_axes(array.shape, axes, channel_axis, factor)
     factors = as_sizes(factor, len(chosen), "factor")
     ratios = {axis: (1, down) for axis, down in zip(chosen, factors, strict=True)}
     return _at_rates(array, ratios, kernel, mode, cval, anti_aliasing, dtype, workers)
@@ -112,6 +117,7 @@ def upsample(
     kernel: KernelLike = "kaiser",
     mode: str = "symmetric",
     cval: complex = 0,
+    channel_axis: int | None = None,
     dtype: DTypeLike | None = None,
     workers: int | None = None,
 ) -> Array:
@@ -124,7 +130,9 @@ def upsample(
     factor : int or sequence of int
         One factor, or one for each of `axes`.
     axes : int or sequence of int, optional
-        By default all.
+        By default all but the channels.
+    channel_axis : int, optional
+        An axis to leave alone.
     kernel, mode, cval, dtype, workers
         As in `resample_poly`.
 
@@ -139,10 +147,20 @@ def upsample(
     array([ 0, -1,  0,  9, 16,  9,  0, -1,  0,  0])
     """
     array = as_stack(image)
-    chosen = as_axes(axes, array.ndim)
+    chosen = _all_axes(array.shape, axes, channel_axis, factor)
     factors = as_sizes(factor, len(chosen), "factor")
     ratios = {axis: (up, 1) for axis, up in zip(chosen, factors, strict=True)}
     return _at_rates(array, ratios, kernel, mode, cval, False, dtype, workers)
+
+
+def _all_axes(
+    shape: tuple[int, ...],
+    axes: Axes | None,
+    channel_axis: int | None,
+    factor: ArrayLike,
+) -> tuple[int, ...]:
+    choose = chosen_axes if np.ndim(factor) else last_axes
+    return choose(shape, axes, channel_axis)
 
 
 def _at_rates(
@@ -161,5 +179,7 @@ def _at_rates(
             length, step = image.shape[axis], down / up
             stretch = min(max(step, 1.0), 2.0 * length) if anti_aliasing else 1.0
             grids[axis] = Grid(-(-length * up // down), 0.0, step, stretch)
-    recipe = Recipe.ours(image, list(grids), kernel, mode, cval, dtype, workers)
+    recipe = Recipe.ours(
+        image, list(grids), kernel, mode, cval, dtype, workers, alpha=None
+    )
     return recipe.run(planning.on_grids(grids, recipe.kernel))

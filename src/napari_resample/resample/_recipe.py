@@ -1,24 +1,30 @@
 """The two sets of rules for values: ours with a ``kernel``, scikit-image's without."""
 
+import cmath
 import math
 import operator
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, cast
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from . import kernels
+from napari_resample import _notices
+
+from . import _alpha, kernels
 from ._arguments import as_border, as_dtype, as_mode, check_not_empty
-from ._clipping import clipped
-from ._engine import dtypes, lazy, threads
+from ._clipping import clipped, extremes
+from ._engine import dtypes, lazy, ledger, threads
 from ._engine.borders import Border
 from ._engine.dtypes import BLOCK, Array, DType
+from ._engine.mappings import Box
 from ._engine.operation import Operation, apply
+from ._engine.windows import Window, windows_for
 from ._short_axes import as_scipy_sees
 from .kernels._base import FiniteKernel
+from .kernels._regions import Label
 
 KernelLike = str | kernels.Kernel
 
@@ -32,7 +38,7 @@ _SPLINES = [
 class Recipe:
     """Everything about a call but its geometry, checked."""
 
-    image: Array
+    given: Array
     kernel: kernels.Kernel
     border: Border
     dtype: DType
@@ -40,6 +46,17 @@ class Recipe:
     workers: int | None
     # scikit-image computes in a dtype of its choice; `dtype=` then converts the result.
     final_dtype: DType | None = None
+    # How scikit-image converts the image, which waits until it is known what is needed.
+    convert: Callable[[Array], Array] | None = None
+    alpha: bool = False
+
+    @cached_property
+    def image(self) -> Array:
+        """The image in the dtype and range that is resampled."""
+        return self._converted(self.given)
+
+    def _converted(self, values: Array) -> Array:
+        return values if self.convert is None else self.convert(values)
 
     @classmethod
     def ours(
@@ -53,6 +70,8 @@ class Recipe:
         workers: int | None,
         clip: bool | None = None,
         order: int | None = None,
+        *,
+        alpha: bool | None = False,
     ) -> "Recipe":
         """Keep the dtype and the values, and leave no dark rim."""
         if order is not None:
@@ -65,7 +84,8 @@ class Recipe:
         threads.thread_count(workers)
         check_not_empty(image, axes)
         chosen = kernels.get(kernel)._adapted(image, axes)._between(image.dtype, result)
-        return cls(image, chosen, border, result, bool(clip), workers)
+        weighs = _alpha.is_opacity(image, axes, alpha) and not isinstance(chosen, Label)
+        return cls(image, chosen, border, result, bool(clip), workers, alpha=weighs)
 
     @classmethod
     def like_skimage(
@@ -78,15 +98,21 @@ class Recipe:
         preserve_range: bool,
         dtype: DTypeLike | None,
         workers: int | None,
+        *,
+        alpha: bool | None = None,
     ) -> "Recipe":
         """Convert the image as scikit-image does, and blend with `cval` at the border."""
+        refuse_alpha(alpha)
         order = spline_order(order, image.dtype)
         mode = as_mode(mode)
         threads.thread_count(workers)
-        image = unmasked(image)
+        image, convert = unmasked(image), None
+        sample = np.zeros(1, image.dtype)
         if order > 0 or image.dtype.char == "e":
-            image = as_float(image, preserve_range, workers)
-        result = image.dtype.newbyteorder("=")
+            keeps = preserve_range or asks_for_integers(dtype, image)
+            convert = partial(as_float, preserve_range=keeps, workers=workers)
+            sample = convert(sample)
+        result = sample.dtype.newbyteorder("=")
         fill = as_border(
             mode, cval, result if result.kind == "c" else np.dtype(float)
         ).cval
@@ -97,7 +123,7 @@ class Recipe:
                 finite + math.copysign(0.5 * (result.kind != "b"), finite)
             )
         fill = fill != 0 if result.kind == "b" else fill
-        final = None if dtype is None else as_dtype(dtype, image)
+        final = None if dtype is None else as_dtype(dtype, sample)
         border = Border(mode, fill, blend=True)
         return cls(
             image,
@@ -107,23 +133,79 @@ class Recipe:
             clip is None or bool(clip),
             workers,
             final,
+            convert,
         )
 
     def run(self, operation: Operation, source: Array | None = None) -> Array:
         """Resample the image, or a filtered `source` that stands in for it."""
-        source = self.image if source is None else source
-        spline = operation.kernel
-        if self.border.blend and self.border.mode == "symmetric" and operation.axes:
-            assert isinstance(spline, FiniteKernel)
-            source = (
-                as_scipy_sees(source, spline, self.workers) if spline._poles else source
-            )
-        out = apply(operation, source, self.border, self.dtype, self.workers)
+        windows = None
+        if source is None and type(self.given) in (np.ndarray, np.memmap):
+            lengths = tuple(self.given.shape[axis] for axis in operation.axes)
+            windows = windows_for(operation, lengths, self.border)
+        with _notices.one_call():
+            if windows is None:
+                out = self._sampled(operation, self.image if source is None else source)
+                bounds = self.image
+            else:
+                out, bounds = self._from_windows(operation, windows)
         if self.clip and out.size and out.dtype.kind in "iuf":
-            out = clipped(out, self.image, self.border, self.workers)
+            out = clipped(out, bounds, self.border, self.workers)
         if self.final_dtype is None or self.final_dtype == out.dtype:
             return out
         return converted(out, self.final_dtype, self.workers)
+
+    def _sampled(self, operation: Operation, source: Array) -> Array:
+        border, spline = self.border, operation.kernel
+        if border.blend and isinstance(spline, FiniteKernel) and spline._poles:
+            if border.mode == "symmetric" and operation.axes:
+                source = as_scipy_sees(source, spline, self.workers)
+            elif border.mode == "constant" and not cmath.isfinite(border.cval):
+                # The prefilter would carry it to every pixel.
+                border = border._replace(blend=False)
+        out = apply(operation, source, border, self.dtype, self.workers)
+        if self.alpha and not operation.copies(source.shape, border):
+            return _alpha.weighed(out, operation, source, border, self.workers)
+        return out
+
+    def _from_windows(
+        self, operation: Operation, windows: list[Window]
+    ) -> tuple[Array, Array]:
+        """Return the result, and values that clip it as the whole image would."""
+        axes, ndim = operation.axes, self.given.ndim
+        out = dtypes.allocate(operation.shape_of(self.given.shape), self.dtype)
+        regular = len(operation.sizes) == len(axes)
+        new_axes = (
+            axes if regular else range(min(axes), min(axes) + len(operation.sizes))
+        )
+        seen: list[float] = []
+        for box, region, part in windows:
+            window = self.given[_along(axes, region, ndim)]
+            out[_along(new_axes, box, out.ndim)] = self._sampled(
+                part, self._converted(window)
+            )
+            seen += extremes(window, self.workers) if self.clip else ()
+        bounds = self._converted(np.array(seen, self.given.dtype))
+        if self.clip and not bounds.min() <= out.min() <= out.max() <= bounds.max():
+            whole = extremes(self.given, self.workers)
+            bounds = self._converted(np.array(whole, self.given.dtype))
+        return out, bounds
+
+
+def _along(axes: Sequence[int], box: Box, ndim: int) -> Box:
+    sides = dict(zip(axes, box, strict=True))
+    return tuple(sides.get(axis, slice(None)) for axis in range(ndim))
+
+
+def refuse_alpha(alpha: bool | None) -> None:
+    """Refuse to weigh by opacity under scikit-image's rules, which do not."""
+    if alpha:
+        raise ValueError("alpha=True needs a kernel, such as kernel='lanczos3'")
+
+
+def asks_for_integers(dtype: DTypeLike | None, image: Array) -> bool:
+    """Tell whether an integer image is to stay one, which values of 0 to 1 could not."""
+    kinds = image.dtype.kind, "f" if dtype is None else as_dtype(dtype, image).kind
+    return set(kinds) <= {"i", "u"}
 
 
 def unmasked(image: Array) -> Array:
@@ -146,7 +228,8 @@ def converted(values: Array, dtype: DType, workers: int | None) -> Array:
             "floating-point dtype"
         )
     out = dtypes.allocate(values.shape, dtype)
-    dtypes.convert(np.asarray(values), out, workers)
+    with ledger.kept(dtype):
+        dtypes.convert(np.asarray(values), out, workers)
     return (
         np.ma.MaskedArray(out, values.mask)
         if isinstance(values, np.ma.MaskedArray)
@@ -158,6 +241,8 @@ def spline_order(order: Any, dtype: DType) -> int:
     """Return scikit-image's `order` for an image of `dtype`."""
     if order is None:
         return 0 if dtype.kind == "b" else 1
+    if isinstance(order, str | kernels.Kernel):
+        raise TypeError(f"order takes a number from 0 to 5; for {order!r}, use kernel=")
     if not 0 <= order <= 5:
         raise ValueError(
             f"order must be in the range 0-5, not {order}; higher degrees are "

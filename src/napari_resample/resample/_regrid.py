@@ -1,6 +1,7 @@
 """Resampling from positions that are not evenly spaced."""
 
 import math
+from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -11,8 +12,9 @@ from ._engine.dtypes import Array
 from ._engine.tabulated import Tabulated, Taps
 from ._recipe import KernelLike, Recipe
 from .kernels import BSpline, Kaiser, Kernel
+from .kernels._auto import Auto
 from .kernels._base import FiniteKernel
-from .kernels._polynomial import NEAREST
+from .kernels._polynomial import LINEAR, NEAREST
 from .kernels._regions import Area, Label, overlaps
 
 # Uneven samples have no spectrum; this is sinc to within 1e-5 up to 0.4 cycles a sample.
@@ -78,7 +80,10 @@ def regrid(
     recipe = Recipe.ours(array, [along], kernel, mode, cval, dtype, workers)
     taps = {along: _taps(old, new, recipe.kernel, anti_aliasing)}
     nearest = np.searchsorted((old[1:] + old[:-1]) / 2, new, side="right")
-    out = recipe.run(Tabulated(taps, nearest={along: nearest}))
+    # Light can be handed on only between outputs that are neighbours.
+    in_order = isinstance(recipe.kernel, Auto) and len(set(np.sign(np.diff(new)))) < 2
+    keeping = recipe.kernel if in_order else LINEAR
+    out = recipe.run(Tabulated(taps, nearest={along: nearest}, kernel=keeping))
     if mode == "constant":
         rims = np.diff(old)[[0, -1]] * borders.EDGE if len(old) > 1 else np.zeros(2)
         beyond = (new < old[0] - rims[0]) | (new > old[-1] + rims[1])
@@ -88,10 +93,33 @@ def regrid(
     return out
 
 
+def _as_times(values: ArrayLike) -> tuple[Array, set[bool]]:
+    """Return dates and durations as NumPy's, in UTC, and whether dates had time zones."""
+    array = np.atleast_1d(values)
+    items = array.ravel().tolist() if array.dtype == object else []
+    if items and all(isinstance(item, timedelta) for item in items):
+        return array.astype("m8[us]"), set()
+    if not (items and all(isinstance(item, date) for item in items)):
+        return array, {False} if array.dtype.kind == "M" else set()
+    zoned = [
+        isinstance(item, datetime) and item.utcoffset() is not None for item in items
+    ]
+    plain = [
+        item.astimezone(UTC).replace(tzinfo=None) if has_zone else item
+        for item, has_zone in zip(items, zoned, strict=True)
+    ]
+    return np.array(plain, "M8[us]").reshape(array.shape), set(zoned)
+
+
 def _as_positions(
     positions: ArrayLike, wanted: ArrayLike, length: int
 ) -> tuple[Array, Array]:
-    old, new = np.atleast_1d(positions), np.atleast_1d(wanted)
+    (old, old_zoned), (new, new_zoned) = _as_times(positions), _as_times(wanted)
+    if len(old_zoned | new_zoned) > 1:
+        raise ValueError(
+            "some of positions and new_positions have a time zone and some have none, so "
+            "they cannot be compared"
+        )
     if old.dtype.kind in "mM" and old.dtype.kind == new.dtype.kind and old.size:
         old, new = ((times - old[0]) / np.timedelta64(1, "s") for times in (old, new))
     old, new = as_reals(old, "positions"), as_reals(new, "new_positions")

@@ -3,19 +3,18 @@
 import math
 import warnings
 from collections.abc import Iterable
-from functools import partial
-from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from . import kernels
-from ._arguments import as_channel_axis, as_reals, as_stack, check_not_empty
-from ._engine import dtypes, lazy, planning
-from ._engine.dtypes import Array, DType
+from ._arguments import Axes, as_channel_axis, as_reals, as_stack, check_not_empty
+from ._counts import counts
+from ._engine import planning
+from ._engine.dtypes import Array
 from ._engine.grid import Grid
 from ._engine.operation import apply
 from ._engine.tabulated import Tabulated, Taps
+from ._layouts import chosen_axes, doubt_colours, doubt_stack
 from ._recipe import KernelLike, Recipe, converted
 
 
@@ -36,6 +35,9 @@ def resize(
     *,
     kernel: KernelLike | None = None,
     preserve_sum: bool = False,
+    axes: Axes | None = None,
+    channel_axis: int | None = None,
+    alpha: bool | None = None,
     dtype: DTypeLike | None = None,
     workers: int | None = None,
 ) -> Array:
@@ -69,7 +71,12 @@ def resize(
     kernel : str or Kernel, optional
         One of `kernels.names`, or a kernel object.
     preserve_sum : bool
-        Keep the total instead of the level, as for counts of photons.
+        Keep the total instead of the level, as for counts of photons. Integers keep it
+        exactly, and near where it was.
+    axes : int or sequence of int, optional
+        The axes that `output_shape` is for.
+    channel_axis, alpha
+        As in `shift`. `output_shape` may then leave the channels out.
     dtype : dtype, optional
         The result's dtype. Integers are rounded and saturated.
     workers : int, optional
@@ -87,10 +94,12 @@ def resize(
     >>> resample.resize([0, 1, 2, 3, 4], (2,), kernel="area", preserve_sum=True)
     array([2, 8])
     """
-    array, wanted = matched_shapes(as_stack(image), output_shape)
+    array, wanted = matched_shapes(
+        as_stack(image), output_shape, axes, channel_axis, kernel
+    )
     check_not_empty(array, range(array.ndim))
     shape = tuple(round(n) for n in wanted)
-    axes = [axis for axis, n in enumerate(shape) if n != array.shape[axis]]
+    moved = [axis for axis, n in enumerate(shape) if n != array.shape[axis]]
     source = None
     if kernel is None:
         if anti_aliasing is None:
@@ -111,6 +120,7 @@ def resize(
             preserve_range,
             dtype,
             workers,
+            alpha=alpha,
         )
         if anti_aliasing:
             source = _blurred(
@@ -124,7 +134,7 @@ def resize(
             )
         recipe = Recipe.ours(
             array,
-            axes,
+            moved,
             kernel,
             "symmetric" if mode is None else mode,
             cval,
@@ -132,31 +142,17 @@ def resize(
             workers,
             clip,
             order,
+            alpha=alpha,
         )
     stretch = kernel is not None and (anti_aliasing is None or bool(anti_aliasing))
     grids = {
-        axis: Grid.resized(array.shape[axis], shape[axis], stretch) for axis in axes
+        axis: Grid.resized(array.shape[axis], shape[axis], stretch) for axis in moved
     }
     operation = planning.on_grids(grids, recipe.kernel)
     if not preserve_sum:
         return recipe.run(operation, source)
-
-    if recipe.kernel == kernels.get("label"):
-        raise ValueError("preserve_sum would change the IDs that kernel='label' keeps")
-    final, recipe.final_dtype = recipe.final_dtype or recipe.dtype, None
-    if recipe.dtype.kind != "c":
-        recipe.dtype = np.result_type(dtypes.working_dtype(recipe.image.dtype, final))
-    out = recipe.run(operation, source)
-    totals = (
-        _sums(recipe.image, tuple(axes)),
-        _sums(out, tuple(axes)),
-        _sums(abs(out), tuple(axes)),
-    )
-    area = math.prod(array.shape[axis] / shape[axis] for axis in axes)
-    restore = partial(_with_sum_restored, area=area, dtype=final, workers=workers)
-    if lazy.is_lazy(out):
-        return cast(Array, lazy.elementwise(restore, out, final, *totals))
-    return restore(out, *totals)
+    area = math.prod(array.shape[axis] / shape[axis] for axis in moved)
+    return counts(recipe, operation, area, source)
 
 
 def rescale(
@@ -173,6 +169,8 @@ def rescale(
     channel_axis: int | None = None,
     kernel: KernelLike | None = None,
     preserve_sum: bool = False,
+    axes: Axes | None = None,
+    alpha: bool | None = None,
     dtype: DTypeLike | None = None,
     workers: int | None = None,
 ) -> Array:
@@ -189,7 +187,9 @@ def rescale(
         As in `resize`.
     channel_axis : int, optional
         An axis to leave alone.
-    kernel, preserve_sum, dtype, workers
+    axes : int or sequence of int, optional
+        The axes that `scale` is for. By default all but the channels.
+    kernel, preserve_sum, alpha, dtype, workers
         As in `resize`.
 
     Returns
@@ -203,31 +203,40 @@ def rescale(
     array([10, 10, 20, 20, 30, 30])
     """
     array, factors = as_stack(image), np.atleast_1d(as_reals(scale, "scale"))
-    channels = as_channel_axis(channel_axis, array.ndim)
-    if channels is not None:
-        array = np.moveaxis(array, channels, -1)
-    spatial = array.ndim - (channels is not None)
-    if factors.ndim > 1 or len(factors) not in (1, spatial):
+    moved = chosen_axes(array.shape, axes, channel_axis)
+    if factors.ndim > 1 or len(factors) not in (1, len(moved)):
         raise ValueError(
-            f"scale must be one number, or one for each of the {spatial} spatial axes, "
+            f"scale must be one number, or one for each of the {len(moved)} spatial axes, "
             f"not {scale!r}"
         )
     if kernel is not None and (factors <= 0).any():
         raise ValueError(f"scale must be positive, not {scale!r}")
-    shape = (
-        *np.maximum(np.round(factors * array.shape[:spatial]), 1),
-        *array.shape[spatial:],
-    )
-    out = resize(
-        array, shape, order, mode, cval, clip, preserve_range, anti_aliasing,
-        anti_aliasing_sigma, kernel=kernel, preserve_sum=preserve_sum, dtype=dtype,
-        workers=workers,
+    if (
+        kernel is not None
+        and axes is None
+        and channel_axis is None
+        and len(factors) == 1
+    ):
+        doubt_colours(array.shape)
+    sizes = np.maximum(np.round(factors * [array.shape[axis] for axis in moved]), 1)
+    channels = as_channel_axis(channel_axis, array.ndim)
+    if channels is not None and np.size(anti_aliasing_sigma) == array.ndim:  # type: ignore[arg-type]
+        # scikit-image lists the channels' width last, wherever they are.
+        widths = as_reals(anti_aliasing_sigma, "anti_aliasing_sigma").ravel()  # type: ignore[arg-type]
+        anti_aliasing_sigma = np.insert(widths[:-1], channels, widths[-1])
+    return resize(
+        array, sizes, order, mode, cval, clip, preserve_range, anti_aliasing,
+        anti_aliasing_sigma, kernel=kernel, preserve_sum=preserve_sum, axes=moved,
+        alpha=alpha, dtype=dtype, workers=workers,
     )  # fmt: skip
-    return out if channels is None else np.moveaxis(out, -1, channels)
 
 
 def matched_shapes(
-    image: Array, output_shape: Iterable[float]
+    image: Array,
+    output_shape: Iterable[float],
+    axes: Axes | None,
+    channel_axis: int | None,
+    kernel: KernelLike | None,
 ) -> tuple[Array, list[float]]:
     """Return the image and the output's shape with the same number of axes."""
     if not np.iterable(output_shape):
@@ -235,17 +244,42 @@ def matched_shapes(
             f"output_shape must be a sequence of sizes, not {output_shape!r}"
         )
     sizes = as_reals(list(output_shape), "output_shape")
-    if sizes.ndim != 1 or len(sizes) < image.ndim - 1:
+    if axes is not None or channel_axis is not None:
+        moved = chosen_axes(image.shape, axes, channel_axis)
+        kept = [axis for axis in range(image.ndim) if axis not in moved]
+        whole = np.array(image.shape, float)
+        if sizes.shape == (len(moved),):
+            whole[list(moved)] = sizes
+        elif sizes.shape != whole.shape or (sizes[kept] != whole[kept]).any():
+            raise ValueError(
+                f"output_shape {output_shape} must give sizes for the axes {moved}, or be "
+                f"a whole shape that keeps the channels and other axes of {image.shape}"
+            )
+        sizes = whole if sizes.shape == (len(moved),) else sizes
+    elif sizes.ndim != 1 or len(sizes) < image.ndim - 1:
         raise ValueError(
             f"output_shape {output_shape} is too short for an image of shape "
-            f"{image.shape}; only the last axis may be left out"
+            f"{image.shape}; only the last axis may be left out, unless axes= names some"
         )
+    elif kernel is not None and 1 < len(sizes) < image.ndim:
+        doubt_stack(image.shape, len(sizes))
     wanted = sizes.tolist() + list(image.shape[len(sizes) :])
     if min(wanted) <= 0.5:
         raise EmptyShapeError(
             f"output_shape must have sizes of at least 1, not {output_shape}"
         )
     return image[(..., *[None] * (len(wanted) - image.ndim))], wanted
+
+
+def gaussian_taps(shape: tuple[int, ...], widths: Iterable[float]) -> dict[int, Taps]:
+    """Return SciPy's Gaussian filter, for each axis along which it does anything."""
+    taps = {}
+    for axis, (length, width) in enumerate(zip(shape, widths, strict=True)):
+        if radius := int(4 * width + 0.5):
+            bell = np.exp(-0.5 * (np.arange(-radius, radius + 1) / width) ** 2)
+            weights = np.broadcast_to(bell / bell.sum(), (length, len(bell)))
+            taps[axis] = Taps(np.arange(length) - radius, weights)
+    return taps
 
 
 def _blurred(recipe: Recipe, factors: Array, sigma: ArrayLike | None) -> Array:
@@ -266,13 +300,8 @@ def _blurred(recipe: Recipe, factors: Array, sigma: ArrayLike | None) -> Array:
                 "down-sampling along all axes",
                 stacklevel=3,
             )
-    image, taps = recipe.image, {}
-    for axis, width in enumerate(widths.tolist()):
-        if radius := int(4 * width + 0.5):
-            bell = np.exp(-0.5 * (np.arange(-radius, radius + 1) / width) ** 2)
-            length = image.shape[axis]
-            weights = np.broadcast_to(bell / bell.sum(), (length, len(bell)))
-            taps[axis] = Taps(np.arange(length) - radius, weights)
+    image = recipe.image
+    taps = gaussian_taps(image.shape, widths.tolist())
     if not taps:
         return image
     if recipe.dtype.kind in "fc":
@@ -285,35 +314,3 @@ def _blurred(recipe: Recipe, factors: Array, sigma: ArrayLike | None) -> Array:
         values = apply(step, image, recipe.border, np.dtype(float), recipe.workers)
         image = converted(np.trunc(values * (1 + 4e-16)), recipe.dtype, recipe.workers)
     return image
-
-
-def _sums(values: Array, axes: tuple[int, ...]) -> Array:
-    return cast(
-        Array,
-        values.sum(axis=axes, dtype=np.result_type(values.dtype, float), keepdims=True),
-    )
-
-
-def _with_sum_restored(
-    values: Array,
-    wanted: Array,
-    found: Array,
-    size: Array,
-    area: float,
-    dtype: DType,
-    workers: int | None,
-) -> Array:
-    """Scale by the change of pixel area, and share out what the kernel's ripple left."""
-    with np.errstate(all="ignore"):
-        share = np.asarray((wanted - area * found) / size)
-        # With missing samples the total is unknown, and the area is all there is.
-        share = np.where(np.isfinite(share), share, 0).astype(values.dtype)
-        out = np.where(np.isfinite(values), share * np.abs(values), 0)
-        out += area * values
-    if dtype.kind in "iu" and (most := np.nanmax(out)) > np.iinfo(dtype).max + 0.5:
-        warnings.warn(
-            f"preserve_sum gives values up to {most:g}, which saturate {dtype}; pass a "
-            "wider dtype",
-            stacklevel=3,
-        )
-    return out if dtype == out.dtype else converted(out, dtype, workers)

@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from ._arguments import (
-    as_axes,
     as_choice,
     as_number,
     as_reals,
@@ -17,10 +16,11 @@ from ._engine.dtypes import Array
 from ._engine.mappings import MatrixMapping
 from ._engine.warped import Warped
 from ._recipe import KernelLike
-from ._warp import matrix_operation, warp_recipe
+from ._warp import first_axes, matrix_operation, warp_recipe
 from .kernels import Sinc
 
-_ROWS_AND_COLUMNS = (0, 1)
+# An object of its own, so that the same axes given outright can be told from it.
+_ROWS_AND_COLUMNS = tuple(range(2))
 _SWAP = np.array([1, 0, 2])
 
 
@@ -38,6 +38,8 @@ def rotate(
     kernel: KernelLike | None = None,
     axes: Sequence[int] = _ROWS_AND_COLUMNS,
     method: str = "direct",
+    channel_axis: int | None = None,
+    alpha: bool | None = None,
     dtype: DTypeLike | None = None,
     workers: int | None = None,
 ) -> Array:
@@ -59,13 +61,14 @@ def rotate(
     order, mode, cval, clip, preserve_range, kernel
         As in `warp`.
     axes : (int, int)
-        The axes that are the plane's rows and columns.
+        The axes that are the plane's rows and columns. By default the first two, as in
+        scikit-image; with `channel_axis`, the last two others.
     method : {"direct", "shear"}
         ``"shear"`` shifts rows, columns and rows again. For sinc it is faster and a
         little less exact. With ``mode="wrap"`` and ``Sinc(nyquist="keep")`` it loses
         nothing: the opposite angle restores the image to rounding error.
-    dtype, workers
-        As in `resize`.
+    channel_axis, alpha, dtype, workers
+        As in `shift`.
 
     Returns
     -------
@@ -80,12 +83,8 @@ def rotate(
            [1, 4]])
     """
     array = as_stack(image)
-    if kernel is None and array.ndim > 3 and axes is _ROWS_AND_COLUMNS:
-        raise ValueError(
-            f"an image of shape {array.shape} has more than one axis of channels; say "
-            "which plane to turn with axes="
-        )
-    plane = as_axes(axes, array.ndim, 2)
+    named = None if axes is _ROWS_AND_COLUMNS else axes
+    plane = first_axes(array.shape, named, channel_axis, 2, kernel)
     check_not_empty(array, range(array.ndim) if kernel is None else plane)
     shear = as_choice(method, ("direct", "shear"), "method") == "shear"
     if shear and kernel is None:
@@ -96,7 +95,17 @@ def rotate(
     degrees = degrees if kernel is None else float(np.fmod(degrees, 360))
     matrix, sizes = _inverse_matrix(shape, degrees, center, resize)
     recipe = warp_recipe(
-        array, plane, order, mode, cval, clip, preserve_range, kernel, dtype, workers
+        array,
+        plane,
+        order,
+        mode,
+        cval,
+        clip,
+        preserve_range,
+        kernel,
+        dtype,
+        workers,
+        alpha,
     )
     operation = matrix_operation(recipe, plane, matrix, sizes, anti_aliasing=False)
     if shear:

@@ -6,6 +6,7 @@ from ._arguments import Axes, as_axes, as_reals, as_stack
 from ._engine import planning
 from ._engine.dtypes import Array
 from ._engine.grid import Grid
+from ._layouts import last_axes
 from ._recipe import KernelLike, Recipe
 
 
@@ -17,6 +18,8 @@ def shift(
     kernel: KernelLike = "sinc",
     mode: str = "constant",
     cval: complex = 0,
+    channel_axis: int | None = None,
+    alpha: bool | None = None,
     dtype: DTypeLike | None = None,
     workers: int | None = None,
 ) -> Array:
@@ -32,11 +35,17 @@ def shift(
     axes : int or sequence of int, optional
         The axes to move. By default the last ``len(shift)``.
     kernel : str or Kernel
-        The default, sinc, blurs nothing.
+        The default, sinc, blurs nothing. ``"auto"`` also keeps the light of sharp or
+        sparse data.
     mode : {"constant", "edge", "symmetric", "reflect", "wrap"}
         How the image goes on beyond its edges, as in `numpy.pad`.
     cval : number
         What ``"constant"`` puts where there is no image. It may be NaN.
+    channel_axis : int, optional
+        An axis of colours or channels, which the default `axes` pass over.
+    alpha : bool, optional
+        Whether the last of four channels on the last axis is an opacity, by which the
+        colours are then weighed. By default it is if it is largely at full scale or 0.
     dtype : dtype, optional
         The result's dtype, by default the image's. Integers are rounded and saturated.
     workers : int, optional
@@ -65,10 +74,10 @@ def shift(
         )
     if distances.ndim == 0 and axes is not None:
         distances = distances.repeat(len(as_axes(axes, array.ndim)))
-    moved = as_axes(axes, array.ndim, distances.size)
+    moved = last_axes(array.shape, axes, channel_axis, distances.size)
     grids = {
         axis: Grid(array.shape[axis], -distance)
         for axis, distance in zip(moved, distances.ravel().tolist(), strict=True)
     }
-    recipe = Recipe.ours(array, moved, kernel, mode, cval, dtype, workers)
+    recipe = Recipe.ours(array, moved, kernel, mode, cval, dtype, workers, alpha=alpha)
     return recipe.run(planning.on_grids(grids, recipe.kernel))

@@ -8,12 +8,13 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from napari_resample import _progress
 
-from ._arguments import Axes, as_axes, as_image, as_output_shape, as_stack
+from ._arguments import Axes, as_image, as_output_shape, as_stack
 from ._engine import dtypes
 from ._engine.dtypes import BLOCK, Array
 from ._engine.jit import compiled_lean, inlined
 from ._engine.mappings import ArrayMapping
 from ._engine.warped import Warped
+from ._layouts import chosen_axes
 from ._recipe import KernelLike, Recipe
 
 # How often the sheet may cover the output before it counts as scattered points.
@@ -29,6 +30,8 @@ def splat(
     axes: Axes | None = None,
     cval: complex = 0,
     anti_aliasing: bool = True,
+    channel_axis: int | None = None,
+    alpha: bool | None = None,
     dtype: DTypeLike | None = None,
     workers: int | None = None,
 ) -> Array:
@@ -52,7 +55,7 @@ def splat(
         The axes that move. By default the last ones, or the first if only those fit.
     cval : number
         The value where no part of the image lands.
-    anti_aliasing, dtype, workers
+    anti_aliasing, channel_axis, alpha, dtype, workers
         As in `warp`.
 
     Returns
@@ -69,10 +72,15 @@ def splat(
     if targets.dtype.kind == "c":
         raise TypeError("coordinates must be real numbers")
     count, lengths = len(targets), targets.shape[1:]
-    if axes is None and count <= array.ndim and array.shape[-count:] != lengths:
+    if (
+        axes is None
+        and channel_axis is None
+        and count <= array.ndim
+        and array.shape[-count:] != lengths
+    ):
         axes = range(count)
     fits = count == len(lengths) <= array.ndim
-    moved = as_axes(axes, array.ndim, count) if fits else ()
+    moved = chosen_axes(array.shape, axes, channel_axis, count) if fits else ()
     if not fits or tuple(array.shape[axis] for axis in moved) != lengths:
         raise ValueError(
             f"coordinates has shape {targets.shape}, but an image of shape {array.shape} "
@@ -84,7 +92,9 @@ def splat(
             "axis to span anything"
         )
     sizes = as_output_shape(output_shape, array.shape, moved)
-    recipe = Recipe.ours(array, moved, kernel, "constant", cval, dtype, workers)
+    recipe = Recipe.ours(
+        array, moved, kernel, "constant", cval, dtype, workers, alpha=alpha
+    )
     with _progress.stage(0, 0.6):
         mapping = ArrayMapping(_inverse(targets, sizes))
     with _progress.stage(0.6, 1):

@@ -9,8 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
+from napari_resample import _notices
+
 from . import kernels
 from ._arguments import Axes, as_axes, as_sizes, as_stack
+from ._counts import mapped_counts
 from ._engine import borders, dtypes, planning
 from ._engine.dtypes import Array
 from ._engine.grid import Grid
@@ -18,6 +21,7 @@ from ._engine.mappings import ArrayMapping, Box, FunctionMapping, Mapping, Matri
 from ._engine.operation import Operation, apply
 from ._engine.separable import Separable
 from ._engine.warped import Warped
+from ._layouts import chosen_axes, doubt_stack
 from ._recipe import KernelLike, Recipe
 from .kernels._polynomial import LINEAR, NEAREST
 
@@ -47,6 +51,9 @@ def warp(
     kernel: KernelLike | None = None,
     axes: Axes | None = None,
     anti_aliasing: bool = True,
+    channel_axis: int | None = None,
+    alpha: bool | None = None,
+    preserve_sum: bool = False,
     dtype: DTypeLike | None = None,
     workers: int | None = None,
 ) -> Array:
@@ -78,11 +85,14 @@ def warp(
     kernel : str or Kernel, optional
         One of `kernels.names`, or a kernel object.
     axes : sequence of int, optional
-        The axes that the map covers. By default the first ones.
+        The axes that the map covers. By default the first ones, as in scikit-image; with
+        `channel_axis`, the last of the others.
     anti_aliasing : bool
         With a kernel, filter wherever the map shrinks by more than an eighth.
-    dtype, workers
-        As in `resize`.
+    preserve_sum : bool
+        Keep the total of what stays in view instead of the level, as in `resize`.
+    channel_axis, alpha, dtype, workers
+        As in `shift`.
 
     Returns
     -------
@@ -103,29 +113,34 @@ def warp(
            [35, 45, 50]])
     """
     array = as_stack(image)
-    matrix = None if map_args else _matrix_of(inverse_map, array.ndim)
+    spatial = array.ndim - (channel_axis is not None) if axes is None else np.size(axes)
+    matrix = None if map_args else _matrix_of(inverse_map, array.ndim, spatial, axes)
+    defaults = axes is None and channel_axis is None
     listed = (
         matrix is None
         and not callable(inverse_map)
         and not isinstance(inverse_map, Pointwise)
     )
     if listed:
-        coordinates = _as_coordinates(
-            inverse_map, array, kernel is None and axes is None
-        )
+        coordinates = _as_coordinates(inverse_map, array, kernel is None and defaults)
     count = len(coordinates) if listed else 2 if matrix is None else len(matrix) - 1
     if array.size == 0 or array.ndim < count:
         raise ValueError(
             f"a map of {count} axes cannot warp an image of shape {array.shape}"
         )
-    if kernel is None and axes is None and array.ndim > count + 1:
-        raise ValueError(
-            f"an image of shape {array.shape} has more than one axis of channels; say "
-            "which axes to warp with axes="
-        )
-    moved = as_axes(range(count) if axes is None else axes, array.ndim, count)
+    moved = first_axes(array.shape, axes, channel_axis, count, kernel)
     recipe = warp_recipe(
-        array, moved, order, mode, cval, clip, preserve_range, kernel, dtype, workers
+        array,
+        moved,
+        order,
+        mode,
+        cval,
+        clip,
+        preserve_range,
+        kernel,
+        dtype,
+        workers,
+        alpha,
     )
 
     sizes = tuple(array.shape[axis] for axis in moved)
@@ -145,9 +160,9 @@ def warp(
     mapping: Mapping
     if matrix is not None:
         flip = [*range(count - 1, -1, -1), count]
-        operation = matrix_operation(
-            recipe, moved, matrix[flip][:, flip], sizes, anti_aliasing
-        )
+        matrix = matrix[flip][:, flip]
+        operation = matrix_operation(recipe, moved, matrix, sizes, anti_aliasing)
+        mapping = MatrixMapping(matrix / (matrix[-1, -1] or 1), sizes)
         convolves = recipe.kernel in (LINEAR, kernels.get("spline3"))
     else:
         if listed:
@@ -161,15 +176,84 @@ def warp(
             False,
         )
 
+    if preserve_sum:
+        return mapped_counts(recipe, operation, moved, mapping)
     source = None
     if (
         kernel is None
-        and axes is None
+        and defaults
+        and array.ndim == 3
         and output_shape is not None
         and not (listed or convolves)
     ):
         source = _with_channels(recipe, wanted[count:])
     return recipe.run(operation, source)
+
+
+def warp_coords(
+    coord_map: Callable[[Array], ArrayLike],
+    shape: ArrayLike,
+    dtype: DTypeLike = np.float64,
+    *,
+    kernel: KernelLike | None = None,
+) -> Array:
+    """List where each output pixel comes from, as `skimage.transform.warp_coords` does.
+
+    Parameters
+    ----------
+    coord_map : callable
+        Takes an (N, 2) array of the output's (column, row) to the input's.
+    shape : sequence of int
+        The output's (rows, columns), or (rows, columns, channels).
+    dtype : dtype
+        That of the positions.
+    kernel : str or Kernel, optional
+        Checked, so that one set of options serves this and `warp`. Positions are the same
+        for every kernel.
+
+    Returns
+    -------
+    ndarray
+        Of shape ``(len(shape), *shape)``, in array order, for `warp`.
+
+    Examples
+    --------
+    >>> from napari_resample import resample
+    >>> resample.warp_coords(lambda xy: xy + [10, 0], (1, 3)).tolist()
+    [[[0.0, 0.0, 0.0]], [[10.0, 11.0, 12.0]]]
+    """
+    sizes = as_sizes(shape, None, "shape", least=0)
+    if len(sizes) not in (2, 3):
+        raise ValueError(
+            f"shape must be (rows, columns) or have channels too, not {shape!r}"
+        )
+    if kernel is not None:
+        kernels.get(kernel)
+    out = dtypes.allocate((len(sizes), *sizes), dtype)
+    plane = _evaluated(coord_map, {}, sizes[:2], dtype)
+    out[:2] = plane if len(sizes) == 2 else plane[..., None]
+    out[2:] = np.arange(sizes[-1])
+    return out
+
+
+def first_axes(
+    shape: tuple[int, ...],
+    axes: Axes | None,
+    channel_axis: int | None,
+    count: int,
+    kernel: KernelLike | None,
+) -> tuple[int, ...]:
+    """Return the `count` axes to warp, which are the first if nothing is said of any."""
+    if axes is not None or channel_axis is not None:
+        return chosen_axes(shape, axes, channel_axis, count)
+    if kernel is not None:
+        doubt_stack(shape, count)
+    elif len(shape) > count + 1:
+        raise ValueError(
+            f"an image of shape {shape} has more than one axis of channels; say which "
+            "axes to move with axes="
+        )
+    return as_axes(range(count), len(shape), count)
 
 
 def warp_recipe(
@@ -183,12 +267,15 @@ def warp_recipe(
     kernel: KernelLike | None,
     dtype: DTypeLike | None,
     workers: int | None,
+    alpha: bool | None,
 ) -> Recipe:
     """Return the rules for a warp, with the warning that scikit-image's callers expect."""
     if kernel is not None:
-        return Recipe.ours(image, axes, kernel, mode, cval, dtype, workers, clip, order)
+        return Recipe.ours(
+            image, axes, kernel, mode, cval, dtype, workers, clip, order, alpha=alpha
+        )
     recipe = Recipe.like_skimage(
-        image, order, mode, cval, clip, preserve_range, dtype, workers
+        image, order, mode, cval, clip, preserve_range, dtype, workers, alpha=alpha
     )
     if order == 2:
         warnings.warn(
@@ -212,7 +299,7 @@ def matrix_operation(
         if not np.isfinite(matrix).all():
             raise ValueError(f"the matrix must be finite, not {matrix.tolist()}")
         return planning.through_matrix(
-            recipe.image.shape, axes, matrix, sizes, recipe.kernel, anti_aliasing
+            recipe.given.shape, axes, matrix, sizes, recipe.kernel, anti_aliasing
         )
     if recipe.kernel == NEAREST:
         return _mapping_operation(recipe, axes, _SkimageMatrix(matrix, sizes), False)
@@ -235,7 +322,7 @@ def _mapping_operation(
         "reflect",
         "wrap",
     ):
-        lengths = [recipe.image.shape[axis] for axis in axes]
+        lengths = [recipe.given.shape[axis] for axis in axes]
         mapping = _FoldedFirst(mapping, lengths, recipe.border.mode)
     return Warped(axes, mapping, recipe.kernel)
 
@@ -286,7 +373,9 @@ class _FoldedFirst(Mapping):
         return positions
 
 
-def _matrix_of(inverse_map: Any, ndim: int) -> Array | None:
+def _matrix_of(
+    inverse_map: Any, ndim: int, spatial: int, axes: Axes | None
+) -> Array | None:
     """Return the homogeneous matrix that `inverse_map` is, if it is one."""
     # Whoever has a transform has imported its module, which is slow to import.
     module = sys.modules.get("skimage.transform")
@@ -298,10 +387,30 @@ def _matrix_of(inverse_map: Any, ndim: int) -> Array | None:
         )
         if isinstance(inverse_map, kinds):
             return np.array(inverse_map.params, np.float64)
-    if isinstance(inverse_map, np.ndarray | list | tuple):
-        shape = np.shape(inverse_map)
-        if shape == (3, 3) or (ndim > 2 and shape == (ndim + 1, ndim + 1)):
-            return np.array(inverse_map, np.float64)
+    if not isinstance(inverse_map, np.ndarray | list | tuple):
+        return None
+    shape = np.shape(inverse_map)
+    if len(shape) == 2 and 2 <= shape[0] == shape[1] - 1 and shape[0] <= ndim:
+        _notices.warn(
+            f"inverse_map of shape {shape} is read as {shape[1]} points; for a matrix, as "
+            f"OpenCV writes it, add the last row {[0] * shape[0] + [1]}, and for points "
+            f"confirm it with the shape {(*shape, 1)}"
+        )
+    if shape == (3, 3) and spatial == 3:
+        if axes is not None:
+            return None
+        *tilt, corner = np.abs(np.asarray(inverse_map, np.float64)[-1])
+        # The last row of an image's matrix does not put the horizon within ten pixels.
+        if not 10 * max(tilt) < corner or (corner != 1 and not any(tilt)):
+            _notices.warn(
+                "inverse_map of shape (3, 3) is read as a matrix for the first two axes; "
+                "for three points of a volume pass axes=(0, 1, 2), and for a matrix "
+                "confirm it with axes=(0, 1)"
+            )
+    if shape == (3, 3) or (
+        len(shape) == 2 and 3 < shape[0] == shape[1] in (ndim + 1, spatial + 1)
+    ):
+        return np.array(inverse_map, np.float64)
     return None
 
 
@@ -324,14 +433,17 @@ def _as_coordinates(coordinates: Any, image: Array, all_axes: bool) -> Array:
 
 
 def _evaluated(
-    function: Callable[..., Any], arguments: dict[str, Any], shape: tuple[int, ...]
+    function: Callable[..., Any],
+    arguments: dict[str, Any],
+    shape: tuple[int, ...],
+    dtype: DTypeLike = np.float64,
 ) -> Array:
     """Call a user's map once on all pixels, in scikit-image's order, as it may expect."""
     rows, columns = shape
     dtypes.check_fits(
         32 * rows * columns, f"the positions of an output of shape {shape}"
     )
-    points = np.indices((columns, rows), np.float64).reshape(2, -1).T
+    points = np.indices((columns, rows), dtype).reshape(2, -1).T
     moved = np.asarray(function(points, **arguments))
     if moved.shape != points.shape:
         raise ValueError(
@@ -341,10 +453,9 @@ def _evaluated(
     return moved.T.reshape(2, columns, rows).transpose(0, 2, 1)[::-1]
 
 
-def _with_channels(recipe: Recipe, wanted: tuple[int, ...]) -> Array:
-    """Crop or extend the channels, as scikit-image's general path does."""
-    image = recipe.image
-    if image.ndim != 3 or wanted in ((), image.shape[2:]):
-        return image
+def _with_channels(recipe: Recipe, wanted: tuple[int, ...]) -> Array | None:
+    """Crop or extend the channels, as scikit-image's general path does, if need be."""
+    if wanted in ((), recipe.given.shape[2:]):
+        return None
     picking = Separable({2: Grid(wanted[0])}, NEAREST)
-    return apply(picking, image, recipe.border, recipe.dtype, recipe.workers)
+    return apply(picking, recipe.image, recipe.border, recipe.dtype, recipe.workers)

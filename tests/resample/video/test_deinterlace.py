@@ -66,6 +66,7 @@ def test_line_takes_a_kernel(rng):
 
 
 @every_method
+@pytest.mark.filterwarnings("ignore:rounding and saturating")
 @given(
     shape=st.tuples(st.integers(2, 4), st.integers(2, 9), st.integers(1, 4)),
     channels=st.sampled_from([(), (3,)]),
@@ -85,6 +86,7 @@ def test_fields_and_constants_are_kept(method, shape, channels, dtype, order):
 
 
 @every_method
+@pytest.mark.filterwarnings("ignore:rounding and saturating")
 def test_integers_are_rounded_and_saturated(method, rng):
     frames = 255 * rng.integers(2, size=(3, 12, 9), dtype=np.uint8)
     exact = deinterlace(frames, method, dtype=np.float32)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from napari_resample.align._layout import Layout, as_stack, layout_for
 from napari_resample.align._result import areas, checks, files, joining
@@ -270,11 +270,13 @@ class Alignment:
         self,
         stack: Any,
         *,
-        kernel: Any = "sinc",
+        kernel: Any = "auto",
         crop: bool = False,
         grow: bool = False,
         axes: str | None = None,
         cval: float = 0,
+        alpha: bool | None = None,
+        dtype: DTypeLike | None = None,
         workers: int | None = None,
     ) -> Any:
         """Move every frame of a stack onto the reference.
@@ -286,8 +288,8 @@ class Alignment:
             frames of the same size. It is read a frame at a time. An alignment of one
             frame also takes that frame alone.
         kernel : str or Kernel, optional
-            The interpolation, as in `resample.shift`. Labels need ``"label"`` or
-            ``"nearest"``.
+            The interpolation, as in `resample.shift`. The default keeps every frame's
+            light. Labels need ``"label"`` or ``"nearest"``.
         crop : bool, optional
             Keep only the largest box that every frame covers, flagged frames aside.
         grow : bool, optional
@@ -296,13 +298,17 @@ class Alignment:
             Axis letters, if this stack is laid out unlike the one measured.
         cval : float, optional
             The value where a frame has moved out of view.
+        alpha : bool, optional
+            Whether the last of four colours is an opacity, as in `resample.shift`.
+        dtype : dtype, optional
+            The result's, by default the stack's. Floats keep fractions and undershoot.
         workers : int, optional
             The most threads to use; all cores by default.
 
         Returns
         -------
         ndarray or dask array
-            The aligned stack, of the same dtype. It is lazy if `stack` is.
+            The aligned stack. It is lazy if `stack` is.
 
         Examples
         --------
@@ -323,7 +329,15 @@ class Alignment:
         box = self._box(sizes, crop, grow)
         motions = [self._parts.motion(index, sizes) for index in range(len(self))]
         aligned = move_frames(
-            stack, layout, motions, box, kernel=kernel, cval=cval, workers=workers
+            stack,
+            layout,
+            motions,
+            box,
+            kernel=kernel,
+            cval=cval,
+            alpha=alpha,
+            dtype=dtype,
+            workers=workers,
         )
         return aligned[0] if bare else aligned
 

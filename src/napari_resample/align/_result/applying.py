@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_resample import _progress, resample
+from napari_resample import _notices, _progress, resample
 from napari_resample.align._layout import Layout
 from napari_resample.align._result.motion import Box, FrameMotion, box_shape
+from napari_resample.resample._alpha import is_opacity
 from napari_resample.resample._engine import dtypes, lazy, threads
 
 
@@ -24,10 +25,15 @@ def move_frames(
     """Return `box` of each moved frame; `options` are those of `resample.shift`."""
     sizes = dict(zip(layout.space, box_shape(box), strict=True))
     shape = tuple(sizes.get(axis, n) for axis, n in enumerate(stack.shape))
+    axes = tuple(axis - (axis > layout.series) for axis in layout.space)
     # A bad kernel or cval is refused here, before the output is allocated.
     with _progress.stage(0, 0):
-        dtype = resample.shift(np.zeros((1, 1), stack.dtype), (0, 0), **options).dtype
-    axes = tuple(axis - (axis > layout.series) for axis in layout.space)
+        blank = np.zeros((1, 1), stack.dtype)
+        dtype = resample.shift(blank, (0, 0), **options | {"alpha": False}).dtype
+    # One frame decides for all, or some would be weighed by their alpha and some not.
+    coloured = stack.shape[-1] == 4 and layout.series < stack.ndim - 1 and len(motions)
+    if options["alpha"] is None and coloured:
+        options["alpha"] = is_opacity(stack[layout.index(0)], axes, None)
     move = partial(_move, box=box, axes=axes, options=options)
     if lazy.is_lazy(stack):
         return _move_lazily(move, stack, layout.series, motions, shape, dtype)
@@ -37,7 +43,8 @@ def move_frames(
         where = layout.index(index)
         aligned[where] = move(motions[index], stack[where])
 
-    threads.run_apart(fill, len(motions), options["workers"])
+    with _notices.one_call():
+        threads.run_apart(fill, len(motions), options["workers"])
     return aligned
 
 
@@ -72,9 +79,10 @@ def _move_lazily(
     frames = stack.rechunk(tuple(1 if a == series else -1 for a in range(stack.ndim)))
     name = f"align-{uuid.uuid4().hex}"
     graph: dict[Any, Any] = {}
+    given = _notices.shared()
     for index, motion in enumerate(motions):
         place = [index if axis == series else 0 for axis in range(stack.ndim)]
-        task = partial(_move_block, move, motion, series)
+        task = partial(_notices.within, given, _move_block, move, motion, series)
         graph[(name, *place)] = (task, (frames.name, *place))
     layers = HighLevelGraph.from_collections(name, graph, dependencies=[frames])
     chunks = tuple((1,) * n if a == series else (n,) for a, n in enumerate(shape))

@@ -39,7 +39,7 @@ class ActionWidget(Container[Widget], Generic[T]):
     #: Shown while no layer suits.
     hint: ClassVar[str] = "Open an image to begin."
     #: The kernel for images, or None for no kernel picker.
-    default_kernel: ClassVar[str | None] = "sinc"
+    default_kernel: ClassVar[str | None] = "auto"
     #: The kernels to choose from, or None for all.
     kernels: ClassVar[Sequence[str] | None] = None
     #: False for an action whose work must read all the pixels, even of a lazy array.
@@ -81,8 +81,14 @@ class ActionWidget(Container[Widget], Generic[T]):
             tooltip="Leave the layer as it is. Otherwise it changes in place, and "
             "Undo in the Resample menu takes that back.",
         )
+        self.float_output = CheckBox(
+            text="Float output",
+            tooltip="Store images as 32-bit floats, which keep fractions and values "
+            "below zero. Otherwise they keep their type.",
+        )
         self.form = Form(
-            [self.layer, self.companions, *options, self.new_layer], rare_options
+            [self.layer, self.companions, *options, self.float_output, self.new_layer],
+            rare_options,
         )
         self.preview = Preview(self._plan_preview, stretch=not self.keeps_range)
 
@@ -103,7 +109,7 @@ class ActionWidget(Container[Widget], Generic[T]):
         self.run_button.changed.connect(self.run)
         self.cancel_button.changed.connect(self.cancel)
         self.layer.changed.connect(self._on_layer_picked)
-        for field in self.fields.values():
+        for field in (*self.fields.values(), self.float_output):
             field.changed.connect(self.refresh_preview)
         for name in ("point", "order", "ndisplay"):
             getattr(self.viewer.dims.events, name).connect(self.refresh_preview)
@@ -183,7 +189,14 @@ class ActionWidget(Container[Widget], Generic[T]):
 
     def _planned(self) -> Edit[T]:
         values = {name: field.value for name, field in self.fields.items()}
-        return self.plan([self.layer.value, *self.companions.ticked], **values)
+        return self._as_asked(
+            self.plan([self.layer.value, *self.companions.ticked], **values)
+        )
+
+    def _as_asked(self, edit: Edit[T]) -> Edit[T]:
+        if self.float_output.value:
+            edit.ask_for("float32")
+        return edit
 
     def _plan_preview(self) -> Edit[T] | None:
         return None if self.busy or self.layer.value is None else self._planned()

@@ -31,7 +31,7 @@ class LatticeWidget(ActionWidget[None]):
 
     verb = "Convert"
     hint = "Open an image, or try the hexagonal one in File > Open Sample."
-    kernels = ("sinc", "spline3", "cubic", "linear", "nearest", "label")
+    kernels = ("auto", "sinc", "spline3", "cubic", "linear", "nearest", "label")
     preload = ("napari_resample.resample.lattice._lattice", *_plot.MODULES)
 
     def __init__(self, napari_viewer: Viewer) -> None:

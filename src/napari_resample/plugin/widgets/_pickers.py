@@ -142,8 +142,9 @@ class KernelPicker(ComboBox):
             label="Kernel",
             choices=lambda _: self._offered,
             value=default,
-            tooltip="How values between pixels are found. sinc keeps all detail; cubic "
-            "rings less at hard edges. Labels always keep their IDs.",
+            tooltip="How values between pixels are found. auto keeps all detail and all "
+            "light, and does not ring from hot pixels or hard edges as sinc does. Labels "
+            "always keep their IDs.",
         )
 
     def fit(self, layers: Sequence[Any]) -> None:
@@ -154,9 +155,6 @@ class KernelPicker(ComboBox):
         offered, suggested = self._for_images, self._usual
         if pixels and not images and "label" in offered:
             offered, suggested = ("nearest", "label"), "label"
-        elif images and images[0].rgb and suggested == "sinc" and "lanczos3" in offered:
-            # Photographs have hard edges, from which sinc rings across the picture.
-            suggested = "lanczos3"
         if suggested != self._suggested:
             self._offered, self._suggested = offered, suggested
             self.reset_choices()

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from . import threads
+from . import ledger, threads
 from .jit import compiled_lean
 from .line_loops import flat, frozen
 
@@ -85,6 +85,7 @@ def convert(values: Array, out: Array, workers: int | None) -> None:
 
 def store(values: Array, out: Array) -> None:
     """Copy `values` into `out`, rounding and saturating where that holds integers."""
+    entries = ledger.account.get()
     if out.dtype.kind in "fc" or np.can_cast(values.dtype, out.dtype):
         if out.dtype.itemsize >= values.dtype.itemsize:
             np.copyto(out, values, casting="unsafe")
@@ -93,37 +94,63 @@ def store(values: Array, out: Array) -> None:
                 np.copyto(out, values, casting="unsafe")
     elif out.dtype.kind == "b":
         np.greater_equal(values, 0.5, out=out)
-    elif values.dtype.kind in "iu":
-        have, want = np.iinfo(values.dtype), np.iinfo(out.dtype)
-        limited = np.clip(values, max(have.min, want.min), min(have.max, want.max))
-        np.copyto(out, limited, casting="unsafe")
     elif (
         out.itemsize <= 2
         and is_working(values, _SINGLE)
         and is_working(out, out.dtype.newbyteorder("="))
     ):
         limits = np.iinfo(out.dtype)
-        _round_into(
+        entry = _round_into(
             frozen(values), flat(out), np.float32(limits.min), np.float32(limits.max)
         )
+        if entries is not None:
+            entries.append(entry)
     else:
-        limits = np.iinfo(out.dtype)
-        rounded = np.rint(values, dtype=working_dtype(values.dtype, out.dtype))
-        # The largest 64-bit integers have no float; the nearest one is out of range.
-        top = float(limits.max)
-        beyond = rounded >= top if limits.bits == 64 else None
-        rounded.clip(
-            limits.min, top if beyond is None else math.nextafter(top, 0), out=rounded
-        )
-        np.copyto(out, rounded, casting="unsafe")
-        if beyond is not None:
-            out[beyond] = limits.max
+        _store_any(values, out)
+        if entries is not None and out.size:
+            stored = np.ascontiguousarray(out, _DOUBLE)
+            exact = np.ascontiguousarray(values, working_dtype(values.dtype))
+            entries.append(_entry(frozen(exact), flat(stored)))
+
+
+def _store_any(values: Array, out: Array) -> None:
+    limits = np.iinfo(out.dtype)
+    if values.dtype.kind in "iu":
+        have = np.iinfo(values.dtype)
+        limited = np.clip(values, max(have.min, limits.min), min(have.max, limits.max))
+        np.copyto(out, limited, casting="unsafe")
+        return
+    rounded = np.rint(values, dtype=working_dtype(values.dtype, out.dtype))
+    # The largest 64-bit integers have no float; the nearest one is out of range.
+    top = float(limits.max)
+    beyond = rounded >= top if limits.bits == 64 else None
+    rounded.clip(
+        limits.min, top if beyond is None else math.nextafter(top, 0), out=rounded
+    )
+    np.copyto(out, rounded, casting="unsafe")
+    if beyond is not None:
+        out[beyond] = limits.max
 
 
 @compiled_lean
-def _round_into(values: Array, out: Array, low: float, high: float) -> None:
+def _round_into(values: Array, out: Array, low: float, high: float) -> ledger.Entry:
+    gained = size = squares = np.float32(0)
     for i in range(len(values)):
-        out[i] = np.int32(np.rint(min(max(values[i], low), high)))
+        whole = np.rint(min(max(values[i], low), high))
+        out[i], error = np.int32(whole), whole - values[i]
+        gained, size = gained + error, size + abs(whole)
+        squares += min(error * error, np.float32(0.25))
+    return float(gained), float(size), float(squares)
+
+
+@compiled_lean
+def _entry(values: Array, stored: Array) -> ledger.Entry:
+    gained = size = squares = 0.0
+    for i in range(len(values)):
+        error = stored[i] - values[i]
+        gained, size = gained + error, size + abs(stored[i])
+        squares += min(error * error, 0.25)
+    return gained, size, squares
 
 
 def scalar(value: complex, dtype: DType) -> Any:
@@ -131,7 +158,10 @@ def scalar(value: complex, dtype: DType) -> Any:
     if value == 0:
         return dtype.type(0)
     out = np.empty(1, dtype)
-    store(np.array([value]), out)
+    given = np.array([value])
+    (_store_any if dtype.kind in "iu" and given.dtype.kind in "iuf" else store)(
+        given, out
+    )
     return out[0]
 
 

@@ -7,6 +7,7 @@ to a pixel only the central probe keeps any weight, so there is no seam.
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -15,12 +16,11 @@ from ..kernels._base import FiniteKernel, Kernel
 from ..kernels._polynomial import LINEAR
 from .borders import Border
 from .dtypes import BLOCK, Array
+from .grid import SLIGHT
 from .jit import compiled_lean, inlined
 from .line_loops import frozen
-from .grid import SLIGHT
 from .mappings import Box, Mapping, box_shape
 from .point_sampler import PointSampler, nearest_offsets, polynomials_of
-
 
 # Neighbours whose differences must agree for a map to count as smooth at a point.
 _HALO = 2
@@ -58,6 +58,23 @@ def with_halo(box: Box, shape: tuple[int, ...]) -> tuple[Box, Box]:
     return wide, inner
 
 
+def shrinks_anywhere(mapping: Mapping) -> bool:
+    """Tell whether `sample_smoothly` would filter any output of a small mapping."""
+    around = np.ascontiguousarray(
+        mapping.positions(tuple(slice(0, n) for n in mapping.shape))
+    )
+    at = np.arange(math.prod(mapping.shape))
+    return bool((_ellipses_at(around, at)[1] > SLIGHT).any())
+
+
+def _ellipses_at(around: Array, at: Array) -> tuple[Array, Array]:
+    ndim = len(around)
+    directions, lengths = np.empty((at.size, ndim, ndim)), np.empty((at.size, ndim))
+    sides, scratch = np.array(around.shape[1:]), np.empty((ndim + 2, ndim))
+    _ellipses(frozen(around), sides, at.ravel(), directions, lengths, scratch)
+    return directions, lengths
+
+
 def sample_smoothly(
     sampler: PointSampler,
     weighting: FiniteKernel,
@@ -74,14 +91,7 @@ def sample_smoothly(
 
     ndim, sides = len(shape), box_shape(wide)
     places = np.arange(math.prod(sides)).reshape(sides)[inner]
-
-    def ellipses(at: Array) -> tuple[Array, Array]:
-        directions, lengths = np.empty((at.size, ndim, ndim)), np.empty((at.size, ndim))
-        scratch = np.empty((ndim + 2, ndim))
-        _ellipses(
-            frozen(around), np.array(sides), at.ravel(), directions, lengths, scratch
-        )
-        return directions, lengths
+    ellipses = partial(_ellipses_at, around)
 
     # A smooth map that comes nowhere near shrinking at one point does not at the next.
     sparse = places[(slice(None, None, _SCREEN),) * places.ndim]

@@ -15,6 +15,8 @@ from typing import Any
 
 import numpy as np
 
+from napari_resample import _notices
+
 from .dtypes import Array, DType, allocate
 from .mappings import Box
 
@@ -39,7 +41,18 @@ def elementwise(
 ) -> Any:
     """Apply ``function(block, *scalars)``, where the scalars may be lazy too."""
     return array.map_blocks(
-        function, *scalars, dtype=dtype, meta=np.empty((0,) * array.ndim, dtype)
+        partial(_notices.within, _notices.shared(), function),
+        *scalars,
+        dtype=dtype,
+        meta=np.empty((0,) * array.ndim, dtype),
+    )
+
+
+def in_tiles(array: Any, axes: Sequence[int]) -> Any:
+    """Return a lazy array whose chunks along `axes` depend on its shape alone."""
+    sizes = [array.shape[axis] for axis in axes]
+    return blockwise(
+        np.asarray, array, axes, sizes, array.dtype, lambda box: (box, np.asarray)
     )
 
 
@@ -117,6 +130,7 @@ def tiled(
 
     name = f"resample-{uuid.uuid4().hex}"
     graph: dict[Any, Any] = {}
+    given = _notices.shared()
     for stack_index, stack in _boxes(stacks):
         for tile_index, (region, function) in jobs.items():
             sides = dict(zip([*axes, *others], [*region, *stack], strict=True))
@@ -129,7 +143,10 @@ def tiled(
             ]
             index = (*tile_index, *stack_index)
             task = partial(_gather_then, function, box, pieces, array.dtype)
-            graph[(name, *(index[i] for i in order))] = (task, keys)
+            graph[(name, *(index[i] for i in order))] = (
+                partial(_notices.within, given, task),
+                keys,
+            )
     chunks = [[*tiles, *stacks][i] for i in order]
     layers = HighLevelGraph.from_collections(name, graph, dependencies=[array])
     return dask.array.Array(

@@ -38,8 +38,8 @@ class Mapping(ABC):
         corner = positions.reshape(len(positions), -1)[:, 0]
         zooms = []
         for axis in range(len(box)):
-            beside = tuple(-(other == axis) for other in range(len(box)))
-            step = float(np.linalg.norm(positions[(slice(None), *beside)] - corner))
+            beside = positions.take(-1, axis + 1).reshape(len(positions), -1)[:, 0]
+            step = float(np.linalg.norm(beside - corner))
             zooms.append(1 / step if 0 < step < 1 else 1.0)
         return zooms
 

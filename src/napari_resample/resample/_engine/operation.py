@@ -8,7 +8,7 @@ import numpy as np
 
 from ..kernels._auto import Auto
 from ..kernels._base import Kernel
-from . import dtypes, lazy, missing, prefilter, rounding, threads
+from . import dtypes, lazy, ledger, missing, prefilter, rounding, threads
 from .borders import Border
 from .dtypes import BLOCK, Array, DType
 from .mappings import Box
@@ -45,6 +45,11 @@ class Operation(ABC):
         workers: int | None,
     ) -> None:
         """Fill `out` from a real, finite `source`. Both have any dtype and strides."""
+
+    @property
+    def light_axes(self) -> tuple[int, ...]:
+        """The axes along which rounding may hand light on."""
+        return self.axes
 
     def keeps_light(self, dtype: DType) -> bool:
         """Tell whether neighbours pool their fractions when the result is rounded."""
@@ -125,7 +130,8 @@ def apply(
         hidden = None if mask is None else mask[part]
         _group(operation, image[part], hidden, out[part], border, workers)
 
-    threads.run(resample_group, len(groups), 1 if few else workers)
+    with ledger.kept(dtype):
+        threads.run(resample_group, len(groups), 1 if few else workers)
     if mask is None:
         return out
     hidden = _copied(operation, mask, out.shape, border._replace(cval=0), workers)
@@ -200,7 +206,7 @@ def _real_group(
             known, floats, border._replace(cval=math.nan), work, workers
         )
         fill = border.cval.real
-        rounding.store_keeping_light(floats, out, operation.axes, fill, workers)
+        rounding.store_keeping_light(floats, out, operation.light_axes, fill, workers)
     else:
         operation.interpolate(known, out, border, work, workers)
     if gaps is not None:

@@ -28,7 +28,7 @@ def suits(mapping: Mapping) -> bool:
         return False
     sizes = np.linalg.svd(linear, compute_uv=False)
     near = np.abs(mapping.matrix).max() < 1e9
-    return bool(near and 1 / _FURTHEST < sizes.min() and sizes.max() < 1.2)
+    return bool(near and sizes.min() > 1 / _FURTHEST and sizes.max() < 1.2)
 
 
 def push(planes: Array, matrix: Array, out: Array, workers: int | None) -> None:

@@ -92,10 +92,7 @@ def lazily(
 ) -> Array:
     """Do as `store_keeping_light` for a dask array, each tile on its own."""
     function = partial(_rounded, axes=axes, dtype=dtype, fill=fill, workers=workers)
-    sizes = [values.shape[axis] for axis in axes]
-    result: Array = lazy.blockwise(
-        function, values, axes, sizes, dtype, lambda box: (box, function)
-    )
+    result: Array = lazy.elementwise(function, lazy.in_tiles(values, axes), dtype)
     return result
 
 

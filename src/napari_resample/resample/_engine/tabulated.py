@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..kernels._auto import Auto
+from ..kernels._base import Kernel
 from ..kernels._polynomial import LINEAR
-from . import borders, dtypes
+from . import auto, borders, dtypes
 from .borders import Border
 from .dtypes import Array, DType
 from .line_pass import Table, line_pass
@@ -29,12 +31,13 @@ class Tabulated(Operation):
     spreads_gaps: bool = False
     # The sample nearest to each output, where that may not be the one with most weight.
     nearest: dict[int, Array] = field(default_factory=dict)
+    # With ``"auto"``, undershoot is repaid and rounding keeps the light.
+    kernel: Kernel = LINEAR
     local = True
 
     def __post_init__(self) -> None:
         self.axes = tuple(self.taps)
         self.sizes = tuple(len(taps.first) for taps in self.taps.values())
-        self.kernel = LINEAR
 
     def cropped(
         self, box: Box, lengths: tuple[int, ...], border: Border
@@ -77,3 +80,6 @@ class Tabulated(Operation):
         for axis, taps in self.taps.items():
             tables[axis] = Table.of(*taps, source.shape[axis], border, work)
         line_pass(dtypes.as_working(source, work, workers), tables, out, workers)
+        if isinstance(self.kernel, Auto) and dtypes.is_working(out, work):
+            zooms = {axis: out.shape[axis] / source.shape[axis] for axis in self.axes}
+            auto.repay(out, zooms, self.kernel.limits, workers)

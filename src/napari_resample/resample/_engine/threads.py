@@ -14,6 +14,8 @@ from typing import Generic, TypeVar
 
 from napari_resample import _progress
 
+from . import ledger
+
 T = TypeVar("T")
 
 CORES = (
@@ -87,7 +89,7 @@ def run(task: Callable[[int], object], count: int, workers: int | None = None) -
         finally:
             _state.sharing = False
 
-    helpers = [_pool.submit(drain, task) for _ in range(threads - 1)]
+    helpers = [_pool.submit(ledger.carried(drain), task) for _ in range(threads - 1)]
     drain(own_task)
     for helper in helpers:
         # A helper still queued behind another caller's work is no longer needed.

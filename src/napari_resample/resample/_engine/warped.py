@@ -13,7 +13,7 @@ from ..kernels._base import FiniteKernel, Kernel
 from ..kernels._polynomial import LINEAR, NEAREST
 from ..kernels._regions import Label
 from ..kernels._sinc import Sinc
-from . import auto, borders, dtypes, prefilter, pushing, threads
+from . import auto, borders, dtypes, prefilter, pushing, thin_labels, threads
 from .borders import Border
 from .dtypes import BLOCK, Array, DType
 from .footprints import probe_kernel, sample_smoothly, with_halo
@@ -68,7 +68,8 @@ class Warped(Operation):
             probes = probe_kernel(self.kernel).support * np.abs(self.ellipse).sum() + 32
         if self.probing:
             # Twice the mean size of a pixel in the input stands for the largest.
-            shortest = min((n - 1 for n in box_shape(box) if n > 1), default=1)
+            shortest = min((n - 1 for n in box_shape(wide) if n > 1), default=1)
+            low, high = self.mapping.extent(wide)
             probes = (
                 2
                 * probe_kernel(self.kernel).support
@@ -102,26 +103,47 @@ class Warped(Operation):
         shape, fill = planes.shape[1:], dtypes.scalar(border.cval, out.dtype)
         values = np.ascontiguousarray(planes).reshape(len(planes), -1)
         voting = planes if isinstance(self.kernel, Label) else ()
+        thins = [thin_labels.thin_parts(plane, self.stretches) for plane in voting]
         contests = [contested(plane, self.stretches) for plane in voting]
+        shrinks = max(self.stretches) > 1
+        drawn = len(self.sizes) == len(shape) and any(thin.any() for thin in thins)
+        free = np.zeros(out.shape if drawn else (), bool)
 
         def pick(box: Box, _: Array) -> Array:
             positions = self.mapping.positions(box)
             offsets = nearest_offsets(positions, shape, border)
             picked = np.take(values, offsets, axis=1, mode="clip")
             inside = offsets >= 0
-            for plane, ids, unsure in zip(values, picked, contests, strict=False):
-                votes = inside & unsure.take(offsets, mode="clip")
+            for number, (thin, unsure) in enumerate(zip(thins, contests, strict=True)):
+                ids, stays = (
+                    picked[number],
+                    thin.take(offsets, mode="clip") & (not shrinks),
+                )
+                votes = inside & unsure.take(offsets, mode="clip") & ~stays
                 ids[votes] = voted(
-                    plane.reshape(shape),
+                    values[number].reshape(shape),
                     positions[:, votes],
                     ids[votes],
                     self.stretches,
                     border.extension,
                 )
+                if drawn:
+                    own = tuple(
+                        slice(a.start - b, a.stop - b)
+                        for a, b in zip(box, origin, strict=True)
+                    )
+                    free[number][own] = inside & ((ids == 0) | ~(stays | shrinks))
             np.copyto(picked, fill, where=~inside)
             return picked
 
+        origin = np.array(
+            [side.start for side in self.window or ()] or [0] * len(self.sizes)
+        )
         self._fill(out, pick, None, BLOCK // 8, workers)
+        for number, thin in enumerate(thins if drawn else ()):
+            thin_labels.draw(
+                planes[number], thin, self.mapping, out[number], free[number], origin
+            )
 
     def interpolate(
         self,

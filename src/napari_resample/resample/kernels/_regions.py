@@ -42,13 +42,18 @@ def overlaps(low: Floats, high: Floats) -> tuple[NDArray[np.intp], Floats]:
 class Label(PiecewisePolynomial):
     """A vote among the nearby IDs: outlines are smooth, and no new ID appears.
 
-    The votes are weighted by the cubic B-spline, or by area when shrinking. A sample that
-    would lose the vote at its own centre keeps its whole pixel, so specks survive.
+    The votes are weighted by the cubic B-spline, or by area when shrinking. Specks and thin
+    lines, which would lose the vote, keep their pixels and stay connected.
     """
 
     @property
     def support(self) -> float:
         return 2.0
+
+    @property
+    def _reach(self) -> float:
+        # Telling a thin label from a thick one's corner looks further than the vote.
+        return 6.0
 
     @property
     def interpolating(self) -> bool:

@@ -8,12 +8,15 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from .._arguments import as_channel_axis, as_output_shape, as_stack
-from .._engine import dtypes, threads
+from .._arguments import Axes, as_output_shape, as_stack
+from .._engine import auto, dtypes, threads
 from .._engine.borders import Border
 from .._engine.dtypes import BLOCK, Array, DType
 from .._engine.operation import Operation
+from .._engine.separable import parted
+from .._layouts import last_axes
 from .._recipe import KernelLike, Recipe
+from ..kernels._auto import Auto
 from ..kernels._base import FiniteKernel, Kernel
 from ..kernels._polynomial import LINEAR, NEAREST
 from ..kernels._regions import Area, Label
@@ -37,6 +40,7 @@ def convert_lattice(
     kernel: KernelLike = "sinc",
     channel_axis: int | None = None,
     cval: complex = 0,
+    axes: Axes | None = None,
     dtype: DTypeLike | None = None,
     workers: int | None = None,
 ) -> Array:
@@ -54,11 +58,14 @@ def convert_lattice(
         "sinc" keeps exactly the frequencies that both lattices can hold. "linear"
         interpolates in the Delaunay cells, "nearest" copies the nearest site and
         "label" takes a vote among a cell's corners. Other kernels run along the
-        source's shortest basis vectors. Only "sinc" prevents aliasing.
+        source's shortest basis vectors. Only "sinc" prevents aliasing, and "auto",
+        which takes hot pixels and hard edges linearly.
     channel_axis : int, optional
         An axis that passes through, as the leading ones do.
     cval : scalar
         The value more than half a step beyond the source's outermost sites.
+    axes : sequence of int, optional
+        The axes that lie on the lattice, if they are not the last ones.
     dtype, workers
         As in `shift`.
 
@@ -79,14 +86,15 @@ def convert_lattice(
     """
     check_pair(source, target, ("source", "target"))
     array = as_stack(image)
-    channels = as_channel_axis(channel_axis, array.ndim)
-    axes = tuple(a for a in range(array.ndim) if a != channels)[-source.ndim :]
-    if len(axes) < source.ndim:
+    if array.ndim - (channel_axis is not None) < source.ndim:
         raise ValueError(
             f"image of shape {array.shape} has too few axes for a {source.ndim}-D lattice"
-            + ("" if channels is None else " and channels")
+            + ("" if channel_axis is None else " and channels")
         )
-    recipe = Recipe.ours(array, axes, kernel, "constant", cval, dtype, workers)
+    axes = last_axes(array.shape, axes, channel_axis, source.ndim)
+    recipe = Recipe.ours(
+        array, axes, kernel, "constant", cval, dtype, workers, alpha=None
+    )
     chosen = recipe.kernel
     if isinstance(chosen, Area) or not isinstance(chosen, Sinc | FiniteKernel):
         raise ValueError(
@@ -173,6 +181,9 @@ class _Conversion(Operation):
         workers: int | None,
     ) -> None:
         interpolant: Callable[[Array], Interpolant]
+        if isinstance(self.kernel, Auto):
+            self._in_parts(self.kernel, source, out, border, work, workers)
+            return
         if self.kernel == LINEAR:
             interpolant = self.mesh.linear
         elif isinstance(self.kernel, FiniteKernel):
@@ -184,6 +195,32 @@ class _Conversion(Operation):
             ideal = IdealFilter(self.source, self.target, shape, work)
             interpolant = partial(ideal, workers=workers)
         self._fill(interpolant, source, out, border, workers)
+
+    def _in_parts(
+        self,
+        kernel: Auto,
+        source: Array,
+        out: Array,
+        border: Border,
+        work: DType,
+        workers: int | None,
+    ) -> None:
+        """Convert the smooth part by sinc and the sharp part linearly, then repay."""
+
+        def by(kernel: Kernel, values: Array, border: Border) -> Array:
+            step = _Conversion(self.axes, self.sizes, kernel, self.source, self.target)
+            result = dtypes.allocate(out.shape, work)
+            step.interpolate(values, result, border, work, workers)
+            return result
+
+        stretches = dict.fromkeys(self.axes, 1.0)
+        smooth, sharp = parted(source, stretches, border.extension, work, workers)
+        total = by(Sinc(), smooth, border)
+        if sharp is not None:
+            total += by(LINEAR, sharp, border._replace(cval=0))
+        zooms = {axis: out.shape[axis] / source.shape[axis] for axis in self.axes}
+        auto.repay(total, zooms, kernel.limits, workers)
+        dtypes.convert(total, out, workers)
 
     def _fill(
         self,

@@ -7,12 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from .._arguments import Axes, as_axes, as_reals, as_sizes, as_stack
+from .._arguments import Axes, as_reals, as_sizes, as_stack
 from .._engine import dtypes, threads
 from .._engine.borders import Border
 from .._engine.dtypes import BLOCK, Array, DType
 from .._engine.line_pass import Table, line_pass
 from .._engine.operation import Operation
+from .._layouts import last_axes
 from .._recipe import Recipe
 from ..kernels._polynomial import LINEAR
 
@@ -27,6 +28,7 @@ def filter_local(
     noise: ArrayLike | None = None,
     window: int | None = None,
     axes: Axes | None = None,
+    channel_axis: int | None = None,
     dtype: DTypeLike | None = None,
     workers: int | None = None,
 ) -> Array:
@@ -47,7 +49,7 @@ def filter_local(
         An odd number of pixels. By default 31 for a cut-off and 9 for noise.
     axes : int or sequence of int, optional
         The axes to filter along. By default the last two.
-    dtype, workers
+    channel_axis, dtype, workers
         As in `shift`.
 
     Returns
@@ -65,11 +67,10 @@ def filter_local(
     (True, True)
     """
     array = as_stack(image)
-    chosen = tuple(
-        sorted(
-            as_axes(axes, array.ndim, None if axes is not None else min(array.ndim, 2))
-        )
+    count = (
+        None if axes is not None else min(array.ndim - (channel_axis is not None), 2)
     )
+    chosen = tuple(sorted(last_axes(array.shape, axes, channel_axis, count)))
     if (cutoff is None) == (noise is None):
         raise ValueError("give either cutoff or noise")
     name, given = ("cutoff", cutoff) if noise is None else ("noise", noise)

@@ -3,6 +3,7 @@
 import math
 import warnings
 from functools import partial
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -23,9 +24,11 @@ from .._engine.borders import Border
 from .._engine.dtypes import Array, DType
 from .._engine.grid import Grid
 from .._engine.line_pass import Table, line_pass
+from .._layouts import doubt_colours
 from .._recipe import converted
 from .._resize import resize
 from .._shift import shift
+from ._gains import levelled
 from ._solver import improve
 
 # Flat to 0.1% up to 0.42 cycles per fine pixel.
@@ -35,9 +38,21 @@ _STEPS = 14
 _COPIES = 8
 
 
+@runtime_checkable
+class Measured(Protocol):
+    """What is needed of an `align.Alignment`."""
+
+    @property
+    def model(self) -> str: ...
+    @property
+    def shifts(self) -> Array: ...
+    @property
+    def flagged(self) -> Array: ...
+
+
 def super_resolve(
     frames: ArrayLike,
-    shifts: ArrayLike,
+    shifts: ArrayLike | Measured,
     factor: float,
     *,
     blur: float = 0.0,
@@ -49,15 +64,18 @@ def super_resolve(
     """Combine frames of one still scene into an image with finer pixels.
 
     The result is the image whose shifted, blurred and coarsely sampled copies fit the
-    frames best. It gains detail only if the frames are undersampled.
+    frames best. It gains detail only if the frames are undersampled. Each frame has a
+    gain of its own, so bleaching and blank frames do no harm; the result is as bright as
+    the others are on average.
 
     Parameters
     ----------
     frames : array_like
         Frames along the first axis. NaN and masked pixels are left out.
-    shifts : array_like
-        (frames, axes): what moves each frame onto the reference, as in
-        `Alignment.shifts`. They are for the last axes, not counting `channel_axis`.
+    shifts : Alignment or array_like
+        An alignment of translations, whose flagged frames are left out; or (frames, axes),
+        what moves each frame onto the reference. They are for the last axes, not counting
+        `channel_axis`.
     factor : float
         New pixels for each old one, along each axis. The grid is that of `rescale`.
         About ``factor ** 2`` frames with evenly spread fractions are the least needed.
@@ -91,7 +109,14 @@ def super_resolve(
     >>> bool(np.abs(result - fine).max() < 0.1)
     True
     """
-    stack, offsets = as_stack(frames, "frames"), as_reals(shifts, "shifts")
+    stack, trusted = as_stack(frames, "frames"), None
+    if isinstance(shifts, Measured):
+        if shifts.model != "translation":
+            raise ValueError(
+                f"the alignment's model must be 'translation', not {shifts.model!r}"
+            )
+        trusted, shifts = np.flatnonzero(~shifts.flagged), shifts.shifts
+    offsets = as_reals(shifts, "shifts")
     channels = as_channel_axis(channel_axis, stack.ndim)
     spatial = [axis for axis in range(1, stack.ndim) if axis != channels]
     if (
@@ -103,7 +128,13 @@ def super_resolve(
             f"shifts has shape {offsets.shape}, but frames of shape {stack.shape} need "
             f"one row for each of the {len(stack)} frames, with a column for each axis"
         )
+    if trusted is not None and len(trusted) < len(stack):
+        if not len(trusted):
+            raise ValueError("shifts flags every frame, so there is nothing to combine")
+        stack, offsets = stack[trusted], offsets[trusted]
     axes = spatial[-offsets.shape[1] :]
+    if channels is None and len(axes) < len(spatial):
+        doubt_colours(stack.shape)
     check_not_empty(stack, range(stack.ndim))
     zoom, width = as_number(factor, "factor"), as_number(blur, "blur")
     weight = (
@@ -182,7 +213,9 @@ def _resolved(
 
     def solve(number: int) -> None:
         values = np.ma.filled(planes[indices[number]].astype(work, order="C"), np.nan)
-        out[indices[number]] = _solution(values, camera, weight)
+        out[indices[number]] = _solution(
+            levelled(values, offsets, workers), camera, weight
+        )
 
     threads.run(solve, len(indices), 1)
     return converted(out.transpose(np.argsort([*others, 0, *axes])), dtype, workers)
@@ -321,7 +354,12 @@ def _first_guess(frames: Array, camera: _Camera) -> Array:
     total, count = np.zeros((2, *camera.shape), frames.dtype)
     for frame, offset in zip(frames, camera.offsets, strict=True):
         moved = shift(
-            frame, offset, kernel="cubic", cval=np.nan, workers=camera.workers
+            frame,
+            offset,
+            axes=range(frame.ndim),
+            kernel="cubic",
+            cval=np.nan,
+            workers=camera.workers,
         )
         total += np.nan_to_num(moved)
         count += ~np.isnan(moved)

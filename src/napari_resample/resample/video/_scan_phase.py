@@ -2,15 +2,26 @@
 
 import math
 import warnings
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 from scipy import fft
 
-from .._arguments import as_dtype, as_number, as_reals, as_sizes, as_stack
+from napari_resample import _notices
+
+from .._arguments import (
+    as_channel_axis,
+    as_dtype,
+    as_number,
+    as_reals,
+    as_sizes,
+    as_stack,
+)
 from .._engine import dtypes, lazy, missing, threads
 from .._engine.dtypes import Array
+from .._layouts import doubt_colours
 from .._recipe import KernelLike
 from .._regrid import regrid
 from .._shift import shift
@@ -28,6 +39,7 @@ def estimate_scan_phase(
     per_frame: bool = False,
     degree: int = 0,
     max_offset: float | None = None,
+    channel_axis: int | None = None,
     workers: int | None = None,
 ) -> float | Array:
     """Measure how far the odd rows of a scan are displaced along the line.
@@ -46,6 +58,8 @@ def estimate_scan_phase(
         scan has been straightened.
     max_offset : float, optional
         The largest offset to look for, in pixels. By default a quarter of the line.
+    channel_axis : int, optional
+        An axis of channels, which counts as the first wherever it is.
     workers : int, optional
         The most threads to use.
 
@@ -64,7 +78,7 @@ def estimate_scan_phase(
     >>> round(resample.estimate_scan_phase(scan), 1)
     0.7
     """
-    array = _as_scan(image)
+    array = _as_scan(image, channel_axis)
     *leading, rows, width = array.shape
     (order,) = as_sizes(degree, 1, "degree", least=0)
     if rows < 2 or width < 8 * (order + 1) or 0 in leading:
@@ -116,6 +130,7 @@ def correct_scan_phase(
     per_frame: bool = False,
     degree: int = 0,
     kernel: KernelLike = "sinc",
+    channel_axis: int | None = None,
     dtype: DTypeLike | None = None,
     workers: int | None = None,
 ) -> Array:
@@ -131,6 +146,8 @@ def correct_scan_phase(
     per_frame, degree
         How to measure it. `per_frame` also settles what a list of offsets means when
         there are as many frames as columns.
+    channel_axis : int, optional
+        As in `estimate_scan_phase`.
     kernel, dtype, workers
         As in `shift`.
 
@@ -146,11 +163,30 @@ def correct_scan_phase(
     array([[0, 7, 0, 0],
            [0, 7, 0, 0]])
     """
-    array = _as_scan(image)
+    array = _as_scan(image, channel_axis)
+    with _notices.one_call():
+        out = _corrected(array, offset, per_frame, degree, kernel, dtype, workers)
+    channels = as_channel_axis(channel_axis, array.ndim)
+    return out if channels is None else np.moveaxis(out, 0, channels)
+
+
+def _corrected(
+    array: Array,
+    offset: ArrayLike | None,
+    per_frame: bool,
+    degree: int,
+    kernel: KernelLike,
+    dtype: DTypeLike | None,
+    workers: int | None,
+) -> Array:
     *leading, rows, width = array.shape
     if offset is None and rows > 1:
         offset = estimate_scan_phase(
-            array, per_frame=per_frame, degree=degree, workers=workers
+            array,
+            per_frame=per_frame,
+            degree=degree,
+            channel_axis=0 if leading else None,
+            workers=workers,
         )
     offsets = as_reals(0 if offset is None else offset, "offset")
     if offsets.shape == tuple(leading) and (per_frame or offsets.shape != (width,)):
@@ -184,6 +220,7 @@ def correct_scan_phase(
             out[odd] = shift(
                 array[odd],
                 -along.item(),
+                axes=-1,
                 kernel=kernel,
                 mode="symmetric",
                 dtype=out.dtype,
@@ -210,9 +247,13 @@ def _lazily(image: Any, offsets: Array, options: dict[str, Any]) -> Array:
         offsets, (*image.shape[:-2], *(offsets.shape[-1:] or (1,)))
     )
 
+    given = _notices.shared()
+
     def correct(block: Array, block_info: Any) -> Array:
         frames = tuple(slice(*ends) for ends in block_info[0]["array-location"][:-2])
-        return correct_scan_phase(block, spread[frames], **options)
+        return _notices.within(
+            given, partial(_corrected, block, spread[frames], degree=0, **options)
+        )
 
     whole = image.rechunk({-2: -1, -1: -1})
     return cast(
@@ -220,11 +261,14 @@ def _lazily(image: Any, offsets: Array, options: dict[str, Any]) -> Array:
     )
 
 
-def _as_scan(image: ArrayLike) -> Array:
+def _as_scan(image: ArrayLike, channel_axis: int | None) -> Array:
     array = as_stack(image)
-    if array.ndim < 2:
+    channels = as_channel_axis(channel_axis, array.ndim)
+    if array.ndim - (channels is not None) < 2:
         raise ValueError(f"image must have rows and columns, not shape {array.shape}")
-    return array
+    if channels is None:
+        doubt_colours(array.shape)
+    return array if channels is None else np.moveaxis(array, channels, 0)
 
 
 def _offsets(stack: Array, degree: int, limit: float, workers: int | None) -> Array:
