@@ -1,5 +1,6 @@
 """Remake the manual's figures."""
 
+import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -24,6 +25,49 @@ def enlarged():
             axes.set_axis_off()
     for axes, name in zip(grid[0], names, strict=True):
         axes.set_title(name)
+    return figure
+
+
+def kept_light():
+    rng, (y, x) = np.random.default_rng(0), np.mgrid[:96, :96] - 47.3
+    hot = rng.poisson(100, y.shape)
+    hot[48, 48] = 60_000
+    scenes = {
+        "Hot pixel": (hot, 0, 400),
+        "Photons": (rng.poisson(0.03, y.shape) * 100, 0, 40),
+        "Single counts": (rng.poisson(0.03, y.shape), 0, 1),
+        "Bead, σ = 0.7": (
+            4000 * np.exp(-((y - 0.7) ** 2 + (x - 0.7) ** 2) / 0.98),
+            0,
+            200,
+        ),
+        "Cut edge": (np.where((x > -3) & (y > -5), 3000, 300), 100, 600),
+        "Saturation": (
+            np.minimum(100 + 1e5 * np.exp(-(y**2 + x**2) / 10), 4095),
+            50,
+            200,
+        ),
+        "Shot noise": (rng.poisson(1000, y.shape), 900, 1100),
+    }
+    names = ["auto", "sinc", "spline3"]
+    figure, grid = plt.subplots(4, len(scenes), figsize=(11, 6.6), layout="constrained")
+    for column, (title, (scene, low, high)) in zip(grid.T, scenes.items(), strict=True):
+        image = np.rint(scene).astype(np.uint16)
+        with warnings.catch_warnings(action="ignore"):
+            moved = [
+                resample.shift(image, (0.5, 0.5), kernel=k, mode="wrap") for k in names
+            ]
+        for axes, picture in zip(column, [image, *moved], strict=True):
+            axes.imshow(picture[32:64, 32:64], "gray", vmin=low, vmax=high)
+            axes.set(xticks=[], yticks=[])
+            if (
+                picture is not image
+                and abs(change := picture.sum() / image.sum() - 1) > 0.003
+            ):
+                axes.text(1, 3, f"{change:+.0%} light", color="orange", weight="bold")
+        column[0].set_title(title)
+    for axes, name in zip(grid[:, 0], ["Input", *names], strict=True):
+        axes.set_ylabel(name, size="large")
     return figure
 
 
@@ -64,7 +108,7 @@ def super_resolved():
     pictures = {
         "One frame": resample.rescale(frames[0], 2, kernel="nearest"),
         "Aligned mean, enlarged": resample.rescale(mean, 2, kernel="sinc"),
-        "super_resolve": resample.super_resolve(frames, alignment.shifts, 2),
+        "super_resolve": resample.super_resolve(frames, alignment, 2),
     }
     return row_of({title: picture[8:-8, 8:-8] for title, picture in pictures.items()})
 
@@ -125,6 +169,7 @@ def stereo():
 
 FIGURES = {
     "kernels-enlarged": enlarged,
+    "kernels-auto": kept_light,
     "kernels-responses": responses,
     "super-resolve": super_resolved,
     "fill-missing": filled,

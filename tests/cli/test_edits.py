@@ -174,3 +174,24 @@ def test_info_describes_what_it_can(run):
     assert "41 × 0.5 µm, from 90" in out
     facts = json.loads(run("info in.ome.tif --json").out)
     assert (facts["shape"], facts["dtype"]) == ([31, 41, 81], "float32")
+
+
+@pytest.mark.parametrize("line", [*LINES, "align"])
+def test_any_command_gives_floats_when_asked(run, rng, line):
+    counts = rng.poisson(20, (3, 4, 24, 26)).astype(np.uint16)
+    for name, data in [("whole", counts), ("floats", counts.astype(np.float32))]:
+        scale, units = (1, 0.5, 0.25, 0.25), ("s", "µm", "µm", "µm")
+        io.write(f"{name}.ome.tif", io.Image(data, "TZYX", scale=scale, units=units))
+    assert run(f"{line} whole.ome.tif asked.ome.tif --dtype float32").code == 0
+    assert run(f"{line} floats.ome.tif expected.ome.tif").code == 0
+    (asked,), (expected,) = io.read("asked.ome.tif"), io.read("expected.ome.tif")
+    assert asked.data.dtype == np.float32
+    np.testing.assert_allclose(asked.data, expected.data, atol=1e-3)
+
+
+def test_a_named_kernel_that_makes_light_is_warned_of_once(run, rng):
+    sparse = np.pad(rng.poisson(0.1, (3, 40, 40)), [(0, 0), (9, 9), (9, 9)]) * 100
+    tifffile.imwrite("a.tif", sparse.astype(np.uint16), photometric="minisblack")
+    assert not run("shift a.tif b.tif --by 0.5,0.5").err
+    assert tifffile.imread("b.tif").sum() == pytest.approx(sparse.sum(), rel=0.003)
+    assert run("shift a.tif c.tif --by 0.5,0.5 --kernel sinc").err.count("total") == 1

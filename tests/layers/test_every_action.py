@@ -2,6 +2,7 @@
 
 import copy
 import json
+import warnings
 
 import dask.array as da
 import numpy as np
@@ -21,16 +22,20 @@ from .scenes import askew
 
 SHAPE = (5, 10, 12)
 ACTIONS = {
-    "shift": lambda layer: layers.shift(layer, (0.4, -1.2)),
-    "rotate": lambda layer: layers.rotate(layer, 20, resize=True),
-    "affine": lambda layer: layers.affine(layer, [[1, 0.1, 0], [0, 1, 1]]),
-    "rescale": lambda layer: layers.rescale(layer, (1.3, 0.8)),
-    "resize": lambda layer: layers.resize(layer, pixel_size=0.9),
-    "make_isotropic": lambda layer: layers.make_isotropic(layer, pixel_size=0.7),
-    "deskew": lambda layer: layers.deskew(layer, 60),
+    "shift": lambda layer, **more: layers.shift(layer, (0.4, -1.2), **more),
+    "rotate": lambda layer, **more: layers.rotate(layer, 20, resize=True, **more),
+    "affine": lambda layer, **more: layers.affine(
+        layer, [[1, 0.1, 0], [0, 1, 1]], **more
+    ),
+    "rescale": lambda layer, **more: layers.rescale(layer, (1.3, 0.8), **more),
+    "resize": lambda layer, **more: layers.resize(layer, pixel_size=0.9, **more),
+    "make_isotropic": lambda layer, **more: layers.make_isotropic(
+        layer, pixel_size=0.7, **more
+    ),
+    "deskew": lambda layer, **more: layers.deskew(layer, 60, **more),
     "bake_transform": layers.bake_transform,
-    "match_grid": lambda layer: layers.match_grid(
-        layer, Image(np.zeros(SHAPE), translate=(1, -3, -1))
+    "match_grid": lambda layer, **more: layers.match_grid(
+        layer, Image(np.zeros(SHAPE), translate=(1, -3, -1)), **more
     ),
 }
 every_action = pytest.mark.parametrize("name", ACTIONS)
@@ -197,3 +202,38 @@ TestEditing = Editing.TestCase
 TestEditing.settings = settings(
     max_examples=8, stateful_step_count=15, deadline=None, derandomize=True
 )
+
+
+@every_action
+def test_float_output_is_for_images_and_is_recorded(rng, name):
+    counts = rng.poisson(3, SHAPE).astype(np.uint16)
+    image, ids, floats = Image(counts), Labels(counts), Image(counts.astype(np.float32))
+    ACTIONS[name]([image, ids], dtype=np.float32)
+    ACTIONS[name](floats)
+    assert (image.data.dtype, ids.data.dtype) == (np.float32, np.uint16)
+    assert_allclose(image.data, floats.data, atol=1e-4)
+    assert image.metadata["resample"][-1]["parameters"]["dtype"] == "float32"
+    layers.shift(image, (0.3, 0.3))
+    assert image.data.dtype == np.float32
+
+
+@every_action
+def test_transparent_black_does_not_darken_white(name):
+    picture = np.zeros((*SHAPE, 4), np.uint8)
+    picture[1:4, 3:7, 4:9] = 255
+    layer = Image(picture, rgb=True, **askew(3))
+    with warnings.catch_warnings(action="ignore"):
+        ACTIONS[name](layer)
+    assert layer.data[..., 3].any()
+    assert layer.data[layer.data[..., 3] > 0, :3].min() >= 254
+
+
+def test_the_default_keeps_sparse_light_and_counts(rng):
+    counts = np.pad(rng.poisson(0.5, (128, 128)), 30).astype(np.uint16)
+    layer = Image(counts)
+    layers.rotate(layer, 12)
+    layers.shift(layer, (0.5, 0.5))
+    assert layer.data.sum() == pytest.approx(float(counts.sum()), rel=0.003)
+    layer = Image(counts)
+    layers.rescale(layer, 2, preserve_sum=True)
+    assert layer.data.sum() == counts.sum()

@@ -94,14 +94,14 @@ def test_the_kernel_suits_the_layers(viewer, show):
     viewer.add_image(np.zeros((8, 8, 3), np.uint8), rgb=True)
     assert kernel.value == "lanczos3"
     grey = viewer.add_image(VOLUME)
-    assert kernel.value == "sinc"
+    assert kernel.value == "auto"
     kernel.value = "cubic"
     viewer.add_image(VOLUME)
     assert kernel.value == "cubic"
     viewer.add_labels(VOLUME.astype(int))
     assert (kernel.value, kernel.choices) == ("label", ("nearest", "label"))
     viewer.layers.selection.add(grey)
-    assert kernel.value == "sinc"
+    assert kernel.value == "auto"
 
 
 def test_a_shift_in_physical_units(qtbot, viewer, show):
@@ -184,3 +184,13 @@ def test_the_interpreter_s_settings_come_back(qtbot):
         assert gc.get_threshold()[2] > 1e6
     assert gc.get_threshold() == before[0]
     assert sys.getswitchinterval() == pytest.approx(before[1], rel=1e-3)
+
+
+def test_float_output_keeps_fractions_and_is_undone(qtbot, viewer, show):
+    layer = viewer.add_image(np.array([[0, 1, 0, 0]] * 2, np.uint8))
+    widget = show(ShiftWidget)
+    widget.float_output.value = True
+    apply(qtbot, widget, {"axis-1": 0.25, "kernel": "linear"})
+    assert_array_equal(layer.data, np.float32([[0, 0.75, 0.25, 0]] * 2), strict=True)
+    layers.undo(layer)
+    assert layer.data.dtype == np.uint8

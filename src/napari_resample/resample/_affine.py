@@ -86,8 +86,9 @@ def affine(
 def _doubt_if_linear(given: ArrayLike, matrix: Array) -> None:
     """Warn of a square matrix that was more likely meant as a linear map."""
     size, translates = len(matrix), matrix[:-1, -1].any()
+    tilts = matrix[-1, :-1].any()
     usual = matrix[-1, -1] == 1 and (
-        translates or (size > 2 and not matrix[-1, :-1].any())
+        translates and not tilts if size == 2 else translates or not tilts
     )
     if np.shape(given) == (size, size) and not usual:
         _notices.warn(

@@ -11,8 +11,8 @@ from ._engine.dtypes import Array, DType
 from ._engine.operation import Operation, apply
 
 _MOST_LOOKED_AT = 2048
-# Under this share of full opacity, dividing by it would only magnify ringing.
-_INVISIBLE = 1 / 512
+# Under this share of full opacity there is only rounding error to divide by.
+_INVISIBLE = 1e-6
 
 
 def is_opacity(image: Array, axes: Sequence[int], alpha: bool | None) -> bool:
@@ -49,22 +49,22 @@ def weighed(
     """Return `plain`, the result channel by channel, with colours weighed by opacity."""
     work = dtypes.working_dtype(image.dtype, plain.dtype)
     opaque = _opaque(image.dtype)
-    opacity = image[..., 3:].astype(work) / opaque
-    # What is missing, beyond the border too, has no weight.
-    products = np.concatenate([image[..., :3] * opacity, opacity, 1 - opacity], axis=-1)
+    opacity = image[..., 3:].astype(work)
+    weighted = image[..., :3] * (opacity / opaque)
+    products = np.concatenate([weighted, opacity, opaque - opacity], axis=-1)
     moved = apply(operation, products, border._replace(cval=0), work, workers)
     if not lazy.is_lazy(plain):
-        return _recoloured(plain, moved)
+        return _recoloured(plain, moved, opaque)
     whole = cast(Any, plain).rechunk({-1: -1})
     alike = cast(Any, moved).rechunk((*whole.chunks[:-1], -1))
-    return cast(Array, lazy.elementwise(_recoloured, whole, plain.dtype, alike))
+    return cast(Array, lazy.elementwise(_recoloured, whole, plain.dtype, alike, opaque))
 
 
-def _recoloured(plain: Array, moved: Array) -> Array:
+def _recoloured(plain: Array, moved: Array, opaque: float) -> Array:
     moved = np.asarray(moved)
     # Where nothing transparent is in reach, the plain colours are the same, and exact.
-    mixed = (moved[..., 3] > _INVISIBLE) & (moved[..., 4] != 0)
-    colours = moved[mixed][:, :3] / moved[mixed][:, 3:4]
+    mixed = (abs(moved[..., 3]) > _INVISIBLE * opaque) & (moved[..., 4] != 0)
+    colours = moved[mixed][:, :3] / moved[mixed][:, 3:4] * opaque
     stored, out = np.empty(colours.shape, plain.dtype), plain.copy()
     dtypes.store(colours, stored)
     np.asarray(out)[mixed, :3] = stored

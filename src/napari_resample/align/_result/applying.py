@@ -29,7 +29,8 @@ def move_frames(
     # A bad kernel or cval is refused here, before the output is allocated.
     with _progress.stage(0, 0):
         blank = np.zeros((1, 1), stack.dtype)
-        dtype = resample.shift(blank, (0, 0), **options | {"alpha": False}).dtype
+        plain: dict[str, Any] = options | {"alpha": False}
+        dtype = resample.shift(blank, (0, 0), **plain).dtype
     # One frame decides for all, or some would be weighed by their alpha and some not.
     coloured = stack.shape[-1] == 4 and layout.series < stack.ndim - 1 and len(motions)
     if options["alpha"] is None and coloured:

@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import cycle, product
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ import zarr
 from yaozarrs import v05
 from zarr.storage import LocalStore
 
-from ... import _progress, resample
+from ... import _notices, _progress, resample
 from .. import _losses, _streaming, _units
 from .._image import Image
 from . import note
@@ -175,7 +176,8 @@ def _write_pyramid(path: Path, group: Any, image: Image) -> list[Any]:
         shape = (*data.shape[:-2], *(-(-side // 2) for side in data.shape[-2:]))
         with _progress.stage(done, done):
             kernel = "label" if _is_labels(image) else "lanczos3"
-            data = resample.resize(data, shape, kernel=kernel)
+            coarser = partial(resample.resize, data, shape, kernel=kernel)
+            data = _notices.within(_notices.unheard(), coarser)
 
 
 def _copy(data: Any, array: Any) -> None:

@@ -155,6 +155,9 @@ class KernelPicker(ComboBox):
         offered, suggested = self._for_images, self._usual
         if pixels and not images and "label" in offered:
             offered, suggested = ("nearest", "label"), "label"
+        elif images and images[0].rgb and suggested == "auto" and "lanczos3" in offered:
+            # Photographs are all edges, and their noise is not worth keeping.
+            suggested = "lanczos3"
         if suggested != self._suggested:
             self._offered, self._suggested = offered, suggested
             self.reset_choices()

@@ -16,13 +16,24 @@ from . import dtypes, lazy, threads
 from .dtypes import BLOCK, Array, DType
 from .jit import compiled_lean, inlined
 from .line_loops import LANES, flat
-from .simd import filled, load_some, magnitude, nearest_whole, summed, where_known
+from .simd import (
+    filled,
+    least,
+    load_some,
+    magnitude,
+    most,
+    nearest_whole,
+    summed,
+    where_known,
+)
 from .spectral_pass import spectral_pass
 
 # Pixels whose rounding is judged together, and the share of their light that it may cost.
 _STRIP, _HARMLESS = 1024, 1e-3
 # The engine's own error, as a share of a value.
 _RIPPLE = 2e-6
+# How far a fraction with no neighbour looks for another, if it is not next to nothing.
+_SEARCH, _DUST = 6, 1e-3
 _MOST_IN_BAND = 1 << 24
 
 
@@ -130,20 +141,30 @@ def _rounds_plainly(values: Array, fill: float) -> bool:
     """Fill the gaps of a strip, and tell whether rounding it to the nearest is harmless."""
     zero = filled(values.dtype.type(0), LANES)
     errors = squares = sizes = gaps = zero
+    darkest = zero + np.inf
     for at in range(0, len(values), LANES):
         value = load_some(values, at, len(values) - at, zero)
         known = where_known(value, value)
         error = known - nearest_whole(known)
         errors, squares = errors + error, squares + error * error
         sizes, gaps = sizes + magnitude(known), gaps + value
+        darkest = least(load_some(values, at, len(values) - at, darkest), darkest)
     if np.isnan(summed(gaps)):
         gap = values.dtype.type(fill)
         for i in range(len(values)):
             values[i] = values[i] if values[i] == values[i] else gap
     lost, light = summed(errors), summed(sizes)
-    # Errors that do not cancel as chance would have them lose counts on a background.
-    by_chance = 4 * math.sqrt(summed(squares)) + _RIPPLE * light
-    return bool(abs(lost) <= min(_HARMLESS * light, by_chance))
+    spread = summed(squares)
+    # Only fractions that are as varied as noise makes them cancel. Any others must be
+    # small beside the light above the background, which may be a camera's offset.
+    if spread > len(values) / 16:
+        allowed = 4 * math.sqrt(spread)
+    else:
+        above = summed(
+            most(sizes - magnitude(darkest) * float(-(-len(values) // LANES)), 0.0)
+        )
+        allowed = _HARMLESS * above
+    return bool(abs(lost) <= min(_HARMLESS * light, allowed + _RIPPLE * light))
 
 
 @compiled_lean
@@ -246,6 +267,8 @@ def _pool(
                         j = i + ahead
                         break
             own, has = np.intp(holders[np.uintp(i)]), float(fractions[np.uintp(i)])
+            if j < 0 and _DUST < has < 1 - _DUST:
+                j = _nearest_later(holders, count, i, x, width, height - y)
             if j < 0:
                 stray, strays = _meet(band, own, has, stray, strays, _chance(start + i))
             else:
@@ -255,6 +278,21 @@ def _pool(
                     _chance(start + i),
                 )  # fmt: skip
     return stray, strays
+
+
+@compiled_lean
+def _nearest_later(
+    holders: Array, count: int, i: int, x: int, width: int, rows: int
+) -> int:
+    found, shortest = -1, 2 * _SEARCH**2
+    for down in range(min(_SEARCH + 1, rows)):
+        for right in range(
+            max(-_SEARCH, -x) if down else 1, min(_SEARCH + 1, width - x)
+        ):
+            j, distance = i + down * width + right, down**2 + right**2
+            if j < count and distance < shortest and holders[np.uintp(j)] >= 0:
+                found, shortest = j, distance
+    return found
 
 
 @compiled_lean

@@ -72,28 +72,35 @@ def _row(panel: Array, start: int, rows: Array, row: int) -> Any:
 
 
 @inlined
+def _wraps(rows: Array) -> bool:
+    return bool(rows[_HALO - 1] > LANES)
+
+
+@inlined
 def _ramp(value: Any, foot: Any) -> Any:
     """Rise from 0 at `foot` to 1 at one and a half times that."""
     return least(most((value - foot) * 2.0 / (foot + _TINY), 0.0), 1.0)
 
 
 @compiled_lean
-def _screen(
-    panel: Array, start: int, rows: Array, groups: int, table: Array, hits: Array
-) -> int:
+def _screen(panel: Array, start: int, length: int, room: Room) -> int:
     """List the groups in which some line stands out, and return their number.
 
-    The first three parts of `table` get each group's summed and largest second
+    The first three parts of the table get each group's summed and largest second
     difference, and the size from which one stands out.
     """
-    part, zero = groups * LANES, filled(panel.dtype.type(0), LANES)
+    rows, _, _, table, hits, marked = room
+    groups, zero = len(marked), filled(panel.dtype.type(0), LANES)
+    # The corner that a mirror makes of a slope is no part of the image.
+    part, rim = groups * LANES, int(not _wraps(rows))
     here = _row(panel, start, rows, 0)
     rise = here - _row(panel, start, rows, -1)
     for group in range(groups):
         total = peak = zero
         for row in range(_GROUP):
             ahead = _row(panel, start, rows, group * _GROUP + row + 1)
-            bend = magnitude(ahead - here - rise)
+            inner = rim <= group * _GROUP + row < length - rim
+            bend = magnitude(ahead - here - rise) if inner else zero
             total, peak, rise, here = (
                 total + bend,
                 most(peak, bend),
@@ -167,7 +174,7 @@ def _take_off(panel: Array, start: int, length: int, room: Room, count: int) -> 
 
 
 @compiled_lean
-def _spikes(panel: Array, start: int, room: Room, found: int) -> int:
+def _spikes(panel: Array, start: int, length: int, room: Room, found: int) -> int:
     """Weigh how hard and how soft each listed group is, and make its spikes the step.
 
     Groups that are neither leave the list, whose new length is returned.
@@ -193,20 +200,22 @@ def _spikes(panel: Array, start: int, room: Room, found: int) -> int:
             continue
         hardness = _ramp(content, curvature * _HARD)
         store(table, 3 * part + at, rings * hardness)
-        store(table, 4 * part + at, rings - rings * hardness)
+        store(table, 4 * part + at, least((rings - rings * hardness) * 8.0, rings))
         hits[kept], kept = group, kept + 1
         for row in range(first, first + _GROUP):
+            # At an end, a spike's mirror image would hide that it is alone.
+            back = 1 if row == 0 and not _wraps(rows) else -1
+            on = -1 if row == length - 1 and not _wraps(rows) else 1
             here = _row(panel, start, rows, row)
-            before, after = (
-                _row(panel, start, rows, row - 1),
-                _row(panel, start, rows, row + 1),
-            )
-            height = magnitude(
-                here - least(most(here, least(before, after)), most(before, after))
-            )
-            beside = least(
-                magnitude(before - _row(panel, start, rows, row - 2)),
-                magnitude(after - _row(panel, start, rows, row + 2)),
+            before = _row(panel, start, rows, row + back)
+            after = _row(panel, start, rows, row + on)
+            median = least(most(here, least(before, after)), most(before, after))
+            height, beside = (
+                magnitude(here - median),
+                least(
+                    magnitude(before - _row(panel, start, rows, row + 2 * back)),
+                    magnitude(after - _row(panel, start, rows, row + 2 * on)),
+                ),
             )
             lone = _ramp(height, most(beside * 4.0, limit * 0.5)) * rings * hardness
             store(step, row * LANES, (here - (before + after) * 0.5) * lone)
@@ -275,9 +284,8 @@ def _band(panel: Array, start: int, room: Room, found: int) -> int:
 @compiled_lean
 def set_aside(panel: Array, start: int, length: int, room: Room) -> bool:
     """Move a panel's sharp part into `room`, and tell whether there is any."""
-    rows, _, _, table, hits, marked = room
-    found = _screen(panel, start, rows, len(marked), table, hits)
-    found = _spikes(panel, start, room, found)
+    _, _, _, _, _, marked = room
+    found = _spikes(panel, start, length, room, _screen(panel, start, length, room))
     if not found:
         return False
     for group in range(len(marked)):

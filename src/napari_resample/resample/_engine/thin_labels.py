@@ -30,19 +30,20 @@ def thin_parts(labels: Array, stretches: tuple[float, ...]) -> Array:
     if thick.all():
         return ~thick
     rim = [side // 2 for side in sides]
-    thin = _grown(~_grown(thick, labels, rim), labels, rim) & ~thick
+    thin: Array = _grown(~_grown(thick, labels, rim), labels, rim) & ~thick
     if max(stretches) == 1 or not thin.any():
         return thin
     from skimage.measure import label
 
     # Shrinking goes by the majority, but for what is long and crosses open background.
     empty = labels == 0
-    near_open = _grown(thick & empty, np.broadcast_to(0, labels.shape), sides)
-    thin &= ~empty & near_open
-    ids = np.zeros(labels.shape, np.intp)
+    thin &= ~empty & _grown(thick & empty, np.zeros_like(empty), sides)
+    ids = np.zeros(labels.shape, np.int32)
     ids[thin] = np.unique(labels[thin], return_inverse=True)[1] + 1
     pieces = label(ids) if labels.ndim <= 3 else ids
-    return np.asarray(thin & (np.bincount(pieces.ravel()) >= 2 * max(sides))[pieces])
+    members = pieces[thin]
+    thin[thin.nonzero()] = np.bincount(members)[members] >= 2 * max(sides)
+    return thin
 
 
 def _in_a_box(labels: Array, sides: list[int]) -> Array:
