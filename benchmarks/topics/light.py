@@ -30,9 +30,9 @@ def moves(image, kernel, **options):
 def kept():
     table = Table(
         "Light and ringing",
-        "Frames of 256² in uint16, moved by four fractions of a pixel and turned by 1°, 10°, "
-        "30° and 45°. Each figure is the worst of the eight; the two-photon example and the "
-        "noise are only shifted. The band-limited scene is in float32.",
+        "Frames of 256² in uint16, moved by four fractions of a pixel and turned by "
+        "1°, 10°, 30° and 45°. Each figure is the worst of the eight; the two-photon "
+        "example and the noise are only shifted. The band-limited scene is in float32.",
         ["Scene", "Figure", *KERNELS],
     )
     rng = np.random.default_rng(0)

@@ -42,7 +42,7 @@ def one_call() -> Iterator[None]:
 
 
 def unheard() -> dict[str, object]:
-    """Return what makes `within` keep quiet about totals, for a picture that is only shown."""
+    """Return what makes `within` keep quiet about totals, as a preview should."""
     return {"total": None, "saturated": None}
 
 
