@@ -13,9 +13,9 @@ from napari.layers import Image, Labels, Points, Shapes
 from numpy.testing import assert_array_equal, assert_equal
 
 from napari_resample import _progress, layers
+from napari_resample.actions.shift import Shift
 from napari_resample.layers import _store
-from napari_resample.layers._edit import LayerChangedError
-from napari_resample.layers._shift import plan_shift
+from napari_resample.layers._edit import Edit, LayerChangedError
 
 
 def looks(layer):
@@ -119,7 +119,7 @@ def test_history_is_freed_with_the_layer():
 
 def test_only_the_commit_touches_the_layer():
     layer = Image(np.eye(4))
-    edit = plan_shift(layer, (0, 1))
+    edit = Edit(Shift, layer, (0, 1))
     with ThreadPoolExecutor() as pool:
         outcome = pool.submit(edit.compute).result()
     assert_array_equal(layer.data, np.eye(4))
@@ -140,7 +140,7 @@ def test_a_cancel_leaves_every_layer():
 
 def test_a_failed_commit_is_rolled_back():
     first, second = Image(np.eye(4)), Labels(np.eye(4, dtype=int))
-    edit = plan_shift([first, second], (0, 1))
+    edit = Edit(Shift, [first, second], (0, 1))
     outcome = edit.compute()
     outcome.changes[1].arrays[0] = np.eye(4)  # Labels refuse floats
     with pytest.raises(TypeError):
@@ -158,7 +158,7 @@ def test_a_failed_commit_is_rolled_back():
 )
 def test_a_change_during_the_computation_wins(meddle):
     layer = Labels(np.zeros((9, 9), int))
-    edit = plan_shift(layer, (1, 1))
+    edit = Edit(Shift, layer, (1, 1))
     outcome = edit.compute()
     meddle(layer)
     with pytest.raises(LayerChangedError):

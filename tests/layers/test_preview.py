@@ -4,21 +4,22 @@ from napari.components import ViewerModel
 from numpy.testing import assert_allclose, assert_array_equal
 
 from napari_resample import layers
-from napari_resample.layers._deskew import plan_deskew
+from napari_resample.actions.deskew import Deskew
+from napari_resample.actions.rescale import Rescale
+from napari_resample.actions.rotate import Rotate
+from napari_resample.actions.shift import Shift
+from napari_resample.layers._edit import Edit
 from napari_resample.layers._preview import Forecast, View
-from napari_resample.layers._rescale import plan_rescale
-from napari_resample.layers._rotate import plan_rotate
-from napari_resample.layers._shift import plan_shift
 
 
 @pytest.mark.parametrize("order", [(0, 1, 2), (1, 2, 0)])
 @pytest.mark.parametrize(
     "plan",
     [
-        lambda layer: plan_shift(layer, (0.5, 1.25, -2)),
-        lambda layer: plan_rotate(layer, 30, resize=True, kernel="linear"),
-        lambda layer: plan_rescale(layer, (3, 3, 0.5), kernel="linear"),
-        lambda layer: plan_deskew(layer, 60),
+        lambda layer: Edit(Shift, layer, (0.5, 1.25, -2)),
+        lambda layer: Edit(Rotate, layer, 30, resize=True, kernel="linear"),
+        lambda layer: Edit(Rescale, layer, (3, 3, 0.5), kernel="linear"),
+        lambda layer: Edit(Deskew, layer, 60),
     ],
 )
 def test_the_forecast_is_what_the_edit_then_gives(rng, plan, order):
@@ -43,10 +44,10 @@ def test_what_left_the_image_comes_back_unless_it_was_written_to(rng):
     layer = ViewerModel().add_image(image)
     layers.shift(layer, 5)
     assert_array_equal(
-        Forecast(plan_shift(layer, -5), View.of(layer)).plane().pixels, image
+        Forecast(Edit(Shift, layer, -5), View.of(layer)).plane().pixels, image
     )
     layer.data[0, 7] = 9
-    pixels = Forecast(plan_shift(layer, -5), View.of(layer)).plane().pixels
+    pixels = Forecast(Edit(Shift, layer, -5), View.of(layer)).plane().pixels
     assert pixels[0, 2] == 9
     assert not pixels[:, 3:].any()
 
@@ -63,7 +64,7 @@ def test_only_the_plane_on_screen_is_read(rng):
     read = []
     layer = ViewerModel().add_image(Recording(), contrast_limits=(0, 1))
     read.clear()
-    forecast = Forecast(plan_rescale(layer, (2, 2), kernel="linear"), View.of(layer))
+    forecast = Forecast(Edit(Rescale, layer, (2, 2), kernel="linear"), View.of(layer))
     assert (forecast.shape, sum(read)) == ((50, 16, 16), 0)
     forecast.plane()
     assert sum(read) == 64

@@ -7,10 +7,10 @@ from skimage.data import camera
 from skimage.transform import AffineTransform
 
 from napari_resample import layers, resample
-from napari_resample.layers._edit import Snapshot
-from napari_resample.layers._motion import Motion
-from napari_resample.layers._move import move
-from napari_resample.layers._sampling import Sampling
+from napari_resample.actions._core.motion import Motion
+from napari_resample.actions._core.moving import move
+from napari_resample.actions._core.sampling import Sampling
+from napari_resample.layers._subjects import Snapshot
 
 from .scenes import askew, blob, blob_layer, corners, in_world
 
@@ -140,7 +140,9 @@ def test_each_frame_may_have_its_own_matrix(rng, lazy):
     layer = Image(da.from_array(data, chunks=(1, 2, 4, 4)) if lazy else data)
     quarter = np.array([[0, -1, 6], [1, 0, 0], [0, 0, 1]])
     turns = [np.linalg.matrix_power(quarter, k) for k in range(3)]
-    (change,) = move([Snapshot(layer)], Motion.along((2, 3), turns, 4, 1), Sampling())
+    (change,) = move(
+        [Snapshot(layer).subject], Motion.along((2, 3), turns, 4, 1), Sampling()
+    )
     expected = np.stack([np.rot90(data[:, k], k, (1, 2)) for k in range(3)], 1)
     assert isinstance(change.arrays[0], type(layer.data))
     assert_array_equal(change.arrays[0], expected)

@@ -140,7 +140,7 @@ def test_shapes_have_their_vertices_moved():
             lambda a: layers.warp_landmarks(a, Points(MARKS), Points(MARKS * [0, 1])),
             "line",
         ),
-        (lambda a: layers.warp_landmarks(a, MARKS, MOVED), "Points layer"),
+        (lambda a: layers.warp_landmarks(a, a, a), "Points layer"),
     ],
 )
 def test_bad_input_is_named_and_changes_nothing(action, message):

@@ -119,15 +119,15 @@ def test_video_starts_from_the_layers_field_order(qtbot):
 def test_planning_an_edit_does_not_load_the_compiler():
     code = """
 import sys, numpy, napari.layers
-from napari_resample.layers import _scan_phase, _video, _warp, _warp_fields
+from napari_resample.layers._functions import *
 from napari_resample.plugin.widgets import _lattice, _scan_phase as a, _video as b
 from napari_resample.plugin.widgets import _warp as c
 clip = napari.layers.Image(numpy.zeros((2, 8, 8)))
-_scan_phase.plan_correct_scan_phase(clip, 1), _video.plan_deinterlace(clip)
-_video.plan_convert_standard(clip, "pal", "ntsc")
-_warp.plan_swirl(clip), _warp.plan_warp_polar(clip), _warp_fields.plan_displace(clip, clip)
+Edit(CorrectScanPhase, clip, 1), Edit(Deinterlace, clip)
+Edit(ConvertStandard, clip, "pal", "ntsc")
+Edit(Swirl, clip), Edit(WarpPolar, clip), Edit(Displace, clip, clip)
 print(*sys.modules)
 """
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert "napari_resample.layers._warp_maps" in loaded
-    assert "napari_resample.resample._engine.jit" not in loaded
+    assert "napari_resample.actions._families.warps" in loaded
+    assert "napari_resample._runtime.jit" not in loaded

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from napari_resample import _progress, resample
-from napari_resample.resample._engine import threads
+from napari_resample._runtime import threads
 
 
 def test_every_task_runs_once_even_when_nested():

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from threadpoolctl import threadpool_limits
 
 from napari_resample import _progress
+from napari_resample._runtime import threads
 from napari_resample.align import _references
 from napari_resample.align._channels import measure_channels
 from napari_resample.align._judge import conclusion
@@ -22,7 +23,6 @@ from napari_resample.align._result.checks import (
     checked_spacing,
 )
 from napari_resample.align._way import measure
-from napari_resample.resample._engine import threads
 
 Reference = int | str | NDArray[Any]
 

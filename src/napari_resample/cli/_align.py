@@ -1,12 +1,11 @@
 """The ``align`` command."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from .. import _progress
-from . import _options, _outputs
+from . import _options
 
 EXAMPLES = """Examples:
 
@@ -89,65 +88,47 @@ def align(
             f"{reference!r} is none of them"
         )
 
-    from .. import resample
-    from . import _guides, _stacks
-    from ._jobs import Job
-    from ._runner import Runner, share_before_writing
+    from ..actions._recipes import images, jobs
+    from ..actions.align import Align
+    from . import _report
+    from ._runner import Runner
 
-    resample.kernels.get(kernel)
-    _outputs.check_suffix("--save-alignment", save_alignment, ".json", ".csv")
-    _outputs.check_suffix("--report", report, ".png")
-    against = int(reference) if is_index else reference
-    settings = _stacks.Settings(
-        channel,
-        against,
-        max_shift,
-        kernel,
-        crop,
-        grow,
-        model,
-        follow,
-        None if mask is None else str(mask),
-        dtype,
-    )
-    guides = _stacks.Guides(
-        _guides.read("--reference", Path(reference)) if is_file else None,
-        None if mask is None else _guides.mask_of(_guides.read("--mask", mask)),
-    )
+    _check_suffix("--save-alignment", save_alignment, ".json", ".csv")
+    _check_suffix("--report", report, ".png")
+    onto: Any = int(reference) if is_index else reference
+    action = Align(
+        axes=axes, model=model, channel=channel, max_shift=max_shift, follow=follow,
+        reference=images.guide("--reference", Path(reference)) if is_file else onto,
+        mask=mask and images.guide("--mask", mask),
+        kernel=kernel, crop=crop, grow=grow, dtype=dtype,
+    )  # fmt: skip
     runner = Runner(paths, axes, ending, overwrite, scheduler)
 
-    def work(job: Job) -> list[str]:
-        images = runner.read(job.source)
-        stacks = _stacks.choose(
-            images, axes, guides.reference.axes if guides.reference else None
-        )
-        tables = (
-            _outputs.numbered(job.own(save_alignment), len(stacks))
-            if save_alignment
-            else []
-        )
+    def work(job: jobs.Job) -> list[str]:
+        given = runner.read(job)
+        count = sum(action.among(list(map(images.subject_of, given))))
+        tables = _numbered(job.own(save_alignment), count) if save_alignment else []
         picture = job.own(report) if report else None
-        _outputs.check_writable([*tables, picture], overwrite=overwrite)
-        share = 0.6 + share_before_writing(images, 0.3)
-        with _progress.stage(0, share):
-            results = _stacks.align_each(list(stacks.values()), settings, guides)
-        for index, result in zip(stacks, results, strict=True):
-            images[index] = _guides.shaped_like(result.after, images[index])
-        if picture:
-            from . import _report
-
-            # Drawn first, since the result may replace a file that is read lazily.
-            figure = _report.draw(results)
-        runner.write(job.target, images, share)
-        for table, result in zip(tables, results, strict=False):
-            result.alignment.save(table, overwrite=overwrite)
-        if picture:
+        jobs.check_writable([*tables, picture], overwrite=overwrite)
+        results = runner.edit(given, [action])
+        stacks = [_report.Aligned.of(each, action) for each in results if each.values]
+        # Drawn first, since the result may replace a file that is read lazily.
+        figure = picture and _report.draw(stacks)
+        runner.write(job, results)
+        for table, stack in zip(tables, stacks, strict=False):
+            stack.alignment.save(table, overwrite=overwrite)
+        if picture and figure:
             _report.save(picture, figure, overwrite=overwrite)
-        written = filter(None, [job.target, *tables, picture])
-        return [
-            *(each.summary() for each in results),
-            *(f"Wrote {p}" for p in written),
-            *(each.verdict() for each in results),
-        ]
+        written = [f"Wrote {path}" for path in (job.target, *tables, picture) if path]
+        return [*(a.summary for a in stacks), *written, *(a.verdict for a in stacks)]
 
     runner.run(work)
+
+
+def _check_suffix(option: str, path: Path | None, *suffixes: str) -> None:
+    if path is not None and path.suffix.lower() not in suffixes:
+        raise ValueError(f"{option} must end in {' or '.join(suffixes)}, got {path}")
+
+
+def _numbered(path: Path, count: int) -> list[Path]:
+    return [path, *(path.with_stem(f"{path.stem}-{n + 1}") for n in range(1, count))]

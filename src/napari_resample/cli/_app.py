@@ -18,6 +18,7 @@ from . import (
     _info,
     _resize,
     _rotate,
+    _run,
     _shift,
 )
 
@@ -32,6 +33,7 @@ app.command(epilog=_rotate.EXAMPLES)(_rotate.rotate)
 app.command(epilog=_shift.EXAMPLES)(_shift.shift)
 app.command(epilog=_deskew.EXAMPLES)(_deskew.deskew)
 app.command(epilog=_deinterlace.EXAMPLES)(_deinterlace.deinterlace)
+app.command(epilog=_run.EXAMPLES)(_run.run)
 app.command(epilog=_convert.EXAMPLES)(_convert.convert)
 app.command(epilog=_info.EXAMPLES)(_info.info)
 app.command()(_demo.demo)

@@ -25,12 +25,13 @@ def error(message: object) -> None:
     print("error:", *str(message).split(), file=sys.stderr)
 
 
-def failure(problem: Exception, source: Path | None = None) -> None:
-    """Print an exception as an error, naming the input if its message does not."""
+def failure(problem: Exception, source: Path | None = None) -> str:
+    """Print an exception as an error that names the input, and return its cause."""
     if os.environ.get("NAPARI_RESAMPLE_TRACEBACK"):
         raise problem
     cause = _cause(problem)
     error(cause if source is None or str(source) in cause else f"{source}: {cause}")
+    return " ".join(cause.split())
 
 
 def _cause(error: Exception) -> str:

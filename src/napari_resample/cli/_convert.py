@@ -21,4 +21,4 @@ def convert(
     """Write the same pixels and calibration in another format."""
     from ._runner import Runner
 
-    Runner(paths, axes, ending, overwrite, scheduler).edit_each(lambda image: image)
+    Runner(paths, axes, ending, overwrite, scheduler).apply()

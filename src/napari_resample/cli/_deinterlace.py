@@ -1,6 +1,5 @@
 """The ``deinterlace`` command."""
 
-from functools import partial
 from typing import Annotated, Literal
 
 import typer
@@ -33,10 +32,8 @@ def deinterlace(
     scheduler: _options.Scheduler = None,
 ) -> None:
     """Make a whole frame of each field of an interlaced clip."""
-    from . import _edits
+    from ..actions.deinterlace import Deinterlace
     from ._runner import Runner
 
-    edit = partial(_edits.deinterlace, method=method, field_order=field_order)
-    Runner(paths, axes, ending, overwrite, scheduler).edit_each(
-        partial(_edits.in_dtype, edit, dtype)
-    )
+    action = Deinterlace(method, field_order=field_order, dtype=dtype)
+    Runner(paths, axes, ending, overwrite, scheduler).apply(action)

@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 from .. import _progress
-from . import _console, _outputs
+from . import _console
 
 _FOLDER = "napari-resample-demo"
 
@@ -33,7 +33,9 @@ def demo(
     import numpy as np
 
     from .. import _samples, io
-    from . import _report, _stacks
+    from ..actions._recipes import jobs, steps
+    from ..actions.align import Align
+    from . import _report
 
     folder = folder or _unused_folder()
     if folder.exists() and not folder.is_dir():
@@ -41,14 +43,14 @@ def demo(
     folder.mkdir(parents=True, exist_ok=True)
     names = ("drifting.ome.tif", "aligned.ome.tif", "report.png")
     drifting, aligned, report = paths = [folder / name for name in names]
-    _outputs.check_writable(paths, overwrite=overwrite)
+    jobs.check_writable(paths, overwrite=overwrite)
 
     _console.say("Aligning a micrograph with simulated drift and photon noise.")
     with _console.progress_bar():
         sample = _samples.drifting_stack()
         with _progress.stage(0, 0.9):
-            (result,) = _stacks.align_each(
-                [sample.image], _stacks.Settings(), _stacks.Guides()
+            result = _report.Aligned.of(
+                steps.edited([sample.image], [Align()])[0], Align()
             )
         with _progress.stage(0.9, 1, "Writing"):
             io.write(drifting, sample.image, overwrite=overwrite)
@@ -58,8 +60,8 @@ def demo(
             _report.save(report, _report.draw([result]), overwrite=overwrite)
 
     errors = np.linalg.norm(result.alignment.shifts + sample.drift, axis=1)
-    _console.say(result.summary())
-    _console.say(result.verdict())
+    _console.say(result.summary)
+    _console.say(result.verdict)
     _console.say(
         f"Error against the known drift: {np.sqrt(np.mean(errors**2)):.4f} px RMS, "
         f"{errors.max():.4f} px at worst"

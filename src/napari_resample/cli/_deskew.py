@@ -1,6 +1,5 @@
 """The ``deskew`` command."""
 
-from functools import partial
 from typing import Annotated, Literal
 
 import typer
@@ -53,19 +52,11 @@ def deskew(
     if step is not None and not step > 0:
         raise typer.BadParameter(f"--step must be above zero, got {step}")
 
-    from .. import resample
-    from . import _edits
+    from ..actions.deskew import Deskew
     from ._runner import Runner
 
-    resample.kernels.get(kernel)
-    edit = partial(
-        _edits.deskew,
-        angle=angle,
-        step=step,
-        axis=-1 if along == "X" else -2,
-        coverslip=coverslip,
-        kernel=kernel,
+    side = -1 if along == "X" else -2
+    action = Deskew(
+        angle, axis=side, coverslip=coverslip, step=step, kernel=kernel, dtype=dtype
     )
-    Runner(paths, axes, ending, overwrite, scheduler).edit_each(
-        partial(_edits.in_dtype, edit, dtype)
-    )
+    Runner(paths, axes, ending, overwrite, scheduler).apply(action)

@@ -1,19 +1,23 @@
-"""A picture of what an alignment did: mean images before and after, and the drift."""
+"""What an alignment did, in words and in a picture of the means and the drift."""
+
+from __future__ import annotations
 
 import textwrap
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from .. import _atomic, io
-from ..align._prepare.series import spread
-from ._stacks import Result, moving_axes
+from .. import _atomic, align, io
+from ..actions._families.alignments import Series
+from ..actions._recipes import images, steps
+from ..actions.align import Align
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _ROW_INCHES = (13.0, 5.0)
 _MAX_PIXELS = 30_000  # well within what Matplotlib can draw
@@ -21,8 +25,57 @@ _MAX_MARKED_FRAMES = 60
 _MAX_LAZY_PLANES = 64  # each is read and moved only for this picture
 
 
-def draw(results: Sequence[Result]) -> Figure:
+class Aligned(NamedTuple):
+    """A stack before and after, and the channel that was measured, if only one was."""
+
+    before: io.Image
+    after: io.Image
+    alignment: align.Alignment
+    series: Series
+    channel: int | None
+
+    @classmethod
+    def of(cls, result: steps.Edited, action: Align) -> Aligned:
+        """Describe the result of an action."""
+        after, (alignment,) = images.subject_of(result.after), result.values
+        series = Series.of([after], None, alignment.axes * (len(alignment) == 1))
+        channel = action.channel_of(after, result.after.axes)
+        of_channels = series.counts_channels
+        return cls(
+            result.before,
+            result.after,
+            alignment,
+            series,
+            None if of_channels else channel,
+        )
+
+    @property
+    def noun(self) -> str:
+        """What was aligned."""
+        return "channel" if self.series.counts_channels else "frame"
+
+    @property
+    def summary(self) -> str:
+        """What was done, in a line."""
+        largest, count = (
+            np.linalg.norm(self.alignment.shifts, axis=1).max(),
+            len(self.alignment),
+        )
+        return (
+            f"{self.after.name}: aligned {count} {self.noun}{'s' * (count != 1)} "
+            f"({self.after.axes}), largest shift {largest:.2f} px"
+        )
+
+    @property
+    def verdict(self) -> str:
+        """How far to trust it."""
+        return f"{self.after.name}: {self.alignment.verdict}"
+
+
+def draw(results: Sequence[Aligned]) -> Figure:
     """Draw a row for each stack."""
+    from matplotlib.figure import Figure
+
     width, height = _ROW_INCHES[0], _ROW_INCHES[1] * len(results)
     figure = Figure(figsize=(width, height), layout="constrained")
     rows = figure.subfigures(len(results), squeeze=False)[:, 0]
@@ -43,9 +96,10 @@ def save(path: Path, figure: Figure, *, overwrite: bool) -> None:
         figure.savefig(temporary, format="png", dpi=min(130, _MAX_PIXELS / height))
 
 
-def _draw_means(left: Axes, right: Axes, result: Result) -> None:
-    before = _mean(result.before, result.channel)
-    after = _mean(result.after, result.channel)
+def _draw_means(left: Axes, right: Axes, result: Aligned) -> None:
+    before, after = (
+        _mean(image.data, result) for image in (result.before, result.after)
+    )
     # One range of greys for both, so that only the alignment differs.
     low, high = np.percentile(before, (0.2, 99.8))
     for panel, mean, title in ((left, before, "before"), (right, after, "after")):
@@ -54,20 +108,16 @@ def _draw_means(left: Axes, right: Axes, result: Result) -> None:
         panel.set_axis_off()
 
 
-def _mean(image: io.Image, channel: int | None) -> NDArray[np.float64]:
+def _mean(data: Any, result: Aligned) -> NDArray[np.float64]:
     """Average the planes one by one, leaving out values that are missing."""
-    data = np.moveaxis(image.data, moving_axes(image)[-2:], (-2, -1))
-    if channel is not None:
-        letters = [
-            a for i, a in enumerate(image.axes) if i not in moving_axes(image)[-2:]
-        ]
-        data = np.moveaxis(data, letters.index("C" if "C" in letters else "S"), 0)[
-            channel
-        ]
+    if result.channel is not None:
+        axis = result.after.axes.index("C" if "C" in result.after.axes else "S")
+        data = np.take(data, [result.channel], axis)
+    data = np.moveaxis(data, result.series.space[-2:], (-2, -1))
     total, count = np.zeros(data.shape[-2:]), np.zeros(data.shape[-2:])
     indices = list(np.ndindex(data.shape[:-2]))
     if not isinstance(data, np.ndarray):
-        indices = [indices[n] for n in spread(range(len(indices)), _MAX_LAZY_PLANES)]
+        indices = indices[:: -(-len(indices) // _MAX_LAZY_PLANES)]
     for index in indices:
         plane: Any = np.asarray(data[index])
         plane = np.abs(plane) if data.dtype.kind == "c" else plane
@@ -77,10 +127,10 @@ def _mean(image: io.Image, channel: int | None) -> NDArray[np.float64]:
     return total / np.maximum(count, 1)
 
 
-def _draw_drift(panel: Axes, below: Axes, result: Result) -> None:
+def _draw_drift(panel: Axes, below: Axes, result: Aligned) -> None:
     alignment = result.alignment
     drift, flagged, errors = -alignment.shifts, alignment.flagged, alignment.uncertainty
-    series, *letters = (result.before.axes[axis] for axis in moving_axes(result.before))
+    letters = [result.series.letters[axis] for axis in result.series.space]
     marker = "." if len(drift) <= _MAX_MARKED_FRAMES else ""
     frames, trusted = np.arange(len(drift)), np.where(flagged[:, None], np.nan, errors)
     for curve, error, letter in zip(drift.T, trusted.T, letters, strict=True):
@@ -103,8 +153,8 @@ def _draw_drift(panel: Axes, below: Axes, result: Result) -> None:
     panel.legend(frameon=False)
     below.sharex(panel)
     below.set_ylim(0, 1.15 * np.nanmax(trusted, initial=1e-3))
-    below.set(xlabel="channel" if series == "C" else "frame", ylabel="standard error")
-    below.xaxis.set_major_locator(MaxNLocator(integer=True))
+    below.set(xlabel=result.noun, ylabel="standard error")
+    below.locator_params("x", integer=True)
     for each in (panel, below):
         each.spines[["top", "right"]].set_visible(False)
         each.grid(alpha=0.3)

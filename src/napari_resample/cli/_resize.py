@@ -1,6 +1,5 @@
 """The ``resize`` command."""
 
-from functools import partial
 from typing import Annotated, Any
 
 import typer
@@ -73,20 +72,21 @@ def resize(
     if preserve_sum and isotropic:
         raise typer.BadParameter("--preserve-sum does not go with --isotropic")
 
-    from .. import resample
-    from . import _edits
+    from ..actions.make_isotropic import MakeIsotropic
+    from ..actions.rescale import Rescale
+    from ..actions.resize import Resize
     from ._runner import Runner
 
-    resample.kernels.get(kernel)
-    options: dict[str, Any] = {"kernel": kernel, "preserve_sum": preserve_sum}
-    if factor:
-        edit = partial(_edits.rescale, factors=factor, **options)
-    elif shape:
-        edit = partial(_edits.to_shape, shape=shape, **options)
-    elif pixel_size:
-        edit = partial(_edits.to_pixel_size, sizes=pixel_size, unit=unit, **options)
-    else:
-        edit = partial(_edits.make_isotropic, kernel=kernel)
-    Runner(paths, axes, ending, overwrite, scheduler).edit_each(
-        partial(_edits.in_dtype, edit, dtype)
+    given = factor or shape or pixel_size or ()
+    sizes, runner = (
+        given[0] if len(given) == 1 else given,
+        Runner(paths, axes, ending, overwrite, scheduler),
     )
+    options: dict[str, Any] = {"kernel": kernel, "dtype": dtype}
+    if isotropic:
+        runner.apply(MakeIsotropic(**options))
+    elif factor:
+        runner.apply(Rescale(sizes, preserve_sum=preserve_sum, **options))
+    else:
+        options["shape" if shape else "pixel_size"] = sizes
+        runner.apply(Resize(unit=unit, preserve_sum=preserve_sum, **options))

@@ -1,6 +1,5 @@
 """The ``rotate`` command."""
 
-from functools import partial
 from typing import Annotated, Literal
 
 import typer
@@ -37,20 +36,16 @@ def rotate(
     scheduler: _options.Scheduler = None,
 ) -> None:
     """Turn the content about its middle, in physical space."""
-    from .. import resample
-    from . import _edits
+    from ..actions.rotate import Rotate
     from ._runner import Runner
 
-    resample.kernels.get(kernel)
-    edit = partial(
-        _edits.rotate,
-        angle=angle,
-        plane=plane,
-        grow=grow,
+    action = Rotate(
+        angle,
+        axes=tuple(plane),
+        resize=grow and "edges",
         kernel=kernel,
         mode=mode,
         cval=cval,
+        dtype=dtype,
     )
-    Runner(paths, axes, ending, overwrite, scheduler).edit_each(
-        partial(_edits.in_dtype, edit, dtype)
-    )
+    Runner(paths, axes, ending, overwrite, scheduler).apply(action)

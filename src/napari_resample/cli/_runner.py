@@ -1,16 +1,19 @@
 """Reading, editing and writing one file or many: what the commands have in common."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
+from typing import Any
 
+import dask.config
 import typer
 
 from .. import _progress, io
-from ..io import _files
-from . import _axes, _cluster, _console, _jobs, _outputs
-from ._jobs import Job
+from ..actions._core.action import Action
+from ..actions._recipes import images, jobs, steps
+from ..actions._recipes.jobs import Job
+from . import _cluster, _console
 
 
 @dataclass(frozen=True)
@@ -22,71 +25,82 @@ class Runner:
     ending: str | None
     overwrite: bool
     scheduler: str | None
+    #: The inputs of a batch that failed, and why.
+    failed: dict[Path, str] = field(default_factory=dict)
 
-    def edit_each(self, edit: Callable[[io.Image], io.Image]) -> None:
-        """Pass every image of every input through `edit`."""
-        self.run(partial(self._edit, edit))
+    @cached_property
+    def planned(self) -> list[Job]:
+        """Each input with its output."""
+        if len(self.paths) < 2:
+            raise typer.BadParameter(
+                "give an input and an output: IN OUT, or IN... OUTDIR"
+            )
+        return jobs.plan(self.paths, self.ending)
+
+    def apply(self, *actions: Action[Any]) -> None:
+        """Take every image of every input through the actions."""
+        self.run(lambda job: [self.write(job, self.edit(self.read(job), actions))])
 
     def run(self, work: Callable[[Job], Sequence[str]]) -> None:
         """Do `work` for each input, and print the lines that it returns.
 
         In a batch a failure is reported and the rest go on; the exit code is then 1.
         """
-        jobs = _jobs.plan(self.paths, self.ending)
-        failed = []
+        count, first = len(self.planned), self.planned[0]
         with _cluster.joined(self.scheduler):
-            if not jobs[0].in_batch:
-                self._do(work, jobs[0], "")
-                return
-            jobs[0].target.parent.mkdir(parents=True, exist_ok=True)
-            for number, job in enumerate(jobs, 1):
+            if not first.in_batch:
+                return self._do(work, first, "")
+            first.target.parent.mkdir(parents=True, exist_ok=True)
+            for number, job in enumerate(self.planned, 1):
                 try:
-                    self._do(work, job, f"{number}/{len(jobs)} {job.source.name}: ")
+                    self._do(work, job, f"{number}/{count} {job.source.name}: ")
                 except Exception as error:
-                    _console.failure(error, job.source)
-                    failed.append(str(job.source))
-        summary = f"{len(jobs) - len(failed)} of {len(jobs)} done"
-        _console.say(f"{summary}; failed: {', '.join(failed)}" if failed else summary)
-        if failed:
+                    self.failed[job.source] = _console.failure(error, job.source)
+        summary, names = (
+            f"{count - len(self.failed)} of {count} done",
+            map(str, self.failed),
+        )
+        _console.say(
+            f"{summary}; failed: {', '.join(names)}" if self.failed else summary
+        )
+        if self.failed:
             raise typer.Exit(1)
 
-    def read(self, path: Path) -> list[io.Image]:
+    def read(self, job: Job) -> list[io.Image]:
         """Read a file; for a cluster lazily, or there would be nothing to send."""
         with _progress.stage(0, 0, "Reading"):
             _progress.advance(0)
-            return (
-                io.read(path.absolute(), lazy=True) if self.scheduler else io.read(path)
+            path = job.source.absolute() if self.scheduler else job.source
+            return images.named(
+                io.read(path, lazy=bool(self.scheduler) or None), self.axes
             )
 
-    def write(self, path: Path, images: Sequence[io.Image], start: float) -> None:
-        """Write a file, as the part of the progress from `start` on."""
-        with _progress.stage(start, 1, "Writing"):
+    def edit(
+        self, given: list[io.Image], actions: Sequence[Action[Any]]
+    ) -> list[steps.Edited]:
+        """Run the actions. Threads that measure read their own frames, and wait for no pool."""
+        with (
+            _progress.stage(0, _share(given), "Resampling"),
+            dask.config.set(scheduler="sync"),
+        ):
+            return steps.edited(given, actions)
+
+    def write(self, job: Job, results: Sequence[steps.Edited]) -> str:
+        """Write a file, and return the line that says so."""
+        after = [each.after for each in results]
+        with _progress.stage(_share(after), 1, "Writing"):
             _progress.advance(0)
-            io.write(path, images, overwrite=self.overwrite)
+            io.write(job.target, after, overwrite=self.overwrite)
+        return f"Wrote {job.target}"
 
     def _do(self, work: Callable[[Job], Sequence[str]], job: Job, title: str) -> None:
-        is_store = _files.format_to_write(job.target).is_store
-        _outputs.check_writable(
-            [job.target], overwrite=self.overwrite, is_store=is_store
-        )
+        jobs.check_writable([job.target], overwrite=self.overwrite, image=True)
         with _console.progress_bar(title):
             lines = work(job)
         for line in lines:
             _console.say(line)
 
-    def _edit(self, edit: Callable[[io.Image], io.Image], job: Job) -> list[str]:
-        images = self.read(job.source)
-        if self.axes is not None:
-            named = _axes.named(images, self.axes)
-            images = [named.get(index, image) for index, image in enumerate(images)]
-        share = share_before_writing(images, 0.8) / len(images)
-        for index, image in enumerate(images):
-            with _progress.stage(index * share, (index + 1) * share, "Resampling"):
-                images[index] = edit(image)
-        self.write(job.target, images, share * len(images))
-        return [f"Wrote {job.target}"]
 
-
-def share_before_writing(images: Sequence[io.Image], usual: float) -> float:
-    """Return `usual`, or 0 for lazy images, which are resampled as they are written."""
-    return 0.0 if any(hasattr(image.data, "dask") for image in images) else usual
+def _share(given: Sequence[io.Image]) -> float:
+    """Return the progress at which writing starts. Lazy images are resampled then."""
+    return 0.5 if any(hasattr(image.data, "dask") for image in given) else 0.85

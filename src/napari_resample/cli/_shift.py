@@ -1,6 +1,5 @@
 """The ``shift`` command."""
 
-from functools import partial
 from typing import Annotated
 
 import typer
@@ -34,12 +33,8 @@ def shift(
     scheduler: _options.Scheduler = None,
 ) -> None:
     """Move the content by whole pixels or fractions of one."""
-    from .. import resample
-    from . import _edits
+    from ..actions.shift import Shift
     from ._runner import Runner
 
-    resample.kernels.get(kernel)
-    edit = partial(_edits.shift, by=by, kernel=kernel, mode=mode, cval=cval)
-    Runner(paths, axes, ending, overwrite, scheduler).edit_each(
-        partial(_edits.in_dtype, edit, dtype)
-    )
+    action = Shift(by, kernel=kernel, mode=mode, cval=cval, dtype=dtype)
+    Runner(paths, axes, ending, overwrite, scheduler).apply(action)

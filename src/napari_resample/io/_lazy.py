@@ -1,6 +1,6 @@
 """When pixels stay on disk until they are needed: one rule for every format."""
 
-import psutil
+from napari_resample._runtime import memory
 
 #: Pixels that take more than this are read lazily unless the caller says otherwise.
 LARGE_BYTES = 2**28
@@ -24,8 +24,8 @@ def wanted(lazy: bool | None, nbytes: int) -> bool:
 
 def check_fits(nbytes: int) -> None:
     """Refuse pixels that would have to be in memory at once and cannot be."""
-    if nbytes > (memory := psutil.virtual_memory().total):
+    if nbytes > (total := memory.total()):
         raise TooLarge(
             f"its header declares {nbytes / 1e9:,.1f} GB of pixels, and this "
-            f"machine has {memory / 1e9:.1f} GB of memory"
+            f"machine has {total / 1e9:.1f} GB of memory"
         )

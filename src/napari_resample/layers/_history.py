@@ -5,14 +5,11 @@ from __future__ import annotations
 import weakref
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from napari.layers import Layer
 
-from ._state import State, as_layers, capture, restore
-
-if TYPE_CHECKING:
-    from ._move import Run
+from ._state import KeptRun, State, as_layers, capture, restore
 
 _Direction = Literal["undo", "redo"]
 
@@ -30,7 +27,7 @@ class _History:
     stacks: dict[_Direction, dict[_Step, State]] = field(
         default_factory=lambda: {"undo": {}, "redo": {}}
     )
-    run: Run | None = None
+    run: KeptRun | None = None
 
 
 _histories: weakref.WeakKeyDictionary[Layer, _History] = weakref.WeakKeyDictionary()

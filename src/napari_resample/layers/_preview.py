@@ -4,20 +4,18 @@ The edit's work runs on lazy stand-ins for the pixels. That yields the shapes at
 and one plane for little more than the price of that plane.
 """
 
-import copy
 import math
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from napari.layers import Layer
-from napari.utils.transforms import CompositeAffine
 from numpy.typing import NDArray
 
 from napari_resample import _notices, _progress
+from napari_resample.actions._core.subject import Change, Subject, to_physical
 
-from ._edit import Change, Edit, Snapshot
-from ._store import Stored, fingerprint
+from ._edit import Edit
 
 # A graph takes time to build in proportion to its chunks.
 _MOST_CHUNKS = 512
@@ -53,11 +51,13 @@ class Forecast:
 
     def __init__(self, edit: Edit[Any], view: View) -> None:
         self._view = view
-        self._before = edit.snapshots[0]
-        stand_ins = [_stand_in(each, view) for each in edit.snapshots]
-        changes = _notices.within(_notices.unheard(), edit.work, stand_ins).changes
-        self._change = changes[0] or Change(stand_ins[0].arrays)
-        self._geometry = self._before.state.geometry | self._change.geometry
+        stand_ins = [_stand_in(each.resumed(), view) for each in edit.snapshots]
+        changes = _notices.within(
+            _notices.unheard(), edit.action.run, stand_ins
+        ).changes
+        self._before = stand_ins[0]
+        self._change = changes[0] or Change(self._before.arrays)
+        self._geometry = self._before.geometry | self._change.geometry
         #: The bytes of all the new arrays, of every layer.
         self.nbytes = sum(
             int(array.nbytes) for change in changes if change for array in change.arrays
@@ -69,7 +69,7 @@ class Forecast:
         if not self._before.has_pixels:
             return None
         shape = self._change.arrays[0].shape
-        return tuple(shape[: len(shape) - self._before.is_rgb])
+        return tuple(shape[: len(shape) - len(self._before.colours)])
 
     @property
     def scale(self) -> NDArray[np.float64]:
@@ -79,7 +79,7 @@ class Forecast:
     @property
     def units(self) -> tuple[Any, ...]:
         """The new unit of each axis."""
-        return tuple(self._geometry["units"])
+        return tuple(unit.origin or unit.symbol for unit in self._geometry["units"])
 
     def plane(self) -> Plane | None:
         """Compute the plane that would be on screen, if the layer has pixels."""
@@ -115,9 +115,7 @@ class Forecast:
         point = np.where(np.isnan(self._view.point), middle, self._view.point)
         if not self._change.geometry:
             return point
-        parts = ("scale", "translate", "rotate", "shear")
-        physical = CompositeAffine(**{name: self._geometry[name] for name in parts})
-        to_world = self._geometry["affine"] @ physical.affine_matrix
+        to_world = self._geometry["affine"] @ to_physical(self._geometry)
         world = self._before.to_world @ [*point, 1]
         return np.asarray(np.linalg.solve(to_world, world)[:-1], np.float64)
 
@@ -135,36 +133,16 @@ class _Unread:
         return np.asanyarray(self._array[index])
 
 
-def _stand_in(snapshot: Snapshot, view: View) -> Snapshot:
-    if not snapshot.has_pixels:
-        return snapshot
+def _stand_in(subject: Subject, view: View) -> Subject:
+    if not subject.has_pixels:
+        return subject
     # Layers are matched by their last axes.
-    shown = [axis + snapshot.ndim - len(view.point) for axis in view.axes]
-    across = [axis for axis in range(snapshot.ndim) if axis not in shown]
-
-    def lazily(stored: Stored) -> Stored:
-        return Stored(_lazy(array, across) for array in stored.arrays)
-
-    data, run = lazily(snapshot.state.data), snapshot.state.run
-    if (
-        run is not None
-        and run.result_fingerprint == snapshot.fingerprint
-        and run.source_fingerprint == fingerprint(run.source.arrays)
-    ):
+    shown = [axis + subject.ndim - len(view.point) for axis in view.axes]
+    across = [axis for axis in range(subject.ndim) if axis not in shown]
+    if run := subject.run:
         # A move would join this run, and bring back what has left the image.
-        source = lazily(run.source)
-        run = replace(
-            run,
-            source=source,
-            source_fingerprint=fingerprint(source.arrays),
-            result_fingerprint=fingerprint(data.arrays),
-        )
-    else:
-        run = None
-    stand_in = copy.copy(snapshot)
-    stand_in.state = replace(snapshot.state, data=data, run=run)
-    stand_in.fingerprint = fingerprint(data.arrays)
-    return stand_in
+        run = run._replace(source=[_lazy(array, across) for array in run.source])
+    return replace(subject, arrays=[_lazy(a, across) for a in subject.arrays], run=run)
 
 
 def _lazy(array: Any, across: list[int]) -> Any:

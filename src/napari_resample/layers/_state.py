@@ -3,30 +3,49 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from napari.layers import Image, Labels, Layer, Points, Shapes
 from napari.layers.utils._link_layers import get_linked_layers
 
 from napari_resample import _record
+from napari_resample.actions._core.subject import Run
 
-from ._store import Stored
-
-if TYPE_CHECKING:
-    from ._move import Run
+from ._store import Stored, fingerprint
 
 T = TypeVar("T")
 
 PIXEL_LAYERS = (Image, Labels)
 EDITABLE_LAYERS = (Image, Labels, Points, Shapes)
 
-_GEOMETRY = ("scale", "translate", "rotate", "shear", "affine", "units")
+_GEOMETRY = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
 _POINT_COLUMNS = ("size", "symbol", "shown", "border_width", "border_color")
 _SHAPE_COLUMNS = ("shape_type", "edge_width", "edge_color", "z_index")
+
+
+@dataclass
+class KeptRun:
+    """A layer's run of moves, which ends if anything else writes to either end of it."""
+
+    run: Run
+    source: Stored
+    #: Those of the result and of the source.
+    fingerprints: tuple[Hashable, Hashable]
+
+    def resumed(self, present: Hashable) -> Run | None:
+        """Return the run, for a layer whose data have the fingerprint `present`."""
+        if (present, fingerprint(self.source.arrays)) != self.fingerprints:
+            return None
+        return self.run._replace(source=self.source.arrays)
+
+    def share_source(self, stored: Stored) -> None:
+        """Read the source through `stored` from now on, if it has the same arrays."""
+        if list(map(id, stored.arrays)) == list(map(id, self.source.arrays)):
+            self.source = stored
 
 
 @dataclass(frozen=True)
@@ -39,7 +58,7 @@ class State:
     #: What each point or shape carries besides its coordinates.
     columns: dict[str, Any]
     #: The moves that made `data`, if a further one may join them.
-    run: Run | None
+    run: KeptRun | None
 
 
 def unwrap(proxy: T) -> T:
@@ -92,7 +111,7 @@ def geometry_of(layer: Layer) -> dict[str, Any]:
     return geometry | {"affine": layer.affine.affine_matrix.copy()}
 
 
-def capture(layer: Layer, run: Run | None) -> State:
+def capture(layer: Layer, run: KeptRun | None) -> State:
     """Take the layer's state. Pixels are shared, since no edit writes to them."""
     arrays = arrays_of(layer)
     columns = {}

@@ -11,11 +11,12 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
-import psutil
 from numpy.typing import NDArray
 
+from napari_resample._runtime import memory
+
 #: Bytes of memory that the histories of all layers may hold together.
-budget: int = psutil.virtual_memory().total // 8
+budget: int = memory.total() // 8
 
 _BLOCK_BYTES = 1 << 22
 # Each spilled array holds a file open, which a small one is not worth.

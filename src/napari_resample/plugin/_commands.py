@@ -14,10 +14,10 @@ from napari.utils.notifications import show_info, show_warning
 from qtpy.QtCore import QCoreApplication, QObject
 
 from napari_resample import layers
-from napari_resample.layers._bake_transform import plan_bake_transform
+from napari_resample.actions.bake_transform import BakeTransform
+from napari_resample.actions.make_isotropic import MakeIsotropic
+from napari_resample.actions.match_grid import MatchGrid
 from napari_resample.layers._edit import Edit
-from napari_resample.layers._make_isotropic import plan_make_isotropic
-from napari_resample.layers._match_grid import plan_match_grid
 from napari_resample.layers._state import EDITABLE_LAYERS, PIXEL_LAYERS, unwrap
 
 from .widgets._run import CANCELLED, EXPLAINED, EditRun, notify
@@ -28,13 +28,13 @@ running: set["_Command"] = set()
 
 def make_isotropic(layer_list: LayerList) -> None:
     """Give the selected layers pixels of one size along every axis of space."""
-    plan = partial(plan_make_isotropic, _selected(layer_list))
+    plan = partial(Edit, MakeIsotropic, _selected(layer_list))
     _start(layer_list, "Make isotropic", plan, "Made the pixels isotropic in {}.")
 
 
 def bake_transform(layer_list: LayerList) -> None:
     """Turn the selected layers' on-screen transforms into pixels."""
-    plan = partial(plan_bake_transform, _selected(layer_list))
+    plan = partial(Edit, BakeTransform, _selected(layer_list))
     _start(layer_list, "Bake transform", plan, "Baked the transform of {}.")
 
 
@@ -45,7 +45,7 @@ def match_grid(layer_list: LayerList) -> None:
         show_warning("Select the layers to resample and, below them, the one to match.")
         return
     target, *others = selected
-    plan = partial(plan_match_grid, others, target)
+    plan = partial(Edit, MatchGrid, others, target)
     _start(layer_list, "Match grid", plan, f"Put {{}} on the grid of {target.name}.")
 
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from .. import _record, io
+from ..actions._core import axes
+from ..actions._core.subject import BARE, Unit
+from ..actions._families.fields import marked_order
 from ..io import _units
-from ..layers._field_order import marked_order
-
-_AXIS_WORDS = {"time": "T", "frame": "T", "channel": "C", "depth": "Z", "plane": "Z"}
 
 
 def write_layers(
@@ -79,18 +79,11 @@ def _placement(state: dict[str, Any], ndim: int) -> tuple[list[float], list[floa
 
 
 def _axes(labels: Sequence[str], units: Sequence[str]) -> str:
-    """Take letters from the labels, then from the units, then from the position."""
-    letters: list[str] = []
-    for label, unit in zip(labels, units, strict=True):
-        word = str(label).strip().lower()
-        letter = word.upper() if len(word) == 1 and "a" <= word <= "z" else ""
-        letter = letter or _AXIS_WORDS.get(
-            word, "T" if unit in _units.DURATIONS else ""
-        )
-        letters.append("" if letter in letters else letter)
+    """Name the axes as every action would, and any that are left by their position."""
+    letters = axes.letters_of(labels, list(map(Unit.of, units)))
     usual = "XYZCTQIRP" if len(letters) > 4 else "XYZTC"
     spare = (letter for letter in usual if letter not in letters)
-    return "".join([letter or next(spare) for letter in reversed(letters)][::-1])
+    return "".join([next(spare) if a == BARE else a for a in reversed(letters)][::-1])
 
 
 def _are_channels(first: io.Image, other: io.Image) -> bool:

@@ -6,7 +6,9 @@ from typing import Any, cast
 
 import numpy as np
 
-from ._engine import dtypes, lazy, threads
+from napari_resample._runtime import threads
+
+from ._engine import dtypes, lazy
 from ._engine.borders import Border
 from ._engine.dtypes import BLOCK, Array
 

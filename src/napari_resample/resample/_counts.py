@@ -9,6 +9,7 @@ from typing import Any, cast
 import numpy as np
 
 from napari_resample import _notices
+from napari_resample._runtime import memory
 
 from ._engine import auto, borders, dtypes, lazy, rounding
 from ._engine.borders import Border
@@ -226,7 +227,7 @@ def _footprints(mapping: Mapping, lengths: tuple[int, ...]) -> tuple[Array, Arra
             f"preserve_sum needs two pixels along each axis to tell their area, not "
             f"{mapping.shape}"
         )
-    dtypes.check_fits(
+    memory.check_fits(
         8 * (ndim + 3) * ndim * math.prod(mapping.shape), "the areas for preserve_sum"
     )
     positions = mapping.positions(tuple(slice(0, n) for n in mapping.shape))

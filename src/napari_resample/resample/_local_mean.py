@@ -6,8 +6,10 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
+from napari_resample._runtime import threads
+
 from ._arguments import Axes, as_dtype, as_sizes, as_stack, check_not_empty
-from ._engine import dtypes, planning, threads
+from ._engine import dtypes, planning
 from ._engine.borders import Border
 from ._engine.dtypes import Array
 from ._engine.grid import Grid

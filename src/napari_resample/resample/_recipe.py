@@ -12,11 +12,12 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from napari_resample import _notices
+from napari_resample._runtime import ledger, threads
 
 from . import _alpha, kernels
 from ._arguments import as_border, as_dtype, as_mode, check_not_empty
 from ._clipping import clipped, extremes
-from ._engine import dtypes, lazy, ledger, threads
+from ._engine import dtypes, lazy
 from ._engine.borders import Border
 from ._engine.dtypes import BLOCK, Array, DType
 from ._engine.mappings import Box

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from napari_resample import _progress
+from napari_resample._runtime.jit import compiled_lean, inlined
 
 from ._arguments import Axes, as_image, as_output_shape, as_stack
 from ._engine import dtypes
 from ._engine.dtypes import BLOCK, Array
-from ._engine.jit import compiled_lean, inlined
 from ._engine.mappings import ArrayMapping
 from ._engine.warped import Warped
 from ._layouts import chosen_axes

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from napari_resample import _notices
+from napari_resample._runtime import memory
 
 from . import kernels
 from ._arguments import Axes, as_axes, as_sizes, as_stack
@@ -440,7 +441,7 @@ def _evaluated(
 ) -> Array:
     """Call a user's map once on all pixels, in scikit-image's order, as it may expect."""
     rows, columns = shape
-    dtypes.check_fits(
+    memory.check_fits(
         32 * rows * columns, f"the positions of an output of shape {shape}"
     )
     points = np.indices((columns, rows), dtype).reshape(2, -1).T

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from napari_resample._runtime.jit import compiled_brief
 from napari_resample.align._fit.cells import (
     DENOISED,
     DENOISED_MEAN,
@@ -19,7 +20,6 @@ from napari_resample.align._fit.cells import (
 from napari_resample.align._fit.template import Template
 from napari_resample.align._models.model import Forces
 from napari_resample.align._models.over_cells import by_part, weighted_median
-from napari_resample.resample._engine.jit import compiled_brief
 
 # A cell counts half when its pull, or its misfit, is this many times the usual one.
 _ODD_PULL, _ODD_MISFIT = 5.0, 3.0

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import fft
 
+from napari_resample._runtime.jit import compiled_lean
 from napari_resample.align._prepare.pictures import (
     SHORTEST_AXIS,
     Grid,
@@ -14,7 +15,6 @@ from napari_resample.align._prepare.pictures import (
     Patch,
     as_volume,
 )
-from napari_resample.resample._engine.jit import compiled_lean
 
 _SLOW = 1
 

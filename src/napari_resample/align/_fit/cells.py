@@ -10,11 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_resample.align._fit.canvas import corner_of
-from napari_resample.align._prepare.pictures import Grid, Image, Patch
-from napari_resample.resample._engine import dtypes
-from napari_resample.resample._engine.jit import compiled_lean
-from napari_resample.resample._engine.simd import (
+from napari_resample._runtime.jit import compiled_lean
+from napari_resample._runtime.simd import (
     filled,
     load,
     load_some,
@@ -23,6 +20,9 @@ from napari_resample.resample._engine.simd import (
     summed,
     where_known,
 )
+from napari_resample.align._fit.canvas import corner_of
+from napari_resample.align._prepare.pictures import Grid, Image, Patch
+from napari_resample.resample._for_align import aligned
 
 Floats = NDArray[np.float64]
 
@@ -92,8 +92,8 @@ class Cells:
             (1, *self.sides)[-3:],
             (1, *self.shape)[-3:],
             every,
-            dtypes.aligned(4 * _LANES * self.sides[-2]),
-            dtypes.aligned(rows * (guides.shape[-1] // _LANES + 1) * _LANES),
+            aligned(4 * _LANES * self.sides[-2]),
+            aligned(rows * (guides.shape[-1] // _LANES + 1) * _LANES),
             out,
         )
         return out.reshape(rows, -1)

@@ -6,9 +6,9 @@
 
 import numpy as np
 
+from napari_resample._runtime.jit import compiled_lean
 from napari_resample.align._models.model import Floats
 from napari_resample.align._prepare.pictures import Image
-from napari_resample.resample._engine.jit import compiled_lean
 
 _REFINEMENTS = 30
 

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from napari_resample._runtime.jit import compiled_brief
 from napari_resample.align._models import field_loops
 from napari_resample.align._models.matrices import MatrixSolver
 from napari_resample.align._models.model import Doubt, Floats, Forces, Motion
@@ -10,7 +11,6 @@ from napari_resample.align._models.over_cells import weighted_median
 from napari_resample.align._models.priors import REACHES, Prior, Priors
 from napari_resample.align._prepare.pictures import Image
 from napari_resample.align._result.nodes import along_axes
-from napari_resample.resample._engine.jit import compiled_brief
 
 # The median of a squared pull over its variance, on two or three axes, is about this.
 _USUAL_PULL = 0.75

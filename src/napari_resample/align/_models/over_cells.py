@@ -6,8 +6,8 @@ NumPy would give the GIL away for each of these, and take far longer to get it b
 import numpy as np
 from numpy.typing import NDArray
 
+from napari_resample._runtime.jit import compiled_brief
 from napari_resample.align._models.model import Floats
-from napari_resample.resample._engine.jit import compiled_brief
 
 
 def dots(first: Floats, second: Floats) -> Floats:

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from napari_resample._runtime.jit import compiled_lean
 from napari_resample.align._prepare.pictures import has_contrast
 from napari_resample.align._prepare.smoothing import filled, local_mean
-from napari_resample.resample._engine.jit import compiled_lean
 
 Plane = NDArray[np.float32]
 Pixels = tuple[NDArray[np.intp], ...]

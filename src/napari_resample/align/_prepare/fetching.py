@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_resample.resample._engine.lazy import is_lazy, pieces_of
+from napari_resample.resample._for_align import is_lazy, pieces_of
 
 _RUN_BYTES = 2**24
 _RUNS_KEPT = 6

@@ -9,6 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_resample import _progress
+from napari_resample._runtime import threads
+from napari_resample._runtime.jit import compiled_lean
 from napari_resample.align._layout import Layout
 from napari_resample.align._prepare import blemishes
 from napari_resample.align._prepare.fetching import Fetcher
@@ -26,9 +28,7 @@ from napari_resample.align._prepare.ripple import Waves
 from napari_resample.align._prepare.series import Series, spread
 from napari_resample.align._prepare.smoothing import filled
 from napari_resample.align._prepare.stops import beyond_the_stop
-from napari_resample.resample._engine import threads
-from napari_resample.resample._engine.jit import compiled_lean
-from napari_resample.resample._engine.line_loops import frozen
+from napari_resample.resample._for_align import frozen
 
 T = TypeVar("T")
 

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_resample import resample
+from napari_resample._runtime.jit import compiled_brief, compiled_lean
 from napari_resample.align._prepare.smoothing import filled, has_gaps, local_mean
-from napari_resample.resample._engine.jit import compiled_brief, compiled_lean
-from napari_resample.resample._interpolant import (
+from napari_resample.resample._for_align import (
     Interpolant,
     shifted_by_sinc,
     shifted_quickly,

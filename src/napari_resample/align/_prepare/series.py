@@ -8,6 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from napari_resample import _progress
+from napari_resample._runtime import threads
 from napari_resample.align._prepare.pictures import (
     Grid,
     Image,
@@ -15,7 +16,6 @@ from napari_resample.align._prepare.pictures import (
     Whole,
     has_contrast,
 )
-from napari_resample.resample._engine import threads
 
 T = TypeVar("T")
 

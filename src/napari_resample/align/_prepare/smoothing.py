@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_resample.resample._engine.jit import compiled_lean
-from napari_resample.resample._engine.line_loops import LANES, all_finite, frozen
-from napari_resample.resample._engine.simd import filled as vector_of
-from napari_resample.resample._engine.simd import load, store
+from napari_resample._runtime.jit import compiled_lean
+from napari_resample._runtime.simd import filled as vector_of
+from napari_resample._runtime.simd import load, store
+from napari_resample.resample._for_align import LANES, all_finite, frozen
 
 Image = NDArray[np.float32]
 

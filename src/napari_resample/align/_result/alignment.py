@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
+from napari_resample._runtime import threads
 from napari_resample.align._layout import Layout, as_stack, layout_for
 from napari_resample.align._result import areas, checks, files, joining
 from napari_resample.align._result.applying import move_frames
 from napari_resample.align._result.motion import Box, are_translations, whole_box
 from napari_resample.align._result.parts import Parts
 from napari_resample.align._result.verdict import verdict
-from napari_resample.resample._engine import threads
 
 # pystackreg counts (x, y) where arrays count (row, column).
 _SWAP = np.eye(3)[[1, 0, 2]]
@@ -533,6 +533,13 @@ class Alignment:
         <Alignment of 1 frames (TYX): shifts of up to 0.00 px, 0 flagged>
         """
         return files.read(cls, path)
+
+    def _to_fields(self) -> dict[str, Any]:
+        return files.to_fields(self)
+
+    @classmethod
+    def _from_fields(cls, fields: Any) -> "Alignment":
+        return cls(**files.from_fields(fields))
 
     def _ample_shape(self, matters: bool) -> tuple[int, ...]:
         """Stand in for an unknown shape: translations cut the same margins from any."""

@@ -76,7 +76,8 @@ def _suffix(path: str | os.PathLike[str]) -> str:
     return suffix
 
 
-def _write_json(alignment: Any, file: TextIO) -> None:
+def to_fields(alignment: Any) -> dict[str, Any]:
+    """Return what the JSON holds."""
     fields = {
         "format": FORMAT,
         "version": 1,
@@ -108,12 +109,21 @@ def _write_json(alignment: Any, file: TextIO) -> None:
         fields["centre"] = alignment.centre.tolist()
     if alignment.local_shifts is not None:
         fields["local_shifts"] = alignment.local_shifts.tolist()
+    return fields
+
+
+def _write_json(alignment: Any, file: TextIO) -> None:
+    fields = to_fields(alignment)
     lines = (f'  "{name}": {json.dumps(value)}' for name, value in fields.items())
     file.write("{\n" + ",\n".join(lines) + "\n}\n")
 
 
 def _read_json(text: str) -> dict[str, Any]:
-    fields = json.loads(text)
+    return from_fields(json.loads(text))
+
+
+def from_fields(fields: Any) -> dict[str, Any]:
+    """Return the arguments of the alignment that the JSON describes."""
     if not isinstance(fields, dict) or fields.get("format") != FORMAT:
         raise ValueError(f"its format is not {FORMAT!r}")
     if fields["version"] not in range(1, VERSION + 1):

@@ -47,7 +47,7 @@ def positions_in(
     box: Sequence[slice], matrix: NDArray[Any], field: Floats, shape: Sequence[int]
 ) -> Floats:
     """Return ``matrix @ (p + field(p), 1)`` for each index in a box, (d, *sizes)."""
-    from napari_resample.resample._engine.line_pass import Table, line_pass
+    from napari_resample.resample._for_align import Table, line_pass
 
     ndim, nodes = len(box), field.shape[1:]
     moves = np.einsum("ij,j...->i...", matrix[:, :-1], field)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
+from napari_resample._runtime.jit import compiled_brief
 from napari_resample.align._models.poses import about
 from napari_resample.align._prepare.pictures import (
     Grid,
@@ -25,7 +26,6 @@ from napari_resample.align._prepare.smoothing import (
     local_mean,
     tamed,
 )
-from napari_resample.resample._engine.jit import compiled_brief
 
 Spectrum = NDArray[np.complex64]
 

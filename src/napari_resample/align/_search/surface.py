@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from napari_resample._runtime.jit import compiled_brief
 from napari_resample.align._models.model import Floats
 from napari_resample.align._prepare.pictures import (
     SHORTEST_AXIS,
@@ -15,7 +16,6 @@ from napari_resample.align._prepare.pictures import (
     Whole,
     as_volume,
 )
-from napari_resample.resample._engine.jit import compiled_brief
 
 # A peak of this share of the highest is its rival, if it has so many deviations too.
 _RIVAL, _LEAST_RIVAL = 0.6, 3.0

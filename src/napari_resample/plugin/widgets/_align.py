@@ -19,9 +19,13 @@ from magicgui.widgets import (
 from napari.layers import Image, Layer, Shapes
 from qtpy.compat import getopenfilename, getsavefilename
 
-from napari_resample.layers._align import plan_align, plan_apply_alignment
-from napari_resample.layers._alignment_moves import guess_axes, moving_axes
-from napari_resample.layers._super_resolve import plan_super_resolve
+from napari_resample.actions._core.axes import guessed
+from napari_resample.actions._families.alignments import moving_axes
+from napari_resample.actions.align import Align
+from napari_resample.actions.apply_alignment import ApplyAlignment
+from napari_resample.actions.super_resolve import SuperResolve
+from napari_resample.layers._edit import Edit
+from napari_resample.layers._subjects import letters_of
 
 from . import _plot
 from ._base import ActionWidget
@@ -33,7 +37,6 @@ if TYPE_CHECKING:
     from napari.viewer import Viewer
 
     from napari_resample.align import Alignment
-    from napari_resample.layers._edit import Edit
 
 _AUTOMATIC = ("automatic", None)
 _FILES = "Alignments (*.json *.csv)"
@@ -164,7 +167,7 @@ class AlignWidget(ActionWidget["Alignment"]):
 
     def adapt(self, layer: Layer) -> None:
         """Guess the layer's axes."""
-        self.fields["axes"].value = guess_axes(layer.axis_labels)
+        self.fields["axes"].value = guessed(letters_of(layer))
         self._fit_ranges()
 
     def plan(self, layers: list[Layer], **values: Any) -> Edit[Alignment]:
@@ -178,12 +181,12 @@ class AlignWidget(ActionWidget["Alignment"]):
             "grow": borders == "grow",
         }
         if self._file is not None:
-            return plan_apply_alignment(layers, self._file, **output)
+            return Edit(ApplyAlignment, layers, self._file, **output)
         values["max_shift"] = values["max_shift"] or None
         values["reference"] = against or values["reference"]
         if factor > 1:
-            return plan_super_resolve(layers, factor, axes=output["axes"], **values)
-        return plan_align(layers, **output, **values)
+            return Edit(SuperResolve, layers, factor, axes=output["axes"], **values)
+        return Edit(Align, layers, **output, **values)
 
     def load(self, path: str) -> None:
         """Start moving the layers by a saved alignment."""
@@ -210,7 +213,7 @@ class AlignWidget(ActionWidget["Alignment"]):
     def report(self, layer: Layer, result: Alignment) -> str:
         """Plot the drift, and say how large it was and which frames are doubtful."""
         series = moving_axes(
-            self.fields["axes"].value.strip().upper() or guess_axes(layer.axis_labels)
+            self.fields["axes"].value.strip().upper() or guessed(letters_of(layer))
         )[0]
         self._found, self.save_button.enabled = (result, series - layer.ndim), True
         self.plot.display(partial(_draw_drift, result))
@@ -279,7 +282,7 @@ def model_picker() -> ComboBox:
 
 def _too_alike(alignment: Alignment) -> bool:
     # By now the work has loaded this module, which is slow to import.
-    from napari_resample.resample.restore._super_resolve import too_alike
+    from napari_resample.resample._for_actions import too_alike
 
     return bool(too_alike(alignment.shifts[~alignment.flagged]).any())
 

@@ -2,6 +2,7 @@
 
 import importlib
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, ClassVar, Generic, TypeVar
 
 from magicgui.widgets import CheckBox, Container, Label, ProgressBar, PushButton, Widget
@@ -195,7 +196,7 @@ class ActionWidget(Container[Widget], Generic[T]):
 
     def _as_asked(self, edit: Edit[T]) -> Edit[T]:
         if self.float_output.value:
-            edit.ask_for("float32")
+            edit.action = replace(edit.action, dtype="float32")
         return edit
 
     def _plan_preview(self) -> Edit[T] | None:

@@ -6,7 +6,7 @@ from magicgui.widgets import CheckBox, ComboBox
 from napari.layers import Layer
 from napari.viewer import Viewer
 
-from napari_resample.layers._deskew import plan_deskew
+from napari_resample.actions.deskew import Deskew
 from napari_resample.layers._edit import Edit
 from napari_resample.layers._state import PIXEL_LAYERS
 
@@ -51,4 +51,4 @@ class DeskewWidget(ActionWidget[None]):
 
     def plan(self, layers: list[Layer], **values: Any) -> Edit[None]:
         """Pass the fields on as they are."""
-        return plan_deskew(layers, **values)
+        return Edit(Deskew, layers, **values)

@@ -10,8 +10,9 @@ import numpy as np
 from magicgui.widgets import ComboBox, FloatSpinBox
 from napari.layers import Image, Labels, Layer
 
-from napari_resample.layers._arguments import as_number
-from napari_resample.layers._lattice import plan_convert_lattice
+from napari_resample.actions._core.arguments import as_number
+from napari_resample.actions.convert_lattice import ConvertLattice
+from napari_resample.layers._edit import Edit
 
 from . import _plot
 from ._axes import fit_to_length
@@ -22,7 +23,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from napari.viewer import Viewer
 
-    from napari_resample.layers._edit import Edit
     from napari_resample.resample import Lattice
 
 
@@ -88,7 +88,7 @@ class LatticeWidget(ActionWidget[None]):
     def plan(self, layers: list[Layer], **values: Any) -> Edit[None]:
         """Make the two lattices."""
         source, target = _lattices(layers[0], values)
-        return plan_convert_lattice(layers, source, target, kernel=values["kernel"])
+        return Edit(ConvertLattice, layers, source, target, kernel=values["kernel"])
 
     def _on_loaded(self, _: object) -> None:
         self._loaded = True

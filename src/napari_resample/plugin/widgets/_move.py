@@ -8,9 +8,9 @@ from magicgui.widgets import CheckBox, ComboBox
 from napari.layers import Layer
 from napari.viewer import Viewer
 
+from napari_resample.actions.rotate import Rotate
+from napari_resample.actions.shift import Shift
 from napari_resample.layers._edit import Edit
-from napari_resample.layers._rotate import plan_rotate
-from napari_resample.layers._shift import plan_shift
 
 from . import _axes
 from ._base import ActionWidget
@@ -49,7 +49,7 @@ class ShiftWidget(ActionWidget[None]):
         if values["physical"]:
             shift = shift / lead.scale[axes]
         options = {name: values[name] for name in ("kernel", "mode", "cval")}
-        return plan_shift(layers, shift, axes=axes, **options)
+        return Edit(Shift, layers, shift, axes=axes, **options)
 
     def _show_units(self) -> None:
         if (layer := self.layer.value) is None:
@@ -100,7 +100,7 @@ class RotateWidget(ActionWidget[None]):
 
     def plan(self, layers: list[Layer], **values: Any) -> Edit[None]:
         """Pass the fields on as they are."""
-        return plan_rotate(layers, **values)
+        return Edit(Rotate, layers, **values)
 
 
 def _border_fields() -> list[Any]:

@@ -8,7 +8,8 @@ import numpy as np
 from magicgui.widgets import ComboBox
 from napari.layers import Image, Layer
 
-from napari_resample.layers._register import plan_register
+from napari_resample.actions.register import Register
+from napari_resample.layers._edit import Edit
 
 from ._align import model_picker
 from ._base import ActionWidget
@@ -18,7 +19,6 @@ if TYPE_CHECKING:
     from napari.viewer import Viewer
 
     from napari_resample.align import Alignment
-    from napari_resample.layers._edit import Edit
 
 
 class RegisterWidget(ActionWidget["Alignment"]):
@@ -54,7 +54,7 @@ class RegisterWidget(ActionWidget["Alignment"]):
         """Ask for the reference if there is none."""
         if values["reference"] is None:
             raise ValueError("Choose the layer to register onto")
-        return plan_register(layers, **values)
+        return Edit(Register, layers, **values)
 
     def report(self, layer: Layer, result: Alignment) -> str:
         """Say how well the two match."""

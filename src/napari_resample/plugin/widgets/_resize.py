@@ -8,9 +8,9 @@ from magicgui.widgets import CheckBox, ComboBox
 from napari.layers import Layer
 from napari.viewer import Viewer
 
+from napari_resample.actions.rescale import Rescale
+from napari_resample.actions.resize import Resize
 from napari_resample.layers._edit import Edit
-from napari_resample.layers._rescale import plan_rescale
-from napari_resample.layers._resize import plan_resize
 from napari_resample.layers._state import PIXEL_LAYERS
 
 from . import _axes
@@ -73,10 +73,10 @@ class ResizeWidget(ActionWidget[None]):
         sizes = [self._sizes[axis].value for axis in axes]
         options = {name: values[name] for name in ("kernel", "preserve_sum")}
         if by == "factor":
-            return plan_rescale(layers, sizes, axes=axes, **options)
+            return Edit(Rescale, layers, sizes, axes=axes, **options)
         if by == "shape":
-            return plan_resize(layers, list(map(round, sizes)), axes=axes, **options)
-        return plan_resize(layers, pixel_size=sizes, axes=axes, **options)
+            return Edit(Resize, layers, list(map(round, sizes)), axes=axes, **options)
+        return Edit(Resize, layers, pixel_size=sizes, axes=axes, **options)
 
     def _present(self, layer: Any, axis: int) -> float:
         """Give the value of a field that leaves its axis as it is."""

@@ -11,7 +11,7 @@ from napari.utils.notifications import notification_manager, show_error
 
 from napari_resample._progress import Cancelled
 from napari_resample.layers import _history, _store
-from napari_resample.layers._edit import Edit, LayerChangedError, Outcome
+from napari_resample.layers._edit import Computed, Edit, LayerChangedError
 
 from ._job import Job
 
@@ -47,7 +47,7 @@ class EditRun(Generic[T]):
         self._on_done = on_done
         self._new_layers = new_layers
 
-        def compute() -> Outcome[T]:
+        def compute() -> Computed[T]:
             prepare()
             return edit.compute()
 
@@ -63,7 +63,7 @@ class EditRun(Generic[T]):
         if event.value in self._edit.layers:
             self.cancel()
 
-    def _finish(self, future: Future[Outcome[T]]) -> None:
+    def _finish(self, future: Future[Computed[T]]) -> None:
         self._layers.events.removed.disconnect(self._on_layer_removed)
         try:
             line = self._deliver(future.result())
@@ -76,14 +76,14 @@ class EditRun(Generic[T]):
             del self._edit
         self._on_done(line)
 
-    def _deliver(self, outcome: Outcome[T]) -> str:
+    def _deliver(self, computed: Computed[T]) -> str:
         if self._new_layers:
-            made = self._edit.as_new_layers(outcome)
+            made = self._edit.as_new_layers(computed)
             self._layers.extend(reversed(made))
-            return self._report([*made, *self._edit.layers][0], outcome.value)
-        self._edit.commit(outcome)
+            return self._report([*made, *self._edit.layers][0], computed.value)
+        self._edit.commit(computed)
         threading.Thread(target=_store.trim, name="resample-history").start()
-        return self._report(self._edit.layers[0], outcome.value)
+        return self._report(self._edit.layers[0], computed.value)
 
 
 def notify(error: Exception) -> str:

@@ -8,14 +8,13 @@ import numpy as np
 from magicgui.widgets import CheckBox, FloatSpinBox, SpinBox
 from napari.layers import Image, Labels, Layer
 
-from napari_resample.layers._scan_phase import Offset, plan_correct_scan_phase
+from napari_resample.actions.correct_scan_phase import CorrectScanPhase, Offset
+from napari_resample.layers._edit import Edit
 
 from ._base import ActionWidget
 
 if TYPE_CHECKING:
     from napari.viewer import Viewer
-
-    from napari_resample.layers._edit import Edit
 
 
 class ScanPhaseWidget(ActionWidget[Offset]):
@@ -60,8 +59,12 @@ class ScanPhaseWidget(ActionWidget[Offset]):
     def plan(self, layers: list[Layer], **values: Any) -> Edit[Offset]:
         """Measure the offset, unless it is given."""
         offset = None if values["measure"] else values["offset"]
-        return plan_correct_scan_phase(
-            layers, offset, degree=values["degree"], kernel=values["kernel"]
+        return Edit(
+            CorrectScanPhase,
+            layers,
+            offset,
+            degree=values["degree"],
+            kernel=values["kernel"],
         )
 
     def report(self, layer: Layer, result: Offset) -> str:

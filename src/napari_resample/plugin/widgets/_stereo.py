@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 from magicgui.widgets import ComboBox
 from napari.layers import Image, Layer
 
-from napari_resample.layers._stereo import plan_stereo_pair
+from napari_resample.actions.stereo_pair import StereoPair
+from napari_resample.layers._edit import Edit
 
 from ._axes import number_field, set_format
 from ._base import ActionWidget
@@ -16,10 +17,8 @@ from ._pickers import OtherLayerPicker
 if TYPE_CHECKING:
     from napari.viewer import Viewer
 
-    from napari_resample.layers._edit import Edit
 
-
-class StereoWidget(ActionWidget[dict[str, Any] | None]):
+class StereoWidget(ActionWidget[Any]):
     """Show a z-stack, or an image with a depth map, to two eyes."""
 
     verb = "Make views"
@@ -66,14 +65,14 @@ class StereoWidget(ActionWidget[dict[str, Any] | None]):
         if layer.ndim == 3:
             self.fields["focus"].value = (layer.data.shape[0] - 1) / 2
 
-    def plan(self, layers: list[Layer], **values: Any) -> Edit[dict[str, Any] | None]:
+    def plan(self, layers: list[Layer], **values: Any) -> Edit[Any]:
         """Drop the depth map for a z-stack."""
         if layers[0].ndim == 3:
             values["depth"] = None
-        return plan_stereo_pair(layers[0], **values)
+        return Edit(StereoPair, layers[0], **values)
 
-    def report(self, layer: Layer, result: dict[str, Any] | None) -> str:
+    def report(self, layer: Layer, result: Image | None) -> str:
         """Add the anaglyph, if one was made."""
         if result is None:
             return super().report(layer, result)
-        return f"Made {self.viewer.add_layer(Image(**result)).name}."
+        return f"Made {self.viewer.add_layer(result).name}."

@@ -7,7 +7,11 @@ from typing import TYPE_CHECKING, Any
 from magicgui.widgets import CheckBox, ComboBox
 from napari.layers import Image, Labels, Layer
 
-from napari_resample.layers import _values
+from napari_resample.actions.differentiate import Differentiate
+from napari_resample.actions.fill_missing import FillMissing
+from napari_resample.actions.filter_local import FilterLocal
+from napari_resample.actions.integrate import Integrate
+from napari_resample.layers._edit import Edit
 
 from ._axes import axis_names, number_field, set_format
 from ._base import ActionWidget
@@ -15,8 +19,6 @@ from ._pickers import OtherLayerPicker
 
 if TYPE_CHECKING:
     from napari.viewer import Viewer
-
-    from napari_resample.layers._edit import Edit
 
 
 class _ImageWidget(ActionWidget[None]):
@@ -60,7 +62,8 @@ class FillMissingWidget(_ImageWidget):
 
     def plan(self, layers: list[Layer], **values: Any) -> Edit[None]:
         """Keep the planes apart unless told otherwise."""
-        return _values.plan_fill_missing(
+        return Edit(
+            FillMissing,
             layers,
             values["mask"],
             value=0 if values["zeros"] else None,
@@ -103,8 +106,8 @@ class CalculusWidget(_ImageWidget):
     def plan(self, layers: list[Layer], **values: Any) -> Edit[None]:
         """Choose between the two."""
         if values["order"] < 0:
-            return _values.plan_integrate(layers, axis=values["axis"])
-        return _values.plan_differentiate(layers, **values)
+            return Edit(Integrate, layers, axis=values["axis"])
+        return Edit(Differentiate, layers, **values)
 
 
 class FilterLocalWidget(_ImageWidget):
@@ -153,8 +156,8 @@ class FilterLocalWidget(_ImageWidget):
         if (chosen := values[values["kind"]]) is None:
             raise ValueError("Choose the image that holds the cut-offs")
         if values["kind"] == "noise":
-            return _values.plan_filter_local(layers, noise=chosen)
-        return _values.plan_filter_local(layers, chosen)
+            return Edit(FilterLocal, layers, noise=chosen)
+        return Edit(FilterLocal, layers, chosen)
 
     def _show_kind(self) -> None:
         for name in self.fields["kind"].choices:

@@ -7,15 +7,16 @@ from typing import TYPE_CHECKING, Any
 from magicgui.widgets import ComboBox
 from napari.layers import Image, Labels, Layer
 
-from napari_resample.layers._field_order import order_to_use
-from napari_resample.layers._video import plan_convert_standard, plan_deinterlace
+from napari_resample.actions._families.fields import order_to_use
+from napari_resample.actions.convert_standard import ConvertStandard
+from napari_resample.actions.deinterlace import Deinterlace
+from napari_resample.layers._edit import Edit
 
 from ._base import ActionWidget
 
 if TYPE_CHECKING:
     from napari.viewer import Viewer
 
-    from napari_resample.layers._edit import Edit
 
 _TASKS = {
     "De-interlace": None,
@@ -77,9 +78,13 @@ class VideoWidget(ActionWidget[None]):
         """Prepare the chosen task."""
         order = values["field_order"]
         if (standards := _TASKS[values["task"]]) is None:
-            return plan_deinterlace(layers, values["method"], field_order=order)
-        return plan_convert_standard(
-            layers, *standards, method=values["route"], field_order=order
+            return Edit(Deinterlace, layers, values["method"], field_order=order)
+        return Edit(
+            ConvertStandard,
+            layers,
+            *standards,
+            method=values["route"],
+            field_order=order,
         )
 
     def report(self, layer: Layer, result: None) -> str:

@@ -8,7 +8,13 @@ from typing import TYPE_CHECKING, Any
 from magicgui.widgets import ComboBox, FloatSpinBox
 from napari.layers import Image, Labels, Layer, Points
 
-from napari_resample.layers import _warp, _warp_fields
+from napari_resample.actions.bulge import Bulge
+from napari_resample.actions.displace import Displace
+from napari_resample.actions.ripple import Ripple
+from napari_resample.actions.swirl import Swirl
+from napari_resample.actions.warp_landmarks import WarpLandmarks
+from napari_resample.actions.warp_polar import WarpPolar
+from napari_resample.layers._edit import Edit
 
 from ._axes import fit_to_length
 from ._base import ActionWidget
@@ -17,18 +23,17 @@ from ._pickers import OtherLayerPicker
 if TYPE_CHECKING:
     from napari.viewer import Viewer
 
-    from napari_resample.layers._edit import Edit
 
-# Each kind's planner, and its arguments with the fields that give them.
+# Each kind's action, and its arguments with the fields that give them.
 _CENTRED = {"row": "row", "column": "column", "radius": "radius"}
-_KINDS: dict[str, tuple[Callable[..., Edit[None]], dict[str, str]]] = {
-    "Swirl": (_warp.plan_swirl, _CENTRED | {"radius": "reach", "strength": "twist"}),
-    "Polar": (_warp.plan_warp_polar, _CENTRED | {"scaling": "scaling"}),
-    "Ripple": (_warp.plan_ripple, {n: n for n in ("amplitude", "wavelength", "angle")}),
-    "Bulge": (_warp.plan_bulge, _CENTRED | {"strength": "swell"}),
-    "Displacement": (_warp_fields.plan_displace, {"field": "field"}),
+_KINDS: dict[str, tuple[Callable[..., Any], dict[str, str]]] = {
+    "Swirl": (Swirl, _CENTRED | {"radius": "reach", "strength": "twist"}),
+    "Polar": (WarpPolar, _CENTRED | {"scaling": "scaling"}),
+    "Ripple": (Ripple, {n: n for n in ("amplitude", "wavelength", "angle")}),
+    "Bulge": (Bulge, _CENTRED | {"strength": "swell"}),
+    "Displacement": (Displace, {"field": "field"}),
     "Landmarks": (
-        _warp_fields.plan_warp_landmarks,
+        WarpLandmarks,
         {n: n for n in ("source", "target", "smoothing")},
     ),
 }
@@ -140,7 +145,7 @@ class WarpWidget(ActionWidget[None]):
 
     def plan(self, layers: list[Layer], **values: Any) -> Edit[None]:
         """Pass on the fields of the chosen kind."""
-        planner, fields = _KINDS[values["kind"]]
+        kind, fields = _KINDS[values["kind"]]
         given = {argument: values[name] for argument, name in fields.items()}
         if None in given.values():
             raise ValueError(_MISSING["field" if "field" in given else "target"])
@@ -150,7 +155,7 @@ class WarpWidget(ActionWidget[None]):
             given["center"] = given.pop("row"), given.pop("column")
         fixed = given.get("field"), given.get("target")
         moved = [layers[0], *(each for each in layers[1:] if each not in fixed)]
-        return planner(moved, kernel=values["kernel"], mode=values["mode"], **given)
+        return Edit(kind, moved, kernel=values["kernel"], mode=values["mode"], **given)
 
     def _watch_points(self) -> None:
         for points in filter(_is_points, self.viewer.layers):

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from . import ledger, threads
-from .jit import compiled_lean
+from napari_resample._runtime import ledger, memory, threads
+from napari_resample._runtime.jit import compiled_lean
+
 from .line_loops import flat, frozen
 
 Array = NDArray[Any]
@@ -16,7 +17,6 @@ DType = np.dtype[Any]
 # Elements in one task: enough to hide Python's overhead, few enough to stay in cache.
 BLOCK = 1 << 18
 
-_ALWAYS_FITS = 1 << 28
 _SINGLE, _DOUBLE = np.dtype(np.float32), np.dtype(np.float64)
 
 
@@ -32,26 +32,12 @@ def tolerance(work: DType) -> float:
     return 2e-7 if work == _SINGLE else 2e-14
 
 
-def check_fits(size: float, what: str) -> None:
-    """Refuse work that needs `size` bytes unless that much memory is free."""
-    if size < _ALWAYS_FITS:
-        return
-    import psutil
-
-    free = psutil.virtual_memory().available
-    if size > free:
-        raise ValueError(
-            f"{what} needs {size / 1e9:,.1f} GB of memory and {free / 1e9:,.1f} GB is "
-            "free; ask for less, or pass a dask array to get a lazy result"
-        )
-
-
 def allocate(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
     """Return an empty array, or refuse one that memory cannot hold."""
     dtype = np.dtype(dtype)
     size = math.prod(shape) * dtype.itemsize
-    if size >= _ALWAYS_FITS:
-        check_fits(size, f"an array of shape {shape} and dtype {dtype}")
+    if size >= memory.ALWAYS_FITS:
+        memory.check_fits(size, f"an array of shape {shape} and dtype {dtype}")
     return np.empty(shape, dtype)
 
 

@@ -11,13 +11,14 @@ from functools import partial
 
 import numpy as np
 
+from napari_resample._runtime.jit import compiled_lean, inlined
+
 from ..kernels import Kaiser, Keys
 from ..kernels._base import FiniteKernel, Kernel
 from ..kernels._polynomial import LINEAR
 from .borders import Border
 from .dtypes import BLOCK, Array
 from .grid import SLIGHT
-from .jit import compiled_lean, inlined
 from .line_loops import frozen
 from .mappings import Box, Mapping, box_shape
 from .point_sampler import PointSampler, nearest_offsets, polynomials_of

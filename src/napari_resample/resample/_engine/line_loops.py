@@ -10,8 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .jit import compiled_lean
-from .simd import TILE, add_scaled, filled, store, transpose_tile
+from napari_resample._runtime.jit import compiled_lean
+from napari_resample._runtime.simd import (
+    TILE,
+    add_scaled,
+    filled,
+    store,
+    transpose_tile,
+)
 
 Array = NDArray[Any]
 

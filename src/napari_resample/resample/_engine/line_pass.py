@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import borders, dtypes, threads
+from napari_resample._runtime import threads
+
+from . import borders, dtypes
 from .borders import Border
 from .dtypes import BLOCK, Array, DType
 from .line_loops import LANES, PANEL, combine, combine_in_panels, flat, frozen

@@ -6,11 +6,12 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
+from napari_resample._runtime.jit import compiled_lean
+
 from ..kernels._base import FiniteKernel, Kernel
 from ..kernels._sinc import Sinc
 from . import borders, dtypes, prefilter
 from .dtypes import Array, DType
-from .jit import compiled_lean
 from .line_loops import flat, frozen
 from .sinc_lines import nyquist_factor
 

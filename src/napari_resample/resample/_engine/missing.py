@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
+from napari_resample._runtime.jit import compiled_lean
+from napari_resample._runtime.threads import run
+
 from .dtypes import BLOCK, Array, DType, blocks, is_working
-from .jit import compiled_lean
 from .line_loops import all_finite, flat, frozen
-from .threads import run
 
 _FAR = np.iinfo(np.uint8).max
 

@@ -9,8 +9,10 @@ import math
 import numpy as np
 from scipy import fft
 
+from napari_resample._runtime import memory, threads
+
 from ..kernels._base import FiniteKernel
-from . import borders, dtypes, threads
+from . import borders, dtypes
 from .dtypes import BLOCK, Array, DType
 
 _TABLE = 1 << 15
@@ -32,7 +34,7 @@ def blurred(
         fft.next_fast_len(n + 2 * r, real=True)
         for n, r in zip(shape, reach.tolist(), strict=True)
     ]
-    dtypes.check_fits(
+    memory.check_fits(
         3 * math.prod(sizes) * work.itemsize,
         f"filtering an image of shape {shape} for a slanted shrink",
     )

@@ -6,9 +6,11 @@ from functools import partial
 
 import numpy as np
 
+from napari_resample._runtime import ledger, threads
+
 from ..kernels._auto import Auto
 from ..kernels._base import Kernel
-from . import dtypes, lazy, ledger, missing, prefilter, rounding, threads
+from . import dtypes, lazy, missing, prefilter, rounding
 from .borders import Border
 from .dtypes import BLOCK, Array, DType
 from .mappings import Box

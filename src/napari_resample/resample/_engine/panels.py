@@ -4,11 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from . import dtypes, threads
+from napari_resample._runtime import threads
+from napari_resample._runtime.jit import compiled_lean
+from napari_resample._runtime.simd import filled, load, load_some, store
+
+from . import dtypes
 from .dtypes import BLOCK, Array, DType
-from .jit import compiled_lean
 from .line_loops import LANES, transpose
-from .simd import filled, load, load_some, store
 
 # The panels that are gathered at once, so that whole cache lines are used.
 _BAND = 4

@@ -12,9 +12,18 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from napari_resample._runtime.jit import compiled_lean, inlined
+from napari_resample._runtime.simd import (
+    Memory,
+    Vector,
+    concatenated,
+    fused,
+    prefetch,
+    shuffle,
+    store,
+)
+
 from .dtypes import Array
-from .jit import compiled_lean, inlined
-from .simd import Memory, Vector, concatenated, fused, prefetch, shuffle, store
 from .tap_loops import (
     HIGH,
     LENGTH,

@@ -5,8 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
+from napari_resample._runtime import threads
+
 from ..kernels._base import FiniteKernel, Kernel
-from . import borders, dtypes, threads
+from . import borders, dtypes
 from .borders import Border
 from .dtypes import BLOCK, Array, DType
 from .line_loops import LANES, flat, frozen, recurse, recurse_in_panels

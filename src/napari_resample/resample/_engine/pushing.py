@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from . import borders, threads
+from napari_resample._runtime import threads
+from napari_resample._runtime.jit import compiled_lean, inlined
+from napari_resample._runtime.simd import any_positive, filled, load_some, magnitude
+
+from . import borders
 from .dtypes import BLOCK, Array
-from .jit import compiled_lean, inlined
 from .line_loops import LANES, flat
 from .mappings import Mapping, MatrixMapping
-from .simd import any_positive, filled, load_some, magnitude
 
 # Beyond this, the outputs that a sample reaches are so many that their sum is even.
 _FURTHEST = 8

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from napari_resample._runtime.jit import compiled_lean, inlined
+from napari_resample._runtime.simd import any_positive, filled, least, load, most, store
+
 from . import panels
 from .dtypes import Array
-from .jit import compiled_lean, inlined
 from .line_loops import LANES
-from .simd import any_positive, filled, least, load, most, store
 
 # The least and greatest value, the distances at which neighbours are asked in turn,
 # whether the rest of the line pays what they cannot, and room for a list of rows.

@@ -12,11 +12,9 @@ from functools import partial
 
 import numpy as np
 
-from . import dtypes, lazy, threads
-from .dtypes import BLOCK, Array, DType
-from .jit import compiled_lean, inlined
-from .line_loops import LANES, flat
-from .simd import (
+from napari_resample._runtime import threads
+from napari_resample._runtime.jit import compiled_lean, inlined
+from napari_resample._runtime.simd import (
     filled,
     least,
     load_some,
@@ -26,6 +24,10 @@ from .simd import (
     summed,
     where_known,
 )
+
+from . import dtypes, lazy
+from .dtypes import BLOCK, Array, DType
+from .line_loops import LANES, flat
 from .spectral_pass import spectral_pass
 
 # Pixels whose rounding is judged together, and the share of their light that it may cost.

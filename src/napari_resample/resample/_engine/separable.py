@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from napari_resample import _progress
+from napari_resample._runtime import threads
 
 from ..kernels._auto import Auto, sharing
 from ..kernels._base import FiniteKernel, Kernel
@@ -14,7 +15,7 @@ from ..kernels._polynomial import LINEAR, NEAREST
 from ..kernels._regions import Area
 from ..kernels._sinc import Sinc
 from ..kernels._windowed import Gaussian
-from . import auto, borders, dtypes, lazy, prefilter, rounding, sinc_recursion, threads
+from . import auto, borders, dtypes, lazy, prefilter, rounding, sinc_recursion
 from .borders import Border
 from .dtypes import BLOCK, Array, DType
 from .grid import SLIGHT, Grid

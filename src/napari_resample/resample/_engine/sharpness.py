@@ -14,11 +14,20 @@ from typing import Any
 
 import numpy as np
 
+from napari_resample._runtime.jit import compiled_lean, inlined
+from napari_resample._runtime.simd import (
+    any_positive,
+    filled,
+    least,
+    load,
+    magnitude,
+    most,
+    store,
+)
+
 from . import borders, dtypes, panels
 from .dtypes import Array, DType
-from .jit import compiled_lean, inlined
 from .line_loops import LANES
-from .simd import any_positive, filled, least, load, magnitude, most, store
 
 Room = tuple[Array, ...]
 

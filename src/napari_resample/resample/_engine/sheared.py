@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from napari_resample import _progress
+from napari_resample._runtime import threads
+from napari_resample._runtime.jit import compiled_lean
 
 from ..kernels._base import Kernel
-from . import borders, dtypes, threads
+from . import borders, dtypes
 from .borders import EDGE, Border
 from .dtypes import Array, DType
-from .jit import compiled_lean
 from .line_shifts import reach_of, shift_periodically, shifted_windows
 from .mappings import MatrixMapping
 from .spectral_pass import lines_per_block, spectral_pass

@@ -11,13 +11,22 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from napari_resample._runtime.jit import compiled_lean
+from napari_resample._runtime.simd import (
+    Memory,
+    Vector,
+    broadcast,
+    filled,
+    fused,
+    load,
+    store,
+)
+
 from .dtypes import Array
-from .jit import compiled_lean
 from .line_loops import LANES
 from .panels import gather, scatter
 from .repaying import repay
 from .sharpness import put_back, set_aside
-from .simd import Memory, Vector, broadcast, filled, fused, load, store
 
 #: The taps that are summed outright.
 NEAR = 8

@@ -10,6 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
+from napari_resample._runtime import memory
+
 from .. import kernels
 from ..kernels._base import FiniteKernel, Floats
 from ..kernels._sinc import Sinc
@@ -63,7 +65,7 @@ def sinc_sampler(
         )
     }
     shape = (len(planes), *(grid.size for grid in grids.values()))
-    dtypes.check_fits(
+    memory.check_fits(
         math.prod(shape) * work.itemsize * (1 + 1 / zoom),
         f"a sinc warp of shape {planes.shape[1:]} (a kernel such as 'spline5' needs less)",
     )

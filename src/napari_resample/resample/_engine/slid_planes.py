@@ -7,8 +7,10 @@ from functools import partial
 
 import numpy as np
 
+from napari_resample._runtime import threads
+
 from ..kernels._base import Kernel
-from . import borders, dtypes, lazy, planning, threads
+from . import borders, dtypes, lazy, planning
 from .borders import Border
 from .dtypes import BLOCK, Array, DType
 from .grid import Grid

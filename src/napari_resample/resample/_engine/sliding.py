@@ -8,11 +8,12 @@ from functools import lru_cache
 
 import numpy as np
 
+from napari_resample._runtime.jit import compiled_lean
+from napari_resample._runtime.simd import add_scaled, filled, load_some, store
+
 from . import borders, dtypes
 from .dtypes import Array
-from .jit import compiled_lean
 from .line_loops import LANES, combine, flat, frozen
-from .simd import add_scaled, filled, load_some, store
 
 # Enough separate sums to hide how long each addition takes.
 _WIDE = 4 * LANES

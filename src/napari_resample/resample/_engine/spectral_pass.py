@@ -9,7 +9,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from . import dtypes, threads
+from napari_resample._runtime import threads
+
+from . import dtypes
 from .dtypes import BLOCK, Array, DType
 from .line_loops import LANES, flat, frozen, transpose_sheets
 

@@ -7,8 +7,9 @@ source, with the columns named below.
 
 import numpy as np
 
+from napari_resample._runtime.jit import compiled_lean, inlined
+
 from .dtypes import Array
-from .jit import compiled_lean, inlined
 
 # A position is first multiplied by SCALE and moved by OFFSET. Outside LOW to HIGH it gets
 # the fill value. The line repeats after PERIOD, if at all, and MIRROR - x mirrors x.

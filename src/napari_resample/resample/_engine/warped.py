@@ -7,13 +7,14 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from napari_resample import _progress
+from napari_resample._runtime import threads
 
 from ..kernels._auto import Auto
 from ..kernels._base import FiniteKernel, Kernel
 from ..kernels._polynomial import LINEAR, NEAREST
 from ..kernels._regions import Label
 from ..kernels._sinc import Sinc
-from . import auto, borders, dtypes, prefilter, pushing, thin_labels, threads
+from . import auto, borders, dtypes, prefilter, pushing, thin_labels
 from .borders import Border
 from .dtypes import BLOCK, Array, DType
 from .footprints import probe_kernel, sample_smoothly, with_halo

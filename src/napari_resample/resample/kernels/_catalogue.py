@@ -4,29 +4,10 @@ from difflib import get_close_matches
 
 from ._auto import Auto
 from ._base import Kernel
-from ._polynomial import LINEAR, NEAREST, BSpline, Keys, Mitchell, OMoms
-from ._regions import Area, Label
+from ._finite import FINITE
 from ._sinc import Sinc
-from ._wiener import Wiener
-from ._windowed import Gaussian, Kaiser, Lanczos, SlidingSinc
 
-_NAMED: dict[str, Kernel] = {
-    "nearest": NEAREST,
-    "linear": LINEAR,
-    "cubic": Keys(),
-    "mitchell": Mitchell(),
-    **{f"spline{n}": BSpline(n) for n in range(2, 10)},
-    **{f"omoms{n}": OMoms(n) for n in (3, 5, 7)},
-    **{f"lanczos{n}": Lanczos(n) for n in range(2, 9)},
-    "kaiser": Kaiser(),
-    "gaussian": Gaussian(),
-    "area": Area(),
-    "sinc": Sinc(),
-    "sliding-sinc": SlidingSinc(),
-    "wiener": Wiener(),
-    "label": Label(),
-    "auto": Auto(),
-}
+_NAMED: dict[str, Kernel] = FINITE | {"sinc": Sinc(), "auto": Auto()}
 
 
 def names() -> tuple[str, ...]:

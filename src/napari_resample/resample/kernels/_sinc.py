@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._base import Floats, Kernel, check_real
+from ._finite import FINITE
 
 NYQUIST_RULES = ("zero", "half", "double", "keep")
 
@@ -59,11 +60,12 @@ class Sinc(Kernel):
         if self.oversample is not None:
             check_real("oversample", self.oversample, 1 if self.sampler else 1.25, 64)
         if self.sampler is not None:
-            # The catalogue lists this class, so it cannot be imported before it.
-            from ._catalogue import get
-
-            if math.isinf(get(self.sampler).support):
-                raise ValueError(f"sampler must have few taps, not {self.sampler!r}")
+            given = self.sampler
+            sampler = FINITE.get(given) if isinstance(given, str) else given
+            if not isinstance(sampler, Kernel) or math.isinf(sampler.support):
+                raise ValueError(
+                    f"sampler must be a kernel of few taps, such as 'cubic', not {given!r}"
+                )
 
     @property
     def support(self) -> float:

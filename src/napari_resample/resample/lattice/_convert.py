@@ -8,8 +8,10 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
+from napari_resample._runtime import threads
+
 from .._arguments import Axes, as_output_shape, as_stack
-from .._engine import auto, dtypes, threads
+from .._engine import auto, dtypes
 from .._engine.borders import Border
 from .._engine.dtypes import BLOCK, Array, DType
 from .._engine.operation import Operation

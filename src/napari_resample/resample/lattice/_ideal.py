@@ -11,7 +11,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy import fft
 
-from .._engine import dtypes, threads
+from napari_resample._runtime import memory, threads
+
+from .._engine import dtypes
 from .._engine.borders import Border
 from .._engine.dtypes import BLOCK, Array, DType
 from .._engine.point_sampler import PointSampler
@@ -51,7 +53,7 @@ class IdealFilter:
             2 * fft.next_fast_len(max(math.ceil(ZOOM * (top + 0.5)), 8), real=True)
             for top in tops
         ]
-        dtypes.check_fits(
+        memory.check_fits(
             2 * (math.prod(self.sizes) + math.prod(self.periods)) * work.itemsize,
             f"a sinc conversion of shape {shape} (kernel='linear' needs less)",
         )

@@ -15,9 +15,10 @@ from numpy.typing import ArrayLike, DTypeLike
 from scipy import fft
 
 from napari_resample import _progress
+from napari_resample._runtime import threads
 
 from .._arguments import Axes, as_axes, as_channel_axis, as_dtype, as_reals, as_stack
-from .._engine import dtypes, lazy, missing, threads
+from .._engine import dtypes, lazy, missing
 from .._engine.dtypes import Array, DType
 from .._resize import resize
 from .._shift import shift

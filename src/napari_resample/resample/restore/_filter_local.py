@@ -7,8 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
+from napari_resample._runtime import threads
+
 from .._arguments import Axes, as_reals, as_sizes, as_stack
-from .._engine import dtypes, threads
+from .._engine import dtypes
 from .._engine.borders import Border
 from .._engine.dtypes import BLOCK, Array, DType
 from .._engine.line_pass import Table, line_pass

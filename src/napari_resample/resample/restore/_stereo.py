@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from napari_resample import _progress
+from napari_resample._runtime.jit import compiled
 
 from .._arguments import as_dtype, as_number, as_reals, as_stack, check_not_empty
 from .._engine import dtypes, lazy
 from .._engine.dtypes import Array, DType
-from .._engine.jit import compiled
 from .._recipe import KernelLike, converted
 from .._shift import shift
 from .._warp import warp

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from napari_resample import _progress
+from napari_resample._runtime import memory, threads
 
 from .. import kernels
 from .._arguments import (
@@ -19,7 +20,7 @@ from .._arguments import (
     as_stack,
     check_not_empty,
 )
-from .._engine import dtypes, lazy, missing, threads
+from .._engine import dtypes, lazy, missing
 from .._engine.borders import Border
 from .._engine.dtypes import Array, DType
 from .._engine.grid import Grid
@@ -155,7 +156,7 @@ def super_resolve(
     )
     threads.thread_count(workers)
     work = dtypes.working_dtype(stack.dtype, result)
-    dtypes.check_fits(
+    memory.check_fits(
         _COPIES * work.itemsize * math.prod(float(n) for n in sizes),
         f"factor {factor}, which gives {tuple(sizes)},",
     )

@@ -10,8 +10,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from napari_resample._runtime.jit import compiled_lean
+
 from .._engine.dtypes import Array
-from .._engine.jit import compiled_lean
 from ._fields import mirrored
 
 # What detail counts for against change; the share of the neighbouring fields' fine

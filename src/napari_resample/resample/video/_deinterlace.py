@@ -6,8 +6,10 @@ from functools import cache, partial
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
+from napari_resample._runtime import threads
+
 from .._arguments import as_choice
-from .._engine import dtypes, lazy, planning, threads
+from .._engine import dtypes, lazy, planning
 from .._engine.borders import Border
 from .._engine.dtypes import Array, DType
 from .._engine.grid import Grid

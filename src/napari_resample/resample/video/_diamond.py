@@ -10,8 +10,9 @@ import math
 import numpy as np
 
 from napari_resample import _progress
+from napari_resample._runtime import threads
 
-from .._engine import dtypes, threads
+from .._engine import dtypes
 from .._engine.dtypes import Array, DType
 from .._engine.grid import Grid
 from ._fields import Fields, mirrored

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from scipy import fft
 
 from napari_resample import _notices
+from napari_resample._runtime import threads
 
 from .._arguments import (
     as_channel_axis,
@@ -19,7 +20,7 @@ from .._arguments import (
     as_sizes,
     as_stack,
 )
-from .._engine import dtypes, lazy, missing, threads
+from .._engine import dtypes, lazy, missing
 from .._engine.dtypes import Array
 from .._layouts import doubt_colours
 from .._recipe import KernelLike

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from napari_resample import _progress
+from napari_resample._runtime import threads
 
 from .._arguments import as_choice, as_number, as_sizes
-from .._engine import dtypes, lazy, planning, threads
+from .._engine import dtypes, lazy, planning
 from .._engine.borders import Border
 from .._engine.dtypes import Array, DType
 from .._engine.grid import Grid
@@ -86,8 +87,8 @@ def convert_standard(
     """
     array, first = as_frames(frames), first_line(field_order)
     count, height = array.shape[:2]
-    lines, rate = _lines_and_rate(source, "source", height in (576, 480), height)
-    new_lines, new_rate = _lines_and_rate(target, "target", lines not in (625, 525))
+    lines, rate = lines_and_rate(source, "source", height in (576, 480), height)
+    new_lines, new_rate = lines_and_rate(target, "target", lines not in (625, 525))
     sizes = max(round(count * new_rate / rate), 1), round(height * new_lines / lines)
     if sizes[1] < 2:
         raise ValueError(
@@ -115,7 +116,7 @@ def convert_standard(
     return recipe.run(_Sequential(*geometry, recipe.kernel, deinterlacer, deblur))
 
 
-def _lines_and_rate(
+def lines_and_rate(
     standard: Standard, name: str, stored: bool, height: int | None = None
 ) -> tuple[int, float]:
     if isinstance(standard, str):

@@ -1,0 +1,3 @@
+from ._recipes.recipe import Recipe
+
+__all__ = ["Recipe"]

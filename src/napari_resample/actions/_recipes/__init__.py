@@ -1,0 +1,1 @@
+"""Records of edits, and running them on images and files."""

@@ -1,0 +1,83 @@
+"""Actions as entries of the record of edits, and back."""
+
+import importlib
+import pkgutil
+from dataclasses import MISSING, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_resample import _record
+
+from .._core.action import Action, Outcome, known
+from .._core.subject import Subject
+from . import values, version1
+
+
+def action_named(name: object) -> type[Action[Any]]:
+    """Return the class of an action."""
+    files = pkgutil.iter_modules([str(Path(__file__).parents[1])])
+    names = {each.name for each in files if not each.ispkg} | set(known)
+    if not isinstance(name, str) or name not in names:
+        raise ValueError(
+            f"there is no such action; there are {', '.join(sorted(names))}"
+        )
+    if name not in known:
+        importlib.import_module(f"..{name}", __package__)
+    return known[name]
+
+
+def entry_of(action: Action[Any], outcome: Outcome[Any]) -> dict[str, Any]:
+    """Describe what was done and found, and what was asked for where that differs."""
+    given = _given(action) | outcome.asked
+    used = {name: values.shown(value) for name, value in given.items()}
+    used |= _record.plain(outcome.found)
+    whole = {name: values.packed(value) for name, value in given.items()}
+    asked = {name: value for name, value in whole.items() if value != used[name]}
+    return _record.entry(action.name, **used) | ({"asked": asked} if asked else {})
+
+
+def step_of(action: Action[Any]) -> dict[str, Any]:
+    """Describe an action that has not been run."""
+    whole = {name: values.packed(value) for name, value in _given(action).items()}
+    return _record.entry(action.name, **whole)
+
+
+def action_of(entry: Any, carrier: Subject | None = None) -> Action[Any]:
+    """Read an entry, from the record of `carrier` if that is known."""
+    if not isinstance(entry, dict) or not isinstance(entry.get("parameters"), dict):
+        raise ValueError("it needs a name, a version and parameters")
+    if (version := entry.get("version")) not in range(1, _record.VERSION + 1):
+        raise ValueError(
+            f"it has version {version!r}, and this release of napari-resample reads up "
+            f"to version {_record.VERSION}"
+        )
+    kind, given = action_named(entry.get("name")), entry["parameters"]
+    if version == 1:
+        given = version1.upgraded(kind.name, given, carrier)
+    given = {name: value for name, value in given.items() if name not in kind.finds}
+    return built(kind, given | entry.get("asked", {}))
+
+
+def built(kind: type[Action[Any]], given: dict[str, Any]) -> Action[Any]:
+    """Make an action from parameters that may be packed."""
+    defaults = {each.name: each.default for each in fields(kind)}
+    if unknown := [name for name in given if name not in defaults]:
+        raise ValueError(
+            f"it has no parameter {unknown[0]!r}, only {', '.join(defaults)}"
+        )
+    for name, default in defaults.items():
+        if default is MISSING and name not in given:
+            raise ValueError(f"the parameter {name!r} is missing")
+        value = given.get(name, default)
+        if isinstance(default, bool) and value not in (False, True, "edges"):
+            raise TypeError(f"{name} must be true or false, not {value!r}")
+    return kind(**{name: values.unpacked(name, value) for name, value in given.items()})
+
+
+def _given(action: Action[Any]) -> dict[str, Any]:
+    given = action.parameters
+    given["dtype"] = None if action.dtype is None else np.dtype(action.dtype).name
+    optional = ("dtype", *action.recorded_only)
+    return {n: v for n, v in given.items() if v is not None or n not in optional}

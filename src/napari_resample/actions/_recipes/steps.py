@@ -1,0 +1,69 @@
+"""Running actions one after another on the images of a file."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from napari_resample import _notices, _record, io
+
+from .._core.action import Action
+from .._core.subject import Run, Subject, stage_of
+from .._families.fields import marked_order
+from . import images
+from .entries import entry_of
+
+
+@dataclass
+class Edited:
+    """An image before its last edit and after it, and what each edit returned."""
+
+    before: io.Image
+    after: io.Image
+    values: list[Any] = field(default_factory=list)
+    run: Run | None = None
+
+
+def edited(given: Sequence[io.Image], actions: Sequence[Action[Any]]) -> list[Edited]:
+    """Take each image through the actions on its own. Consecutive moves are joined."""
+    results = [Edited(image, image) for image in given]
+    for number, action in enumerate(actions):
+        chosen = action.among([images.subject_of(each.after) for each in results])
+        # If it suits none, the action itself says why.
+        chosen = chosen if any(chosen) else [True] * len(results)
+        defers = any(each.only_moves for each in actions[number + 1 : number + 2])
+        for index, (result, suits) in enumerate(zip(results, chosen, strict=True)):
+            with stage_of(number, actions), stage_of(index, results):
+                if suits:
+                    _edit(result, action, defers)
+                else:
+                    image = result.after
+                    _notices.warn(
+                        f"{image.name} ({image.axes}) is copied as it is by {action.name}"
+                    )
+    return results
+
+
+def _edit(result: Edited, action: Action[Any], defers: bool) -> None:
+    # Letters that were given are for the axes as they lie.
+    reorders = action.counts_frames and not action.parameters.get("axes")
+    image = images.frames_first(result.after) if reorders else result.after
+    run = result.run if image is result.after else None
+    subject = replace(images.subject_of(image), run=run, defers=defers)
+    outcome = action.run([subject])
+    after, (change,) = image, outcome.changes
+    if isinstance(made := outcome.value, Subject):
+        geometry = made.geometry
+        after = io.Image(
+            made.arrays[0], made.letters + "S", name=made.name, metadata=image.metadata,
+            scale=(*geometry["scale"], 1), translate=(*geometry["translate"], 0),
+            units=(*(unit.symbol for unit in geometry["units"]), "pixel"),
+        )  # fmt: skip
+    elif change is not None:
+        after = images.changed(image, subject, change)
+    record = [*image.metadata.get(_record.KEY, ()), entry_of(action, outcome)]
+    metadata = image.metadata | {_record.KEY: record}
+    if order := marked_order(metadata | {_record.KEY: record[-1:]}):
+        metadata["field_order"] = order
+    result.before, result.after = image, replace(after, metadata=metadata)
+    result.run = None if change is None else change.run
+    result.values.append(outcome.value)

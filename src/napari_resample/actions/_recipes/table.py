@@ -1,0 +1,80 @@
+"""The table of what became of each file of a batch."""
+
+import csv
+import itertools
+import os
+import re
+import textwrap
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from napari_resample import _atomic, align
+
+from . import jobs
+from .steps import Edited
+
+
+class Row(NamedTuple):
+    """What became of one file. The drift is in pixels, and frames count from 0."""
+
+    file: str
+    largest_drift: str = ""
+    flagged_frames: str = ""
+    verdict: str = ""
+    error: str = ""
+
+    @classmethod
+    def of(cls, source: Path, results: Sequence[Edited]) -> "Row":
+        """Sum up the alignments that were made in a file."""
+        found = [
+            v for each in results for v in each.values if isinstance(v, align.Alignment)
+        ]
+        if not found:
+            return cls(str(source), verdict="Done.")
+        drift = max(np.linalg.norm(each.shifts, axis=1).max() for each in found)
+        flagged = sorted(
+            {int(n) for each in found for n in np.flatnonzero(each.flagged)}
+        )
+        verdicts = dict.fromkeys(each.verdict for each in found)
+        return cls(
+            str(source), f"{drift:.2f}", " ".join(map(str, flagged)), " ".join(verdicts)
+        )
+
+
+def as_text(rows: Sequence[Row]) -> str:
+    """Lay the table out in columns."""
+    lines = [("File", "Drift (px)", "Flagged frames", "Verdict or error")]
+    for file, drift, flagged, verdict, error in rows:
+        frames = textwrap.shorten(flagged, 24, placeholder=" ...")
+        lines.append((file, drift or "-", frames or "-", verdict or f"Error: {error}"))
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+
+
+def save(rows: Sequence[Row], first: jobs.Job) -> Path:
+    """Write a CSV that a spreadsheet shows as it is, beside the results and any older one."""
+    stem = "summary" if first.in_batch else f"{jobs.split(first.target)[0]}-summary"
+    names = (f"{stem}-{n}.csv" if n > 1 else f"{stem}.csv" for n in itertools.count(1))
+    path = next(p for p in map(first.target.with_name, names) if not os.path.lexists(p))
+    with (
+        _atomic.replacing(path, overwrite=False) as temporary,
+        temporary.open(
+            "w", encoding="utf-8-sig", errors="backslashreplace", newline=""
+        ) as file,
+    ):
+        table = csv.writer(file)
+        table.writerow(Row._fields)
+        for row in rows:
+            # A name without an ending could be taken for a number or a date.
+            name = _as_text(row.file, not re.search(r"\.\d*[A-Za-z]\w+$", row.file))
+            table.writerow([name, *row[1:3], *map(_as_text, row[3:])])
+    return path
+
+
+def _as_text(cell: str, doubtful: bool = False) -> str:
+    formula = cell.lstrip()[:1] in tuple("=+-@") or cell[:1] in ("\t", "\r")
+    number = doubtful and re.search(r"\d|^(true|false)$", cell, re.IGNORECASE)
+    return f"'{cell}" if formula or number else cell

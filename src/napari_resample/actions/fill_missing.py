@@ -1,0 +1,87 @@
+"""Recovering missing samples."""
+
+from dataclasses import KW_ONLY
+from typing import Any
+
+import numpy as np
+
+from napari_resample import resample
+
+from ._core import axes as naming
+from ._core.action import Action, Outcome
+from ._core.subject import Subject
+from ._families import values
+
+
+class FillMissing(Action[None]):
+    """Recover dead pixels, dropped lines and lost frames, in place.
+
+    Labels, points and shapes among them stay as they are.
+
+    Parameters
+    ----------
+    mask : Labels or array_like, optional
+        Not zero where pixels are missing. It is matched to the image by its last axes.
+        NaN is always missing.
+    value : float, optional
+        Pixels with this value are missing too.
+    band, axes
+        As in `resample.fill_missing`. The colours of an RGB layer are not an axis.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from napari.layers import Image
+    >>> from napari_resample import layers
+    >>> layer = Image(np.array([[5, 5, 5], [5, 0, 5]], np.uint8))
+    >>> layers.fill_missing(layer, value=0)
+    >>> layer.data[1]
+    array([5, 5, 5], dtype=uint8)
+    """
+
+    mask: Any = None
+    _: KW_ONLY
+    value: float | None = None
+    band: float | None = None
+    axes: naming.Axes | None = None
+
+    def among(self, images: list[Subject]) -> list[bool]:
+        return list(map(values.has_intensities, images))
+
+    def work(self, subjects: list[Subject]) -> Outcome[None]:
+        marks, lead = values.pixels_of(self.mask), subjects[0]
+        lost = None if marks is None else np.asarray(marks) != 0
+
+        def fill(each: Subject, image: Any) -> Any:
+            counted, gaps = naming.counted(each), lost
+            if self.value is not None:
+                image = _masked_where_equal(image, self.value)
+            if gaps is not None and gaps.ndim <= len(counted):
+                # A file's channels share the mask, as their layers would.
+                gaps = np.expand_dims(
+                    gaps,
+                    [
+                        a - each.ndim
+                        for a in range(counted[-gaps.ndim], each.ndim)
+                        if a not in counted
+                    ],
+                )
+            along = counted if self.axes is None else naming.named(each, self.axes)
+            colours = -1 if each.colours else None
+            return resample.fill_missing(
+                image, gaps, band=self.band, axes=along, channel_axis=colours
+            )
+
+        changes = values.revalued(subjects, self.name, fill)
+        along = (
+            None
+            if self.axes is None
+            else naming.portable(lead, naming.named(lead, self.axes))
+        )
+        return Outcome(changes, None, asked={"mask": lost, "axes": along})
+
+
+def _masked_where_equal(image: Any, value: float) -> Any:
+    if isinstance(image, np.ndarray):
+        return np.ma.MaskedArray(image, image == value)
+    return image.map_blocks(_masked_where_equal, value, dtype=image.dtype)
