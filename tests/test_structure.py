@@ -1,6 +1,7 @@
 """Imports run one way and stay light, and the public names stay as they are."""
 
 import ast
+import graphlib
 import inspect
 import subprocess
 import sys
@@ -9,23 +10,32 @@ from pathlib import Path
 import pytest
 
 import napari_resample
-from napari_resample import align, io, layers, resample
+from napari_resample import actions, align, io, layers, resample
 
 SOURCE = Path(napari_resample.__file__).parent
 PINNED = Path(__file__).with_name("public_api.txt")
 QT = {"qtpy", "magicgui", "superqt", "PyQt6", "PySide6"}
 FRONT_ENDS = {"plugin", "cli"}
+ABOVE = {"actions", "layers", "_samples", "napari", *FRONT_ENDS, *QT}
 FORBIDDEN = {
-    "resample": {"align", "io", "layers", "_samples", "napari", *FRONT_ENDS, *QT},
-    "align": {"io", "layers", "_samples", "napari", *FRONT_ENDS, *QT},
-    "io": {"align", "layers", "_samples", "napari", *FRONT_ENDS, *QT},
+    "_runtime": {"resample", "align", "io", *ABOVE},
+    "resample": {"align", "io", *ABOVE},
+    "align": {"io", *ABOVE},
+    "io": {"align", *ABOVE},
+    "actions": ABOVE - {"actions"},
     "layers": FRONT_ENDS | QT,
     "plugin": {"cli"},
 }
+FILES = {
+    ".".join(path.relative_to(SOURCE.parent).with_suffix("").parts).removesuffix(
+        ".__init__"
+    ): path
+    for path in SOURCE.rglob("*.py")
+}
 
 
-def imported_by(path):
-    """Name each package that a file imports: ours by their own name."""
+def imports_of(path):
+    """Give the parts of each name that a file imports, anywhere in it."""
     package = ["napari_resample", *path.relative_to(SOURCE).parent.parts]
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import | ast.ImportFrom):
@@ -33,9 +43,42 @@ def imported_by(path):
             base = package[: len(package) - level + 1] if level else []
             base += (getattr(node, "module", None) or "").split(".")
             for alias in node.names:
-                parts = [part for part in (*base, *alias.name.split(".")) if part]
-                if parts[0] not in sys.stdlib_module_names:
-                    yield parts[parts[0] == "napari_resample" and len(parts) > 1]
+                yield [part for part in (*base, *alias.name.split(".")) if part]
+
+
+def imported_by(path):
+    """Name each package that a file imports: ours by their own name."""
+    for parts in imports_of(path):
+        if parts[0] not in sys.stdlib_module_names:
+            yield parts[parts[0] == "napari_resample" and len(parts) > 1]
+
+
+def files_imported_by(path):
+    for parts in imports_of(path):
+        names = (".".join(parts), ".".join(parts[:-1]))
+        yield from [name for name in names if name in FILES][:1]
+
+
+def test_no_files_import_each_other():
+    graph = {name: set(files_imported_by(path)) for name, path in FILES.items()}
+    assert "napari_resample.actions.shift" in graph["napari_resample.layers._functions"]
+    graphlib.TopologicalSorter(graph).prepare()
+
+
+def test_only_resample_reaches_into_its_engine():
+    inside = "napari_resample.resample"
+    for name, path in FILES.items():
+        for other in files_imported_by(path):
+            if other.startswith(f"{inside}._") and not name.startswith(inside):
+                assert other.startswith(f"{inside}._for_"), name
+
+
+def test_every_action_has_one_file_and_one_function():
+    files = {path.stem for path in (SOURCE / "actions").glob("[a-z]*.py")}
+    assert files == set(layers.__all__) - {"undo", "redo"}
+    assert not [
+        path for path in FILES.values() if "def plan_" in path.read_text("utf-8")
+    ]
 
 
 @pytest.mark.parametrize("package", FORBIDDEN)
@@ -53,7 +96,7 @@ def test_imports_run_one_way(package):
     ("statement", "absent"),
     [
         (
-            "from napari_resample import align, io, layers, resample",
+            "from napari_resample import actions, align, io, layers, resample",
             "numpy numba napari",
         ),
         (
@@ -80,7 +123,7 @@ def signature(function):
 
 
 def public_api():
-    for module in (resample, resample.kernels, align, io, layers):
+    for module in (resample, resample.kernels, align, io, layers, actions):
         for name in sorted(module.__all__):
             thing = getattr(module, name)
             path = f"{module.__name__.removeprefix('napari_resample.')}.{name}"

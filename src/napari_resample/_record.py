@@ -5,8 +5,10 @@
 are what was used and found. "asked" replaces some of them when the edit is replayed.
 """
 
+import base64
 import math
 import os
+import zlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,6 +16,8 @@ import numpy as np
 
 KEY = "resample"
 VERSION = 2
+# Bytes of pixels up to which an image travels with the record.
+_MOST_BYTES = 1 << 26
 
 
 def entry(name: str, /, **parameters: object) -> dict[str, Any]:
@@ -38,3 +42,30 @@ def plain(value: object) -> Any:
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     return repr(value)
+
+
+def packed_array(array: Any) -> dict[str, Any]:
+    """Return an array as text, or ``{"missing": why}`` if it is too large."""
+    array = array if hasattr(array, "shape") else np.asarray(array)
+    if math.prod(array.shape) * array.dtype.itemsize > _MOST_BYTES:
+        return {"missing": f"an array of shape {array.shape} was too large to store"}
+    pixels = np.ascontiguousarray(np.ma.filled(np.asanyarray(array), 0))
+    # Bytes of one significance are alike, and pack better side by side.
+    planes = pixels.reshape(-1, 1).view(np.uint8).T.tobytes()
+    text = base64.b64encode(zlib.compress(planes, 1)).decode()
+    return {
+        "array": {"shape": list(pixels.shape), "dtype": pixels.dtype.str, "zlib": text}
+    }
+
+
+def unpacked_array(fields: dict[str, Any]) -> Any:
+    """Undo `packed_array`, given what it put under "array"."""
+    shape, dtype = tuple(map(int, fields["shape"])), np.dtype(str(fields["dtype"]))
+    size = math.prod(shape) * dtype.itemsize
+    if dtype.kind not in "biufc" or not 0 <= size <= _MOST_BYTES:
+        raise ValueError(
+            f"an array of shape {shape} and dtype {dtype} cannot be in a record"
+        )
+    planes = zlib.decompressobj().decompress(base64.b64decode(fields["zlib"]), size + 1)
+    data = np.frombuffer(planes, np.uint8).reshape(dtype.itemsize, math.prod(shape))
+    return data.T.copy().view(dtype).reshape(shape)

@@ -13,8 +13,8 @@ from napari.layers import Image, Labels, Points, Shapes
 from numpy.testing import assert_array_equal, assert_equal
 
 from napari_resample import _progress, layers
+from napari_resample._runtime import store
 from napari_resample.actions.shift import Shift
-from napari_resample.layers import _store
 from napari_resample.layers._edit import Edit, LayerChangedError
 
 
@@ -89,7 +89,7 @@ def test_deleted_items_come_back_with_their_own_attributes():
 
 def test_history_past_the_budget_leaves_memory(rng, monkeypatch):
     data = rng.random((256, 256))
-    monkeypatch.setattr(_store, "budget", 2 * data.nbytes)
+    monkeypatch.setattr(store, "budget", 2 * data.nbytes)
     layer = Image(data.copy())
     layers.shift(layer, (1, 0))
     tracemalloc.start()

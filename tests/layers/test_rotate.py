@@ -7,10 +7,10 @@ from skimage.data import camera
 from skimage.transform import AffineTransform
 
 from napari_resample import layers, resample
-from napari_resample.actions._core.motion import Motion
 from napari_resample.actions._core.moving import move
-from napari_resample.actions._core.sampling import Sampling
 from napari_resample.layers._subjects import Snapshot
+from napari_resample.resample._for_actions.motion import Motion
+from napari_resample.resample._for_actions.sampling import Sampling
 
 from .scenes import askew, blob, blob_layer, corners, in_world
 

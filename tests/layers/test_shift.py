@@ -119,11 +119,11 @@ def test_proxies_share_the_history_of_their_layer():
     assert_array_equal(layer.data, wave())
 
 
-def test_the_record_is_version_1():
+def test_the_record_is_version_2():
     layer = Image(wave())
     layers.shift(layer, np.array([1.5, -2]), kernel="cubic", cval=np.nan)
     written = json.dumps(layer.metadata["resample"], allow_nan=False)
-    fixture = Path(__file__).with_name("record_v1.json").read_text()
+    fixture = Path(__file__).with_name("record_v2.json").read_text()
     assert json.loads(written) == json.loads(fixture)
 
 

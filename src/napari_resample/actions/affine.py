@@ -1,21 +1,18 @@
 """Moving by a matrix."""
 
 from dataclasses import KW_ONLY
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._core import axes as naming
-from ._core.action import Action, Outcome
-from ._core.arguments import as_numbers
-from ._core.motion import Matrix, Motion
-from ._core.moving import move
-from ._core.sampling import Sampling
-from ._core.subject import Subject
+from napari_resample.resample._for_actions.arguments import as_numbers
+from napari_resample.resample._for_actions.motion import Matrix
+
+from ._core import Axes, Outcome, Subject, axes
+from ._core.moving import Moving
 
 
-class Affine(Action[None]):
+class Affine(Moving):
     """Move a layer's content by an affine matrix, in place.
 
     Parameters
@@ -30,8 +27,6 @@ class Affine(Action[None]):
 
     Examples
     --------
-    >>> from napari.layers import Points
-    >>> from napari_resample import layers
     >>> layer = Points([[2.0, 1.0]])
     >>> layers.affine(layer, [[1, 0, 0], [0.5, 1, 3]])
     >>> layer.data
@@ -40,12 +35,7 @@ class Affine(Action[None]):
 
     matrix: ArrayLike
     _: KW_ONLY
-    axes: naming.Axes | None = None
-    kernel: Any = "auto"
-    mode: str = "constant"
-    cval: float = 0
-
-    only_moves = True
+    axes: Axes | None = None
 
     def check(self) -> None:
         _as_affine(self.matrix)
@@ -54,24 +44,17 @@ class Affine(Action[None]):
         lead, forward = subjects[0], _as_affine(self.matrix)
         count = len(forward) - 1
         along = (
-            naming.counted(lead)[-count:]
+            axes.counted(lead)[-count:]
             if self.axes is None
-            else naming.named(lead, self.axes)
+            else axes.named(lead, self.axes)
         )
         if len(along) != count:
             raise ValueError(
                 f"matrix is for {count} axes, not for {len(along)} of {lead}"
             )
-        changes = move(
-            subjects,
-            Motion.along(along, forward, lead.ndim),
-            Sampling(self.kernel, self.mode, self.cval),
-        )
-        asked = {
-            "matrix": forward,
-            "axes": None if self.axes is None else naming.portable(lead, along),
-        }
-        return Outcome(changes, None, {"axes": naming.numbered(lead, along)}, asked)
+        outcome = self.moved(subjects, along, forward)
+        outcome.asked["matrix"] = forward
+        return outcome
 
 
 def _as_affine(matrix: ArrayLike) -> Matrix:

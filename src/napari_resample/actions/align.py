@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 
 from napari_resample import _progress, align
+from napari_resample.resample._for_actions.motion import Matrix
+from napari_resample.resample._for_actions.sampling import workable
 
-from ._core import axes as naming
-from ._core.action import Outcome
-from ._core.motion import Matrix
-from ._core.sampling import workable
-from ._core.subject import Subject, upright
-from ._families import alignments, pictures
+from ._core import Outcome, Subject, axes
+from ._core.subject import upright
+from ._families import alignments, regions
 from ._families.alignments import Series
 from ._families.measuring import Measuring
 
@@ -51,10 +50,7 @@ class Align(Measuring):
 
     Examples
     --------
-    >>> import numpy as np
-    >>> from napari.layers import Image
     >>> from skimage.data import gravel
-    >>> from napari_resample import layers
     >>> layer = Image(np.stack([gravel()[2 * t :][:96, :96] for t in range(3)]))
     >>> layers.align(layer).shifts[1:, 0].round(1)
     array([2., 4.])
@@ -78,7 +74,7 @@ class Align(Measuring):
         alignments.require_pixels(lead)
         is_image = isinstance(onto, Subject)
         series = Series.of(
-            subjects, self.axes, naming.of_series(onto, None) if is_image else ""
+            subjects, self.axes, axes.of_series(onto, None) if is_image else ""
         )
         share = 0.7 if isinstance(lead.arrays[0], np.ndarray) else 1.0
         with _progress.stage(0, share, "Measuring motion"):
@@ -103,25 +99,27 @@ class Align(Measuring):
 
     def _still_reference(self, series: Series) -> Subject:
         """Reduce the reference to one picture with the axes of a frame."""
-        onto, wanted = self.reference, [series.letters[axis] for axis in series.space]
+        onto: Subject = self.reference
+        wanted = [series.letters[axis] for axis in series.space]
         alignments.require_pixels(onto)
-        letters = naming.of_series(onto, None) + onto.colours
+        letters = axes.of_series(onto, None) + onto.colours
         if not set(wanted) <= set(letters):
             raise ValueError(
                 f"the frames are {''.join(wanted)}, so --reference cannot be {onto}"
             )
         space = [letters.index(letter) for letter in wanted]
         channel = self.channel_of(onto, letters) if set(letters) & set("CS") else None
+        data = workable(onto.arrays[0])
         if len(letters) == len(space):
-            return onto.along(space, workable(onto.arrays[0]).transpose(space))  # type: ignore[no-any-return]
-        return onto.along(space, pictures.still_picture(onto, letters, space, channel))  # type: ignore[no-any-return]
+            return onto.along(space, data.transpose(space))
+        return onto.along(space, _still(data, letters, space, channel))
 
     def _onto(self, lead: Subject, series: Series, onto: Subject) -> align.Alignment:
         """Measure the frames among themselves, and their mean against the reference."""
         letters, name = series.spelled(lead), onto.details.get("path", onto.name)
         shape, mask = (
             tuple(lead.shape[a] for a in series.space),
-            pictures.region_in(lead, self.mask),
+            regions.region_in(lead, self.mask),
         )
         if mask is not None and np.shape(mask) not in (shape, shape[-2:]):
             raise ValueError(
@@ -130,9 +128,8 @@ class Align(Measuring):
         several = series.frames is not None and lead.shape[series.frames] > 1
         with _progress.stage(0, 0.7):
             drift = self.measure(lead, series, 0) if several else None
-        mean = pictures.still_picture(
-            lead, letters, series.space, self.channel_of(lead, letters), drift
-        )
+        channel = self.channel_of(lead, letters)
+        mean = _still(workable(lead.arrays[0]), letters, series.space, channel, drift)
         sizes = [_pixel(onto, range(onto.ndim)), _pixel(lead, series.space)]
         if any(size is None for size in sizes):
             sizes = [self.spacing_of(lead, series)] * 2
@@ -149,9 +146,16 @@ class Align(Measuring):
         far = np.abs(found.shifts[0] - np.subtract(onto.shape, shape) / 2)
         if self.max_shift is not None and (far > np.add(self.max_shift, 0.5)).any():
             raise ValueError(
-                f"{lead.name} lies {far.max():.1f} px from {name}, which is more than --max-shift"
+                f"{lead.name} lies {far.max():.1f} px from {name}, which is more than "
+                "--max-shift"
             )
         return found if drift is None else drift.then(found)
+
+
+def _still(*arguments: Any) -> Any:
+    from napari_resample.align._still import still_picture  # loads the compiler
+
+    return still_picture(*arguments)
 
 
 def _pixel(subject: Subject, axes: Sequence[int]) -> Matrix | None:

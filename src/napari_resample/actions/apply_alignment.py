@@ -8,8 +8,7 @@ from typing import Any
 
 from napari_resample import _progress, align
 
-from ._core.action import Action, Outcome
-from ._core.subject import Subject
+from ._core import Action, Outcome, Subject
 from ._families import alignments
 from ._families.alignments import Series
 
@@ -34,10 +33,7 @@ class ApplyAlignment(Action["align.Alignment"]):
 
     Examples
     --------
-    >>> import numpy as np
-    >>> from napari.layers import Image, Points
     >>> from skimage.data import gravel
-    >>> from napari_resample import layers
     >>> stack = Image(np.stack([gravel()[2 * t :][:96, :96] for t in range(3)]))
     >>> spots = Points([[2, 46, 50]])
     >>> _ = layers.apply_alignment(spots, layers.align(stack))

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._core.action import Action, Outcome
-from ._core.motion import Canvas, Matrix
+from napari_resample.resample._for_actions.motion import Canvas, Matrix
+
+from ._core import Action, Outcome, Subject
 from ._core.space import grid_owner
-from ._core.subject import Subject, upright
+from ._core.subject import upright
 from ._families.grids import Grid, regrid
 
 
@@ -26,9 +27,6 @@ class BakeTransform(Action[None]):
 
     Examples
     --------
-    >>> import numpy as np
-    >>> from napari.layers import Labels
-    >>> from napari_resample import layers
     >>> layer = Labels(np.array([[1, 2, 3]]), scale=(2, -2))
     >>> layers.bake_transform(layer)
     >>> layer.data, layer.scale, layer.translate

@@ -1,19 +1,18 @@
 """Swelling or pinching a disc."""
 
 from dataclasses import KW_ONLY
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._core.action import Action, Outcome
-from ._core.arguments import as_length, as_number
-from ._core.sampling import Sampling
-from ._core.subject import Subject
-from ._families.warps import Positions, Space, Warp, warp_all
+from napari_resample.resample._for_actions.arguments import as_length, as_number
+from napari_resample.resample._for_actions.maps import Positions
+
+from ._core import Outcome, Subject
+from ._families.warps import Space, Warp, Warping
 
 
-class Bulge(Action[None]):
+class Bulge(Warping):
     """Swell or pinch a disc in every plane of a layer, in place.
 
     Parameters
@@ -30,8 +29,6 @@ class Bulge(Action[None]):
 
     Examples
     --------
-    >>> from napari.layers import Points
-    >>> from napari_resample import layers
     >>> spots = Points([[0, 1], [0, 200]])
     >>> layers.bulge(spots, center=(0, 0), strength=0.5, radius=100)
     >>> spots.data[:, 1].round(2)
@@ -42,9 +39,6 @@ class Bulge(Action[None]):
     center: ArrayLike | None = None
     strength: float = 0.5
     radius: float | None = None
-    kernel: Any = "spline3"
-    mode: str = "constant"
-    cval: float = 0
 
     def check(self) -> None:
         as_length(self.radius, "radius")
@@ -61,9 +55,5 @@ class Bulge(Action[None]):
             inside = np.maximum(1 - (points**2).sum(axis=0) / reach**2, 0)
             return np.asarray(points * (1 - self.strength * inside**2))
 
-        changes = warp_all(
-            subjects,
-            Warp(2, space.of_indices(drawn_in)),
-            Sampling(self.kernel, self.mode, self.cval),
-        )
-        return Outcome(changes, None, {"center": space.center, "radius": reach})
+        warp = Warp(2, space.of_indices(drawn_in))
+        return self.warped(subjects, warp, center=space.center, radius=reach)

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from napari_resample import resample
+from napari_resample.resample._for_actions.maps import Positions
+from napari_resample.resample._for_actions.motion import TOLERANCE, Matrix, padded
 
-from ._core.action import Action, Outcome
-from ._core.motion import TOLERANCE, Matrix, padded
+from ._core import Action, Change, Outcome, Subject, stage_of
 from ._core.pixels import kernel_for, replace_pixels
-from ._core.subject import Change, Subject, stage_of
-from ._families.warps import Positions, require_same_grid, warp_coordinates
+from ._families.warps import require_same_grid, warp_coordinates
 
 
 class ConvertLattice(Action[None]):
@@ -23,7 +23,7 @@ class ConvertLattice(Action[None]):
     `scale` changes by the ratio of the lattices' steps, so the specimen stays where it
     was. A hexagonal image is in proportion if its scale is ``(pitch * √3 / 2, pitch)``.
 
-    First an Image or Labels layer; further ones must share its grid. napari draws
+    The first layer has pixels, and further ones must share its grid. napari draws
     staggered lines unstaggered, so Points move by the stagger, to stay on their features.
     Shapes stay as they are.
 
@@ -36,9 +36,6 @@ class ConvertLattice(Action[None]):
 
     Examples
     --------
-    >>> import numpy as np
-    >>> from napari.layers import Image
-    >>> from napari_resample import layers
     >>> from napari_resample.resample import Lattice
     >>> layer = Image(np.ones((20, 20)), scale=(3**0.5 / 2, 1))
     >>> layers.convert_lattice(layer, Lattice.hexagonal(1), Lattice.rectangular(0.5))
@@ -53,7 +50,7 @@ class ConvertLattice(Action[None]):
     cval: float = 0
 
     def check(self) -> None:
-        from napari_resample.resample._for_actions import check_pair
+        from napari_resample.resample._for_actions.engine import check_pair
 
         check_pair(self.source, self.target, ("source", "target"))
 
@@ -72,7 +69,8 @@ class ConvertLattice(Action[None]):
             if each.has_pixels:
                 convert = partial(
                     resample.convert_lattice, source=source, target=target,
-                    kernel=kernel_for(each, self.kernel), cval=0 if each.holds_ids else self.cval,
+                    kernel=kernel_for(each, self.kernel),
+                    cval=0 if each.holds_ids else self.cval,
                     axes=range(each.ndim - ndim, each.ndim),
                 )  # fmt: skip
                 with stage_of(index, subjects):

@@ -6,17 +6,15 @@ from typing import Any
 
 from napari_resample import resample
 
-from ._core.action import Action, Outcome
-from ._core.subject import Subject
+from ._core import Action, Outcome, Subject
 from ._families import clips
 
 
 class ConvertStandard(Action[None]):
     """Give an interlaced clip another number of lines and field rate, in place.
 
-    The picture keeps its place in the world, and the first field its time.
-
-    As in `deinterlace`. Labels take the nearest line of the nearest field.
+    The picture keeps its place in the world, and the first field its time. The layers
+    are as in `deinterlace`. Labels take the nearest line of the nearest field.
 
     Parameters
     ----------
@@ -27,9 +25,6 @@ class ConvertStandard(Action[None]):
 
     Examples
     --------
-    >>> import numpy as np
-    >>> from napari.layers import Image
-    >>> from napari_resample import layers
     >>> clip = Image(np.zeros((5, 576, 8)))
     >>> layers.convert_standard(clip, "pal", "ntsc")
     >>> clip.data.shape, clip.scale.round(3).tolist()
@@ -46,7 +41,10 @@ class ConvertStandard(Action[None]):
     deblur: bool = False
 
     def work(self, subjects: list[Subject]) -> Outcome[None]:
-        from napari_resample.resample._for_actions import first_line, lines_and_rate
+        from napari_resample.resample._for_actions.engine import (
+            first_line,
+            lines_and_rate,
+        )
 
         order = clips.field_order_of(subjects[0], self.field_order)
         _, rate = lines_and_rate(self.source, "source", stored=False)
@@ -55,7 +53,10 @@ class ConvertStandard(Action[None]):
         def field_of(frame: Any, line: Any) -> Any:
             return (2 * frame + (line + first_line(order)) % 2) * rate / new_rate
 
-        options: dict[str, Any] = self.parameters | {"field_order": order, "dtype": None}
+        options: dict[str, Any] = self.parameters | {
+            "field_order": order,
+            "dtype": None,
+        }
         convert = partial(resample.convert_standard, **options)
         changes = clips.convert_clips(
             subjects, convert, new_rate / rate, order, field_of

@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from napari_resample import _progress, resample
+from napari_resample.resample._for_actions.arguments import as_numbers
+from napari_resample.resample._for_actions.maps import Positions
+from napari_resample.resample._for_actions.sampling import workable
 
-from ._core.action import Action, Outcome
-from ._core.arguments import as_numbers
+from ._core import Action, Change, Outcome, Subject, stage_of
 from ._core.pixels import replace_pixels
-from ._core.sampling import workable
-from ._core.subject import Change, Subject, stage_of
-from ._families.warps import Positions, require_same_grid, warp_coordinates
+from ._families.warps import require_same_grid, warp_coordinates
 
 Offset = float | NDArray[np.float64]
 
@@ -22,7 +22,7 @@ Offset = float | NDArray[np.float64]
 class CorrectScanPhase(Action[Offset]):
     """Move the odd rows of a scan back into line with the even ones, in place.
 
-    First an Image or Labels layer; further ones must share its grid. Labels move by whole
+    The first layer has pixels, and further ones must share its grid. Labels move by whole
     pixels, and Points on odd rows go with them. Shapes, which span both kinds of row,
     stay as they are.
 
@@ -43,10 +43,7 @@ class CorrectScanPhase(Action[Offset]):
 
     Examples
     --------
-    >>> import numpy as np
-    >>> from napari.layers import Image
     >>> from skimage.data import gravel
-    >>> from napari_resample import layers
     >>> scan = gravel()
     >>> scan[1::2] = np.roll(scan[1::2], 2, axis=1)
     >>> round(layers.correct_scan_phase(Image(scan)), 1)

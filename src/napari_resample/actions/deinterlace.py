@@ -5,8 +5,7 @@ from functools import partial
 
 from napari_resample import resample
 
-from ._core.action import Action, Outcome
-from ._core.subject import Subject
+from ._core import Action, Outcome, Subject
 from ._families import clips
 
 _METHODS = ("adaptive", "line", "merge", "field", "line-field", "ideal")
@@ -17,7 +16,7 @@ class Deinterlace(Action[None]):
 
     There are then twice the frames at half the time step, and the first keeps its time.
 
-    First an Image or Labels layer, with time as its first axis and lines as its last but
+    The first layer is a clip, with time as its first axis and lines as its last but
     one; further clips must share its grid. Labels repeat each field's nearest line.
     Points, Shapes and layers without the time axis are already in the right place, and
     stay as they are.
@@ -32,9 +31,6 @@ class Deinterlace(Action[None]):
 
     Examples
     --------
-    >>> import numpy as np
-    >>> from napari.layers import Image
-    >>> from napari_resample import layers
     >>> clip = Image(np.zeros((3, 8, 8)), scale=(0.04, 1, 1))
     >>> layers.deinterlace(clip, "line")
     >>> clip.data.shape, clip.scale.tolist()
@@ -47,9 +43,7 @@ class Deinterlace(Action[None]):
 
     def check(self) -> None:
         if self.method not in _METHODS:
-            raise ValueError(
-                f"method must be one of {', '.join(map(repr, _METHODS))}, not {self.method!r}"
-            )
+            raise ValueError(f"method must be one of {_METHODS}, not {self.method!r}")
 
     def work(self, subjects: list[Subject]) -> Outcome[None]:
         order = clips.field_order_of(subjects[0], self.field_order)

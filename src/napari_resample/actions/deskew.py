@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from napari_resample import resample
+from napari_resample.resample._for_actions.arguments import as_length, as_number
+from napari_resample.resample._for_actions.motion import Matrix, Motion, padded
 
-from ._core import axes as naming
-from ._core.action import Action, Outcome
-from ._core.arguments import as_length, as_number
-from ._core.motion import Matrix, Motion, padded
+from ._core import Action, Change, Outcome, Subject, axes, stage_of
 from ._core.pixels import kernel_for, placed, replace_pixels
 from ._core.space import (
     between,
@@ -21,7 +20,6 @@ from ._core.space import (
     spacing_of,
     unit_ratio,
 )
-from ._core.subject import Change, Subject, stage_of
 
 
 class Deskew(Action[None]):
@@ -30,8 +28,7 @@ class Deskew(Action[None]):
     The layer's `scale` gives the stage's step and the pixel size, and afterwards
     the true voxel size. The first voxel stays where it is in the world.
 
-    The planes are along Z, or else the third axis from the end. Several layers, and any linked to
-    them, stay registered and are one undo step.
+    The planes are along Z, or else the third axis from the end.
 
     Parameters
     ----------
@@ -49,9 +46,6 @@ class Deskew(Action[None]):
 
     Examples
     --------
-    >>> import numpy as np
-    >>> from napari.layers import Image
-    >>> from napari_resample import layers
     >>> layer = Image(np.ones((3, 5, 6)), scale=(2, 1, 1))
     >>> layers.deskew(layer, 60)
     >>> layer.data.shape, layer.scale.round(2)
@@ -78,11 +72,8 @@ class Deskew(Action[None]):
                     f"{each} has {each.ndim} axes; deskewing needs planes, rows and columns"
                 )
         subjects = [self._stepped(each) for each in subjects]
-        side = (
-            self.axis - subjects[0].ndim
-            if self.axis in range(subjects[0].ndim)
-            else self.axis
-        )
+        ndim = subjects[0].ndim
+        side = self.axis - ndim if self.axis in range(ndim) else self.axis
         lead = next((each for each in subjects if each.has_pixels), subjects[0])
         matrix, regridding = self._matrices(lead, side)
         motion = np.linalg.solve(regridding, matrix).astype(float)
@@ -90,9 +81,8 @@ class Deskew(Action[None]):
         changes: list[Change | None] = []
         for index, each in enumerate(subjects):
             to_grid, last = between(lead, each), slice(-each.ndim - 1, None)
-            own = (to_grid @ padded(motion, len(to_grid) - 1) @ np.linalg.inv(to_grid))[
-                last, last
-            ]
+            own = to_grid @ padded(motion, len(to_grid) - 1) @ np.linalg.inv(to_grid)
+            own = own[last, last]
             if each.has_pixels:
                 new_grid = self._matrices(each, side)[0] @ np.linalg.inv(own)
                 if not np.allclose(new_grid[:-1, :-1], np.diag(np.diag(new_grid)[:-1])):
@@ -108,7 +98,7 @@ class Deskew(Action[None]):
                 new_grid = padded(regridding, len(to_grid) - 1)[last, last]
                 change = reindexed(each, new_grid @ own, placed(each, new_grid))
             geometry = change.geometry | {"units": each.geometry["units"]}
-            letters = naming.renamed(each, {_volume(each)[0]: "Z"})
+            letters = axes.renamed(each, {_volume(each)[0]: "Z"})
             changes.append(replace(change, geometry=geometry, letters=letters))
         return Outcome(
             changes, None, {"spacing": spacing_of(lead)[_volume(lead)]}, {"axis": side}
@@ -124,21 +114,16 @@ class Deskew(Action[None]):
                 )
             require_one_unit(subject, volume)
             return subject
-        scale, origin, units = (
-            list(subject.geometry[n]) for n in ("scale", "translate", "units")
-        )
+        scale, origin = (np.array(subject.geometry[n]) for n in ("scale", "translate"))
+        units = list(subject.geometry["units"])
         origin[z] *= unit_ratio(units[z], units[x]) * (units[z].kind == units[x].kind)
         scale[z], units[z] = self.step, units[x]
-        new = {
-            "scale": np.array(scale),
-            "translate": np.array(origin),
-            "units": tuple(units),
-        }
+        new = {"scale": scale, "translate": origin, "units": tuple(units)}
         return replace(subject, geometry=subject.geometry | new)
 
     def _matrices(self, subject: Subject, side: int) -> tuple[Matrix, Matrix]:
         """Return where the voxels go, and the part of that which is only a new grid."""
-        from napari_resample.resample._for_actions import deskewing
+        from napari_resample.resample._for_actions.engine import deskewing
 
         volume = _volume(subject)
         spacing = spacing_of(subject)[volume]
@@ -154,8 +139,8 @@ class Deskew(Action[None]):
     def _straight(self, subject: Subject, side: int, image: Any) -> Any:
         volume, last = _volume(subject), range(subject.ndim - 3, subject.ndim)
         straight = resample.deskew(
-            np.moveaxis(image, volume, last), self.angle, spacing_of(subject)[volume], axis=side,
-            coverslip=self.coverslip, kernel=kernel_for(subject, self.kernel),
+            np.moveaxis(image, volume, last), self.angle, spacing_of(subject)[volume],
+            axis=side, coverslip=self.coverslip, kernel=kernel_for(subject, self.kernel),
             channel_axis=-1 if subject.colours else None, alpha=subject.has_alpha,
         )  # fmt: skip
         return np.moveaxis(straight, last, volume)
@@ -163,5 +148,5 @@ class Deskew(Action[None]):
 
 def _volume(subject: Subject) -> list[int]:
     """List the axes of planes, rows and columns."""
-    planes = naming.find(subject, "Z", -3)
-    return [planes, *[axis for axis in naming.counted(subject) if axis != planes][-2:]]
+    planes = axes.find(subject, "Z", -3)
+    return [planes, *[axis for axis in axes.counted(subject) if axis != planes][-2:]]

@@ -1,25 +1,17 @@
 """Moving each pixel by its own amount."""
 
-from dataclasses import KW_ONLY
 from typing import Any
 
 import numpy as np
 
-from ._core.action import Action, Outcome
-from ._core.sampling import Sampling
-from ._core.subject import Subject
+from napari_resample.resample._for_actions.maps import Positions, mapped
+
+from ._core import Outcome, Subject
 from ._families import values
-from ._families.warps import (
-    Positions,
-    Warp,
-    last_axes_between,
-    mapped,
-    require_axes,
-    warp_all,
-)
+from ._families.warps import Warp, Warping, last_axes_between, require_axes
 
 
-class Displace(Action[None]):
+class Displace(Warping):
     """Move each pixel of a layer by its own amount, in place.
 
     The result at ``p`` is the layer at ``p - field[:, p]``, so a uniform field does
@@ -36,9 +28,6 @@ class Displace(Action[None]):
 
     Examples
     --------
-    >>> import numpy as np
-    >>> from napari.layers import Labels
-    >>> from napari_resample import layers
     >>> layer = Labels(np.array([[7, 0, 0], [9, 0, 0]]))
     >>> layers.displace(layer, [np.zeros((2, 3)), [[1, 1, 1], [2, 2, 2]]])
     >>> layer.data
@@ -47,10 +36,6 @@ class Displace(Action[None]):
     """
 
     field: Any
-    _: KW_ONLY
-    kernel: Any = "spline3"
-    mode: str = "constant"
-    cval: float = 0
 
     def check(self) -> None:
         field = self.field
@@ -73,12 +58,8 @@ class Displace(Action[None]):
         return steps if hasattr(steps, "shape") else np.asarray(steps)
 
     def work(self, subjects: list[Subject]) -> Outcome[None]:
-        lead, steps, has_grid = (
-            subjects[0],
-            self._steps,
-            isinstance(self.field, Subject),
-        )
-        ndim = len(steps)
+        lead, steps = subjects[0], self._steps
+        ndim, has_grid = len(steps), isinstance(self.field, Subject)
         require_axes(lead, ndim)
         to_field = last_axes_between(lead, self.field if has_grid else lead, ndim)
         if not has_grid and lead.has_pixels and steps.shape[1:] != lead.shape[-ndim:]:
@@ -86,7 +67,7 @@ class Displace(Action[None]):
                 f"field has shape {steps.shape}, but {lead} needs "
                 f"{(ndim, *lead.shape[-ndim:])}; give another grid as an Image layer"
             )
-        from napari_resample.resample._for_actions import field_sampler
+        from napari_resample.resample._for_actions.engine import field_sampler
 
         sampler = field_sampler(steps)
 
@@ -95,11 +76,4 @@ class Displace(Action[None]):
             sampler.at(np.ascontiguousarray(mapped(to_field, indices)), moved)
             return indices - moved
 
-        return Outcome(
-            warp_all(
-                subjects,
-                Warp(ndim, backward),
-                Sampling(self.kernel, self.mode, self.cval),
-            ),
-            None,
-        )
+        return self.warped(subjects, Warp(ndim, backward))

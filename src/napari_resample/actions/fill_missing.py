@@ -7,16 +7,14 @@ import numpy as np
 
 from napari_resample import resample
 
-from ._core import axes as naming
-from ._core.action import Action, Outcome
-from ._core.subject import Subject
+from ._core import Axes, Outcome, Subject, axes
 from ._families import values
 
 
-class FillMissing(Action[None]):
+class FillMissing(values.Revaluing):
     """Recover dead pixels, dropped lines and lost frames, in place.
 
-    Labels, points and shapes among them stay as they are.
+    Any labels, points and shapes stay as they are.
 
     Parameters
     ----------
@@ -30,9 +28,6 @@ class FillMissing(Action[None]):
 
     Examples
     --------
-    >>> import numpy as np
-    >>> from napari.layers import Image
-    >>> from napari_resample import layers
     >>> layer = Image(np.array([[5, 5, 5], [5, 0, 5]], np.uint8))
     >>> layers.fill_missing(layer, value=0)
     >>> layer.data[1]
@@ -43,42 +38,34 @@ class FillMissing(Action[None]):
     _: KW_ONLY
     value: float | None = None
     band: float | None = None
-    axes: naming.Axes | None = None
-
-    def among(self, images: list[Subject]) -> list[bool]:
-        return list(map(values.has_intensities, images))
+    axes: Axes | None = None
 
     def work(self, subjects: list[Subject]) -> Outcome[None]:
         marks, lead = values.pixels_of(self.mask), subjects[0]
         lost = None if marks is None else np.asarray(marks) != 0
 
         def fill(each: Subject, image: Any) -> Any:
-            counted, gaps = naming.counted(each), lost
+            counted, gaps = axes.counted(each), lost
             if self.value is not None:
                 image = _masked_where_equal(image, self.value)
             if gaps is not None and gaps.ndim <= len(counted):
                 # A file's channels share the mask, as their layers would.
+                span = range(counted[-gaps.ndim], each.ndim)
                 gaps = np.expand_dims(
-                    gaps,
-                    [
-                        a - each.ndim
-                        for a in range(counted[-gaps.ndim], each.ndim)
-                        if a not in counted
-                    ],
+                    gaps, [a - each.ndim for a in span if a not in counted]
                 )
-            along = counted if self.axes is None else naming.named(each, self.axes)
+            along = counted if self.axes is None else axes.named(each, self.axes)
             colours = -1 if each.colours else None
             return resample.fill_missing(
                 image, gaps, band=self.band, axes=along, channel_axis=colours
             )
 
-        changes = values.revalued(subjects, self.name, fill)
         along = (
             None
             if self.axes is None
-            else naming.portable(lead, naming.named(lead, self.axes))
+            else axes.portable(lead, axes.named(lead, self.axes))
         )
-        return Outcome(changes, None, asked={"mask": lost, "axes": along})
+        return self.revalued(subjects, fill, mask=lost, axes=along)
 
 
 def _masked_where_equal(image: Any, value: float) -> Any:

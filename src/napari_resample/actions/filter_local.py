@@ -5,16 +5,14 @@ from typing import Any
 
 from napari_resample import resample
 
-from ._core import axes as naming
-from ._core.action import Action, Outcome
-from ._core.subject import Subject
+from ._core import Outcome, Subject, axes
 from ._families import values
 
 
-class FilterLocal(Action[None]):
+class FilterLocal(values.Revaluing):
     """Filter each plane of an image in the sliding DCT window, in place.
 
-    Labels, points and shapes among them stay as they are.
+    Any labels, points and shapes stay as they are.
 
     Parameters
     ----------
@@ -25,9 +23,6 @@ class FilterLocal(Action[None]):
 
     Examples
     --------
-    >>> import numpy as np
-    >>> from napari.layers import Image
-    >>> from napari_resample import layers
     >>> layer = Image(np.tile(np.uint8([0, 200]), (4, 40)))
     >>> layers.filter_local(layer, 0.2)
     >>> layer.data[0, 38:42]
@@ -43,18 +38,13 @@ class FilterLocal(Action[None]):
         if (self.cutoff is None) == (self.noise is None):
             raise ValueError("give either cutoff or noise")
 
-    def among(self, images: list[Subject]) -> list[bool]:
-        return list(map(values.has_intensities, images))
-
     def work(self, subjects: list[Subject]) -> Outcome[None]:
         cutoff = values.pixels_of(self.cutoff)
 
         def smooth(each: Subject, image: Any) -> Any:
-            plane = naming.named(each, (-2, -1))
+            plane = axes.named(each, (-2, -1))
             return resample.filter_local(
                 image, cutoff, noise=self.noise, window=self.window, axes=plane
             )
 
-        return Outcome(
-            values.revalued(subjects, self.name, smooth), None, asked={"cutoff": cutoff}
-        )
+        return self.revalued(subjects, smooth, cutoff=cutoff)

@@ -3,21 +3,19 @@
 from dataclasses import KW_ONLY
 from typing import Any
 
-from ._core import axes as naming
-from ._core.action import Action, Outcome
-from ._core.arguments import as_length
+from napari_resample.resample._for_actions.arguments import as_length
+
+from ._core import Action, Outcome, Subject, axes
 from ._core.space import lacks_calibration, require_one_unit, spacing_of, unit_ratio
-from ._core.subject import Subject
 from ._families import zooms
 
 
 class MakeIsotropic(Action[None]):
     """Resample a layer to the same spacing along its spatial axes, in place.
 
-    These are the last three, at most, that are measured in the same kind of unit. The spacing is exact and the specimen stays in place,
-    so an edge of the canvas may move by a quarter of a new pixel.
-
-    Several, and any linked to them, all get the same spacing as one undo step.
+    These are the last three, at most, that are measured in the same kind of unit. The
+    spacing is exact and the specimen stays in place, so an edge of the canvas may move by
+    a quarter of a new pixel. All the layers get the same spacing.
 
     Parameters
     ----------
@@ -28,9 +26,6 @@ class MakeIsotropic(Action[None]):
 
     Examples
     --------
-    >>> import numpy as np
-    >>> from napari.layers import Image
-    >>> from napari_resample import layers
     >>> layer = Image(np.ones((5, 8, 8)), scale=(2, 0.5, 0.5))
     >>> layers.make_isotropic(layer)
     >>> layer.data.shape, layer.scale
@@ -45,7 +40,7 @@ class MakeIsotropic(Action[None]):
         as_length(self.pixel_size, "pixel_size")
 
     def work(self, subjects: list[Subject]) -> Outcome[None]:
-        lead, space = subjects[0], naming.spatial(subjects[0])
+        lead, space = subjects[0], axes.spatial(subjects[0])
         size = self.pixel_size or min(_spacings(lead).values())
         require_one_unit(lead, space)
         if lacks_calibration(lead, space):
@@ -65,9 +60,9 @@ class MakeIsotropic(Action[None]):
 
 
 def _spacings(subject: Subject) -> zooms.PerAxis:
-    axes, units = naming.spatial(subject), subject.geometry["units"]
-    if not axes:
+    space, units = axes.spatial(subject), subject.geometry["units"]
+    if not space:
         raise ValueError(f"{subject} has no spatial axis")
-    alike = [a for a in axes if units[a].kind == units[axes[-1]].kind]
+    alike = [a for a in space if units[a].kind == units[space[-1]].kind]
     spacing = spacing_of(subject)
     return {axis - subject.ndim: float(spacing[axis]) for axis in alike[-3:]}

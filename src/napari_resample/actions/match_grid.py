@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ._core.action import Action, Outcome
-from ._core.motion import TOLERANCE, Matrix
-from ._core.subject import Subject, shear_of
+from napari_resample.resample._for_actions.motion import TOLERANCE, Matrix
+
+from ._core import Action, Outcome, Subject
+from ._core.subject import shear_of
 from ._families.grids import Grid, regrid
 
 
@@ -30,9 +31,6 @@ class MatchGrid(Action[None]):
 
     Examples
     --------
-    >>> import numpy as np
-    >>> from napari.layers import Image
-    >>> from napari_resample import layers
     >>> fine = Image(np.ones((40, 40)), scale=(100, 100), units="nm")
     >>> coarse = Image(np.zeros((8, 6)), scale=(0.5, 0.5), units="um")
     >>> layers.match_grid(fine, coarse)

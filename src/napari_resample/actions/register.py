@@ -9,15 +9,18 @@ from typing import Any
 import numpy as np
 
 from napari_resample import _notices, _progress, align
+from napari_resample.resample._for_actions.motion import (
+    Canvas,
+    Matrix,
+    Motion,
+    translation,
+)
+from napari_resample.resample._for_actions.sampling import Sampling, workable
 
-from ._core import axes as naming
-from ._core.action import Action, Outcome
-from ._core.motion import Canvas, Matrix, Motion, translation
+from ._core import Action, Change, Outcome, Subject, axes
 from ._core.moving import move
 from ._core.pixels import kernel_for
-from ._core.sampling import Sampling, workable
 from ._core.space import between, in_one_unit, unit_ratio
-from ._core.subject import Change, Subject
 from ._families import alignments
 
 # Time points and channels that are averaged, along each of their axes.
@@ -48,9 +51,7 @@ class Register(Action["align.Alignment"]):
 
     Examples
     --------
-    >>> from napari.layers import Image
     >>> from skimage.data import gravel
-    >>> from napari_resample import layers
     >>> green, red = Image(gravel()[:96, :96]), Image(gravel()[3:99, 2:98])
     >>> layers.register(red, green).shifts.round(1)
     array([[3., 2.]])
@@ -77,15 +78,15 @@ class Register(Action["align.Alignment"]):
         lead, onto = subjects[0], self.reference
         if any(each.is_also(onto) for each in subjects):
             raise ValueError(
-                f"{onto} is the reference, so it can neither move nor be linked to what does"
+                f"{onto} is the reference, so it cannot be linked to what moves"
             )
         alignments.require_pixels(lead)
-        ndim = min(len(naming.spatial(lead)), len(naming.spatial(onto)), 3)
+        ndim = min(len(axes.spatial(lead)), len(axes.spatial(onto)), 3)
         if ndim < 2:
             raise ValueError(f"{lead} and {onto} each need two axes of space")
-        ours = list(naming.spatial(lead)[-ndim:])
+        ours = list(axes.spatial(lead)[-ndim:])
         moving, fixed = (
-            _mean(each, naming.spatial(each)[-ndim:]) for each in (lead, onto)
+            _mean(each, axes.spatial(each)[-ndim:]) for each in (lead, onto)
         )
         to_their_unit = unit_ratio(
             moving.geometry["units"][-1], fixed.geometry["units"][-1]
@@ -100,8 +101,8 @@ class Register(Action["align.Alignment"]):
             _notices.warn(f"{lead} may be misplaced: {alignment.reasons[0]}")
         elif alignment.flagged[0]:
             raise ValueError(
-                f"{lead} and {onto} match no better than chance, so nothing was moved; try "
-                "another model or metric"
+                f"{lead} and {onto} match no better than chance, so nothing was moved; "
+                "try another model or metric"
             )
         back = between(fixed, moving)
         same_grid = np.allclose(back, np.eye(ndim + 1)) and fixed.shape == moving.shape
@@ -126,18 +127,17 @@ class Register(Action["align.Alignment"]):
         self, image: Subject, names: list[str]
     ) -> Outcome[align.Alignment]:
         """Move some of a file's channels onto the one that is named first."""
-        found = [naming.channel_called(image, name) for name in names]
-        if None in found or "C" not in image.letters:
+        found = [
+            n for name in names if (n := axes.channel_called(image, name)) is not None
+        ]
+        if len(found) < len(names) or "C" not in image.letters:
             raise ValueError(f"{image} does not have the channels {', '.join(names)}")
-        axis, (still, *moved) = image.letters.index("C"), map(int, found)  # type: ignore[arg-type]
-        planes, others = (
-            list(np.moveaxis(image.arrays[0], axis, 0)),
-            [a for a in range(image.ndim) if a != axis],
-        )
+        axis, (still, *moved) = image.letters.index("C"), found
+        planes = list(np.moveaxis(image.arrays[0], axis, 0))
+        others = [a for a in range(image.ndim) if a != axis]
         parts = [replace(image.along(others, each), defers=False) for each in planes]
-        outcome = replace(self, reference=parts[still], channels=None).work(
-            [parts[i] for i in moved]
-        )
+        plain = replace(self, reference=parts[still], channels=None)
+        outcome = plain.work([parts[index] for index in moved])
         for index, change in zip(moved, outcome.changes, strict=True):
             planes[index] = change.arrays[0] if change else planes[index]
         return Outcome([Change([np.stack(planes, axis)])], outcome.value, outcome.found)
@@ -147,72 +147,50 @@ def _mean(subject: Subject, kept: Sequence[int]) -> Subject:
     """Average some planes along each axis that is not `kept`."""
     array = workable(subject.arrays[0])
     others = tuple(axis for axis in range(array.ndim) if axis not in kept)
-    steps = (
-        -(-n // _MOST_PLANES) if axis in others else 1
-        for axis, n in enumerate(array.shape)
-    )
+    steps = [
+        1 if a in kept else -(-n // _MOST_PLANES) for a, n in enumerate(array.shape)
+    ]
     sample = array[tuple(slice(None, None, step) for step in steps)]
-    return subject.along(
-        kept,
-        np.asarray(sample.mean(axis=others, dtype=np.float32) if others else sample),
-    )
+    mean = sample.mean(axis=others, dtype=np.float32) if others else sample
+    return subject.along(kept, np.asarray(mean))
 
 
 def _bent(
     subjects: list[Subject],
-    axes: list[int],
-    alignment: align.Alignment,
+    along: list[int],
+    found: Any,
     back: Matrix,
     kernel: Any,
     grow: bool,
 ) -> list[Change | None]:
-    """Bend along `axes` onto the reference, and `back` to the first layer's indices."""
-    assert alignment.frame_shape is not None
-    assert alignment.local_shifts is not None
-    lead, canvas = subjects[0], Canvas(np.zeros(len(axes)), alignment.frame_shape)
+    """Bend `along` some axes onto the reference, and `back` to our own indices."""
+    lead, canvas = subjects[0], Canvas(np.zeros(len(along)), found.frame_shape)
     if grow:
-        canvas = Canvas.around(alignment.frame_shape, back @ alignment.matrices[0])
-        most = np.abs(alignment.local_shifts[0]).reshape(len(axes), -1).max(axis=1)
+        snug = Canvas.around(found.frame_shape, back @ found.matrices[0])
+        most = np.abs(found.local_shifts[0]).reshape(len(along), -1).max(axis=1)
         margin = np.ceil(np.abs(back[:-1, :-1]) @ most).astype(int)
-        canvas = Canvas(
-            canvas.start - margin, tuple((canvas.shape + 2 * margin).tolist())
-        )
-    whole = alignment.then(
-        align.Alignment(
-            [translation(-canvas.start) @ back],
-            frame_shape=alignment.reference_shape,
-            reference_shape=canvas.shape,
-        )
-    )
+        canvas = Canvas(snug.start - margin, tuple((snug.shape + 2 * margin).tolist()))
+    shapes = {"frame_shape": found.reference_shape, "reference_shape": canvas.shape}
+    whole = found.then(align.Alignment([translation(-canvas.start) @ back], **shapes))
     start = np.zeros(lead.ndim)
-    start[axes] = canvas.start
+    start[along] = canvas.start
 
     def bent(subject: Subject, array: Any) -> Any:
-        own, last = (
-            [axis - lead.ndim + subject.ndim for axis in axes],
-            range(-len(axes), 0),
-        )
-        colours = "S" * len(subject.colours)
-        last = range(last.start - len(colours), -len(colours))
+        own = [axis - lead.ndim + subject.ndim for axis in along]
+        last = range(subject.ndim - len(own), subject.ndim)
         planes = np.moveaxis(array, own, last)
-        flat = planes.reshape(1, -1, *planes.shape[last[0] :])
         moved = whole.apply(
-            flat,
-            axes="TC" + "ZYX"[-len(axes) :] + colours,
-            kernel=kernel_for(subject, kernel),
-            alpha=subject.has_alpha,
-        )
-        return np.moveaxis(
-            moved.reshape(*planes.shape[: last[0]], *moved.shape[2:]), last, own
-        )
+            planes.reshape(1, -1, *planes.shape[last[0] :]),
+            axes="TC" + "ZYX"[-len(own) :] + "S" * len(subject.colours),
+            kernel=kernel_for(subject, kernel), alpha=subject.has_alpha,
+        )  # fmt: skip
+        moved = moved.reshape(*planes.shape[: last[0]], *moved.shape[2:])
+        return np.moveaxis(moved, last, own)
+
+    def points(indices: Matrix) -> Any:
+        return whole.apply_points(indices) + canvas.start
 
     for subject in subjects:
-        if subject.ndim < lead.ndim - axes[0]:
+        if subject.ndim < lead.ndim - along[0]:
             raise ValueError(f"{subject} has too few axes to follow {lead}")
-    return alignments.bend(
-        subjects,
-        axes,
-        start.tolist(),
-        bent,
-        lambda p: whole.apply_points(p) + canvas.start,
-    )
+    return alignments.bend(subjects, along, start.tolist(), bent, points)

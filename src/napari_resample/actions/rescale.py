@@ -5,10 +5,9 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ._core import axes as naming
-from ._core.action import Action, Outcome
-from ._core.arguments import as_numbers
-from ._core.subject import Subject
+from napari_resample.resample._for_actions.arguments import as_numbers
+
+from ._core import Action, Axes, Outcome, Subject
 from ._families import zooms
 
 
@@ -16,10 +15,7 @@ class Rescale(Action[None]):
     """Change a layer's number of pixels by a factor, in place.
 
     The layer's own `scale` and `translate` change so that its corners stay where
-    they are in the world.
-
-    Several, and any linked to them, get the same factors as one undo step. Coordinates
-    follow the new pixels.
+    they are in the world. Points and shapes follow the new pixels.
 
     Parameters
     ----------
@@ -35,9 +31,6 @@ class Rescale(Action[None]):
 
     Examples
     --------
-    >>> import numpy as np
-    >>> from napari.layers import Image
-    >>> from napari_resample import layers
     >>> layer = Image(np.ones((8, 8)))
     >>> layers.rescale(layer, 0.25)
     >>> layer.data.shape, layer.scale, layer.translate
@@ -46,7 +39,7 @@ class Rescale(Action[None]):
 
     scale: ArrayLike
     _: KW_ONLY
-    axes: naming.Axes | None = None
+    axes: Axes | None = None
     kernel: Any = "auto"
     preserve_sum: bool = False
 

@@ -6,12 +6,12 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ._core import axes as naming
-from ._core.action import Action, Outcome
-from ._core.arguments import as_numbers
-from ._core.motion import Matrix
+from napari_resample.resample._for_actions.arguments import as_numbers
+from napari_resample.resample._for_actions.motion import Matrix
+
+from ._core import Action, Axes, Outcome, Subject
 from ._core.space import require_one_unit, unit_ratio
-from ._core.subject import Subject, Unit
+from ._core.subject import Unit
 from ._families import zooms
 
 
@@ -35,9 +35,6 @@ class Resize(Action[None]):
 
     Examples
     --------
-    >>> import numpy as np
-    >>> from napari.layers import Image
-    >>> from napari_resample import layers
     >>> layer = Image(np.ones((8, 6)), scale=(0.5, 0.5), units="um")
     >>> layers.resize(layer, pixel_size=0.25)
     >>> layer.data.shape
@@ -48,7 +45,7 @@ class Resize(Action[None]):
     _: KW_ONLY
     pixel_size: ArrayLike | None = None
     unit: str | None = None
-    axes: naming.Axes | None = None
+    axes: Axes | None = None
     kernel: Any = "auto"
     preserve_sum: bool = False
 

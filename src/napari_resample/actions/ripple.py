@@ -3,18 +3,17 @@
 import math
 from dataclasses import KW_ONLY
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from ._core.action import Action, Outcome
-from ._core.arguments import as_number
-from ._core.sampling import Sampling
-from ._core.subject import Subject
-from ._families.warps import Positions, Space, Warp, warp_all
+from napari_resample.resample._for_actions.arguments import as_number
+from napari_resample.resample._for_actions.maps import Positions
+
+from ._core import Outcome, Subject
+from ._families.warps import Space, Warp, Warping
 
 
-class Ripple(Action[None]):
+class Ripple(Warping):
     """Send a sine wave across every plane of a layer, in place.
 
     Parameters
@@ -32,8 +31,6 @@ class Ripple(Action[None]):
 
     Examples
     --------
-    >>> from napari.layers import Points
-    >>> from napari_resample import layers
     >>> spot = Points([[0, 5]])
     >>> layers.ripple(spot, 2, 20)
     >>> spot.data
@@ -45,9 +42,6 @@ class Ripple(Action[None]):
     _: KW_ONLY
     angle: float = 0
     phase: float = 0
-    kernel: Any = "spline3"
-    mode: str = "constant"
-    cval: float = 0
 
     def check(self) -> None:
         for name in ("amplitude", "wavelength", "angle", "phase"):
@@ -67,11 +61,4 @@ class Ripple(Action[None]):
         back, forth = (
             space.of_indices(partial(pushed, by * self.amplitude)) for by in (-1, 1)
         )
-        return Outcome(
-            warp_all(
-                subjects,
-                Warp(2, back, forth),
-                Sampling(self.kernel, self.mode, self.cval),
-            ),
-            None,
-        )
+        return self.warped(subjects, Warp(2, back, forth))

@@ -2,22 +2,19 @@
 
 import math
 from dataclasses import KW_ONLY, replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._core import axes as naming
-from ._core.action import Action, Outcome
-from ._core.arguments import as_number, as_numbers
-from ._core.motion import Matrix, Motion, translation
-from ._core.moving import move
-from ._core.sampling import Sampling
+from napari_resample.resample._for_actions.arguments import as_number, as_numbers
+from napari_resample.resample._for_actions.motion import Matrix, translation
+
+from ._core import Axes, Outcome, Subject, axes
+from ._core.moving import Moving
 from ._core.space import between, in_one_unit, require_one_unit
-from ._core.subject import Subject
 
 
-class Rotate(Action[None]):
+class Rotate(Moving):
     """Turn a layer's content, in place.
 
     The turn is rigid in the world, whatever the shape of the voxels.
@@ -41,9 +38,6 @@ class Rotate(Action[None]):
 
     Examples
     --------
-    >>> import numpy as np
-    >>> from napari.layers import Labels
-    >>> from napari_resample import layers
     >>> layer = Labels(np.array([[1, 2, 3], [4, 5, 6]]))
     >>> layers.rotate(layer, 90, resize=True)
     >>> layer.data
@@ -54,14 +48,9 @@ class Rotate(Action[None]):
 
     angle: float
     _: KW_ONLY
-    axes: naming.Axes = (-2, -1)
+    axes: Axes = (-2, -1)
     resize: bool | str = False
     center: ArrayLike | None = None
-    kernel: Any = "auto"
-    mode: str = "constant"
-    cval: float = 0
-
-    only_moves = True
 
     def check(self) -> None:
         as_number(self.angle, "angle")
@@ -72,7 +61,7 @@ class Rotate(Action[None]):
 
     def work(self, subjects: list[Subject]) -> Outcome[None]:
         lead = subjects[0]
-        plane = list(naming.named(lead, self.axes))
+        plane = list(axes.named(lead, self.axes))
         if len(plane) != 2:
             raise ValueError(f"axes must be the two axes of a plane, not {self.axes!r}")
         require_one_unit(lead, plane)
@@ -82,23 +71,14 @@ class Rotate(Action[None]):
             else as_numbers(self.center, "center")
         )
         turn = _turn(lead, plane, as_number(self.angle, "angle"))
-        motion = Motion.along(
-            plane, translation(pivot) @ turn @ translation(-pivot), lead.ndim
-        )
-        changes = move(
-            subjects,
-            motion,
-            Sampling(self.kernel, self.mode, self.cval),
-            grow=self.resize,
-        )
-        if changes[0]:
+        matrix = translation(pivot) @ turn @ translation(-pivot)
+        outcome = self.moved(subjects, plane, matrix, self.resize)
+        if (change := outcome.changes[0]) and "Z" not in lead.letters:
             # What is turned into Y or X is space.
-            letters = naming.renamed(
-                lead, {} if "Z" in lead.letters else {min(plane): "Z"}
-            )
-            changes[0] = replace(changes[0], letters=letters)
-        found = {"axes": naming.numbered(lead, plane), "center": pivot}
-        return Outcome(changes, None, found, {"axes": naming.portable(lead, plane)})
+            letters = axes.renamed(lead, {min(plane): "Z"})
+            outcome.changes[0] = replace(change, letters=letters)
+        outcome.found["center"] = pivot
+        return outcome
 
 
 def _turn(subject: Subject, plane: list[int], degrees: float) -> Matrix:

@@ -1,27 +1,22 @@
 """Shifting by any fraction of a pixel."""
 
 from dataclasses import KW_ONLY
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._core import axes as naming
-from ._core.action import Action, Outcome
-from ._core.arguments import as_numbers
-from ._core.motion import Motion, translation
-from ._core.moving import move
-from ._core.sampling import Sampling
-from ._core.subject import Subject
+from napari_resample.resample._for_actions.arguments import as_numbers
+from napari_resample.resample._for_actions.motion import translation
+
+from ._core import Axes, Outcome, Subject, axes
+from ._core.moving import Moving
 
 
-class Shift(Action[None]):
+class Shift(Moving):
     """Move a layer's content, in place.
 
     Consecutive moves are added up and sampled once from the data before the first,
     so blur does not pile up and what left the image can come back.
-
-    Several, and any linked to them, go the same way in the world, as one undo step.
 
     Parameters
     ----------
@@ -39,9 +34,6 @@ class Shift(Action[None]):
 
     Examples
     --------
-    >>> import numpy as np
-    >>> from napari.layers import Labels
-    >>> from napari_resample import layers
     >>> layer = Labels(np.array([[7, 0, 0], [0, 9, 0]]))
     >>> layers.shift(layer, (0, 1))
     >>> layer.data
@@ -51,12 +43,7 @@ class Shift(Action[None]):
 
     shift: ArrayLike
     _: KW_ONLY
-    axes: naming.Axes | None = None
-    kernel: Any = "auto"
-    mode: str = "constant"
-    cval: float = 0
-
-    only_moves = True
+    axes: Axes | None = None
 
     def check(self) -> None:
         if as_numbers(self.shift, "shift").ndim > 1:
@@ -66,11 +53,7 @@ class Shift(Action[None]):
 
     def work(self, subjects: list[Subject]) -> Outcome[None]:
         lead, offset = subjects[0], np.atleast_1d(as_numbers(self.shift, "shift"))
-        along = naming.for_values(len(offset), "shift", self.axes, lead)
-        motion = Motion.along(along, translation(offset), lead.ndim)
-        asked = {
-            "shift": offset,
-            "axes": None if self.axes is None else naming.portable(lead, along),
-        }
-        changes = move(subjects, motion, Sampling(self.kernel, self.mode, self.cval))
-        return Outcome(changes, None, {"axes": naming.numbered(lead, along)}, asked)
+        along = axes.for_values(len(offset), "shift", self.axes, lead)
+        outcome = self.moved(subjects, along, translation(offset))
+        outcome.asked["shift"] = offset
+        return outcome

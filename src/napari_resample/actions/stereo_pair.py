@@ -8,19 +8,18 @@ from typing import Any
 import numpy as np
 
 from napari_resample import resample
+from napari_resample.resample._for_actions.sampling import workable
 
-from ._core import axes as naming
-from ._core.action import Action, Outcome
+from ._core import Action, Change, Outcome, Subject, axes
 from ._core.pixels import replace_pixels
-from ._core.sampling import workable
-from ._core.subject import Subject, upright
+from ._core.subject import upright
 from ._families import values
 
 
 class StereoPair(Action[Subject | None]):
     """Replace an image or a z-stack by its left and right views, side by side.
 
-    A plane if `depth` is given, and otherwise a z-stack, which keeps one plane.
+    The layer is a plane if `depth` is given, or else a z-stack, which keeps one plane.
 
     Parameters
     ----------
@@ -39,9 +38,6 @@ class StereoPair(Action[Subject | None]):
 
     Examples
     --------
-    >>> import numpy as np
-    >>> from napari.layers import Image
-    >>> from napari_resample import layers
     >>> layer = Image(np.ones((6, 20, 30)))
     >>> layers.stereo_pair(layer)
     >>> layer.data.shape
@@ -59,53 +55,35 @@ class StereoPair(Action[Subject | None]):
     recorded_only = ("contrast_limits",)
 
     def work(self, subjects: list[Subject]) -> Outcome[Subject | None]:
-        lead, depths, others = (
-            subjects[0],
-            values.pixels_of(self.depth),
-            [None] * (len(subjects) - 1),
-        )
+        lead, depths = subjects[0], values.pixels_of(self.depth)
         values.require_intensities(lead, self.name)
-        if lead.ndim != (3 if depths is None else 2) or lead.ndim > len(
-            naming.counted(lead)
-        ):
+        if not lead.ndim == len(axes.counted(lead)) == (3 if depths is None else 2):
             raise ValueError(
                 f"{lead} has {lead.ndim} axes; a stereo pair needs a z-stack of 3, or a "
                 "plane of 2 and a depth map"
             )
-        views = partial(
-            resample.stereo_pair,
-            depth=depths,
-            disparity=self.disparity,
-            focus=self.focus,
-            kernel=self.kernel,
-        )
+        options = {n: getattr(self, n) for n in ("disparity", "focus", "kernel")}
+        views: Any = partial(resample.stereo_pair, depth=depths, **options)
+        changes: list[Change | None] = [None] * len(subjects)
 
         def side_by_side(image: Any) -> Any:
             pair = np.concatenate(list(views(image)), axis=1)
             return pair[None] if depths is None else pair
 
         if not self.anaglyph:
-            return Outcome(
-                [replace_pixels(lead, side_by_side), *others],
-                None,
-                asked={"depth": depths},
-            )
+            changes[0] = replace_pixels(lead, side_by_side)
+            return Outcome(changes, None, asked={"depth": depths})
         image = workable(lead.arrays[0])
         limits = self.contrast_limits or lead.details.get("contrast_limits")
         low, high = limits or (float(np.nanmin(image)), float(np.nanmax(image)))
-        colours = views(image, anaglyph=True, dtype=np.float32)
-        shown = (
-            ((colours - low) * (255 / (high - low or 1)))
-            .clip(0, 255)
-            .round()
-            .astype(np.uint8)
-        )
+        colours = views(image, anaglyph=True, dtype=np.float32) - low
+        shown = (colours * (255 / (high - low or 1))).clip(0, 255).round()
         plane = upright(
             *(lead.geometry[n][-2:] for n in ("scale", "translate", "units"))
         )
-        made = Subject(f"{lead.name} anaglyph", "image", [shown], "YX", plane, "S")
-        return Outcome(
-            [None, *others],
-            made,
-            asked={"depth": depths, "contrast_limits": (low, high)},
+        name, asked = (
+            f"{lead.name} anaglyph",
+            {"depth": depths, "contrast_limits": (low, high)},
         )
+        made = Subject(name, "image", [shown.astype(np.uint8)], "YX", plane, "S")
+        return Outcome(changes, made, asked=asked)

@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 
 from napari_resample import _progress, align, resample
+from napari_resample.resample._for_actions.arguments import as_number
 
-from ._core.action import Outcome
-from ._core.arguments import as_number
+from ._core import Change, Outcome, Subject, stage_of
 from ._core.pixels import replace_pixels
-from ._core.subject import Change, Subject, stage_of
 from ._families import alignments, values
 from ._families.alignments import Series
 from ._families.measuring import Measuring
@@ -40,10 +39,7 @@ class SuperResolve(Measuring):
 
     Examples
     --------
-    >>> import numpy as np
-    >>> from napari.layers import Image
     >>> from skimage.data import gravel
-    >>> from napari_resample import layers
     >>> layer = Image(np.stack([gravel()[y::2, x::2] for y, x in np.ndindex(2, 2)]))
     >>> _ = layers.super_resolve(layer, 2)
     >>> layer.data.shape, layer.scale
@@ -66,11 +62,8 @@ class SuperResolve(Measuring):
         lead = subjects[0]
         values.require_intensities(lead, self.name)
         series = Series.of(subjects, self.axes)
-        stacks = [
-            each
-            for each in subjects
-            if values.has_intensities(each) and each.ndim == lead.ndim
-        ]
+        images = filter(values.has_intensities, subjects)
+        stacks = [each for each in images if each.ndim == lead.ndim]
         for each in stacks:
             alignments.require_grid_of(lead, each)
         with _progress.stage(0, 0.3, "Measuring drift"):
@@ -79,10 +72,8 @@ class SuperResolve(Measuring):
             raise ValueError(
                 f"No two frames of {lead} match, so there is nothing to combine"
             )
-        own, last = (
-            [series.frames or 0, *series.space],
-            [0, *range(-len(series.space), 0)],
-        )
+        own = [series.frames or 0, *series.space]
+        last = [0, *range(-len(series.space), 0)]
 
         def resolved(image: Any) -> Any:
             frames = np.moveaxis(image, own, last)
@@ -101,12 +92,6 @@ class SuperResolve(Measuring):
         for index, each in enumerate(stacks):
             with _progress.stage(0.3, 1), stage_of(index, stacks):
                 made[each] = replace_pixels(each, resolved, old_to_new)
-        changes = series.naming(
-            subjects, [made.get(each) for each in subjects], self.axes
-        )
-        return Outcome(
-            changes,
-            alignment,
-            alignments.noted(alignment, series),
-            self.asked(subjects),
-        )
+        changes = series.naming(subjects, list(map(made.get, subjects)), self.axes)
+        found = alignments.noted(alignment, series)
+        return Outcome(changes, alignment, found, self.asked(subjects))

@@ -3,22 +3,19 @@
 import math
 from dataclasses import KW_ONLY
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._core.action import Action, Outcome
-from ._core.arguments import as_length, as_number
-from ._core.sampling import Sampling
-from ._core.subject import Subject
-from ._families.warps import Positions, Space, Warp, warp_all
+from napari_resample.resample._for_actions.arguments import as_length, as_number
+from napari_resample.resample._for_actions.maps import Positions
+
+from ._core import Outcome, Subject
+from ._families.warps import Space, Warp, Warping
 
 
-class Swirl(Action[None]):
+class Swirl(Warping):
     """Twist every plane of a layer about a point, in place.
-
-    Several, and any linked to them, get the same warp in the world, as one undo step.
 
     Parameters
     ----------
@@ -34,8 +31,6 @@ class Swirl(Action[None]):
 
     Examples
     --------
-    >>> from napari.layers import Points
-    >>> from napari_resample import layers
     >>> spot = Points([[0, 10]])
     >>> layers.swirl(spot, center=(0, 0), strength=0.5, radius=1e9)
     >>> spot.data.round(2)
@@ -46,9 +41,6 @@ class Swirl(Action[None]):
     center: ArrayLike | None = None
     strength: float = 1
     radius: float | None = None
-    kernel: Any = "spline3"
-    mode: str = "constant"
-    cval: float = 0
 
     def check(self) -> None:
         as_number(self.strength, "strength")
@@ -68,7 +60,5 @@ class Swirl(Action[None]):
             space.of_indices(partial(turned, by))
             for by in (self.strength, -self.strength)
         )
-        changes = warp_all(
-            subjects, Warp(2, back, forth), Sampling(self.kernel, self.mode, self.cval)
-        )
-        return Outcome(changes, None, {"center": space.center, "radius": reach})
+        warp = Warp(2, back, forth)
+        return self.warped(subjects, warp, center=space.center, radius=reach)

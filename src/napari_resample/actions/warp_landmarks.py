@@ -5,17 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from ._core import axes as naming
-from ._core.action import Action, Outcome
-from ._core.arguments import as_number
-from ._core.motion import Matrix
-from ._core.sampling import Sampling
+from napari_resample.resample._for_actions.arguments import as_number
+from napari_resample.resample._for_actions.maps import Positions, mapped
+from napari_resample.resample._for_actions.motion import Matrix
+
+from ._core import Outcome, Subject, axes
 from ._core.space import between
-from ._core.subject import Subject
-from ._families.warps import Positions, Space, Warp, mapped, warp_all
+from ._families.warps import Space, Warp, Warping
 
 
-class WarpLandmarks(Action[None]):
+class WarpLandmarks(Warping):
     """Bend a layer, in place, so that what lies under each landmark goes to its partner.
 
     The map is a thin-plate spline in the world. Landmarks that each lie in one plane
@@ -33,8 +32,6 @@ class WarpLandmarks(Action[None]):
 
     Examples
     --------
-    >>> from napari.layers import Points
-    >>> from napari_resample import layers
     >>> source = Points([[0, 0], [0, 9], [9, 0], [5, 5]])
     >>> target = Points([[0, 0], [0, 9], [9, 0], [6, 7]])
     >>> spot = Points([[5, 5]])
@@ -47,9 +44,6 @@ class WarpLandmarks(Action[None]):
     target: Any
     _: KW_ONLY
     smoothing: float = 0
-    kernel: Any = "spline3"
-    mode: str = "constant"
-    cval: float = 0
 
     def check(self) -> None:
         counts = [
@@ -73,7 +67,7 @@ class WarpLandmarks(Action[None]):
         both = np.array([_on_grid(marks, lead) for marks in pair])
         deep = (
             min(
-                len(naming.counted(lead)),
+                len(axes.counted(lead)),
                 *(_points(marks, "").shape[1] for marks in pair),
             )
             > 2
@@ -90,12 +84,8 @@ class WarpLandmarks(Action[None]):
             new.T / size, old.T, kernel=basis, degree=1, smoothing=self.smoothing
         )
         warp = Warp(ndim, space.of_indices(lambda points: spline(points.T / size).T))
-        found = {"source": both[0, -ndim:].T, "target": both[1, -ndim:].T}
-        return Outcome(
-            warp_all(subjects, warp, Sampling(self.kernel, self.mode, self.cval)),
-            None,
-            found,
-        )
+        source, target = both[:, -ndim:].swapaxes(1, 2)
+        return self.warped(subjects, warp, source=source, target=target)
 
 
 def _points(marks: Any, name: str) -> Matrix:

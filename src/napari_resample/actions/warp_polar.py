@@ -2,22 +2,21 @@
 
 import math
 from dataclasses import KW_ONLY
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._core.action import Action, Outcome
-from ._core.arguments import as_length
-from ._core.sampling import Sampling
-from ._core.subject import Subject
-from ._families.warps import Positions, Space, Warp, warp_all
+from napari_resample.resample._for_actions.arguments import as_length
+from napari_resample.resample._for_actions.maps import Positions
+
+from ._core import Outcome, Subject
+from ._families.warps import Space, Warp, Warping
 
 
-class WarpPolar(Action[None]):
+class WarpPolar(Warping):
     """Unroll every plane about a point, in place: rows become angles, columns distances.
 
-    As in `swirl`, but not Shapes, which the seam at 0° would cut.
+    It takes no Shapes, which the seam at 0° would cut.
 
     Parameters
     ----------
@@ -34,8 +33,6 @@ class WarpPolar(Action[None]):
 
     Examples
     --------
-    >>> from napari.layers import Points
-    >>> from napari_resample import layers
     >>> spot = Points([[7, 0]])
     >>> layers.warp_polar(spot, center=(0, 0), radius=10)
     >>> spot.data.round(6)
@@ -47,15 +44,12 @@ class WarpPolar(Action[None]):
     radius: float | None = None
     output_shape: ArrayLike | None = None
     scaling: str = "linear"
-    kernel: Any = "spline3"
-    mode: str = "constant"
-    cval: float = 0
 
     def check(self) -> None:
         as_length(self.radius, "radius")
 
     def work(self, subjects: list[Subject]) -> Outcome[None]:
-        from napari_resample.resample._for_actions import as_sizes
+        from napari_resample.resample._for_actions.engine import as_sizes
 
         for each in subjects:
             if each.kind == "shapes":
@@ -87,13 +81,5 @@ class WarpPolar(Action[None]):
                 distance = np.log(np.maximum(distance / pixel, 1))
             return np.array([(row + 0.5) % shape[0] - 0.5, distance / per_column])
 
-        changes = warp_all(
-            subjects,
-            Warp(2, backward, forward, shape),
-            Sampling(self.kernel, self.mode, self.cval),
-        )
-        return Outcome(
-            changes,
-            None,
-            {"center": space.center, "radius": reach, "output_shape": shape},
-        )
+        found = {"center": space.center, "radius": reach, "output_shape": shape}
+        return self.warped(subjects, Warp(2, backward, forward, shape), **found)

@@ -88,9 +88,10 @@ def align(
             f"{reference!r} is none of them"
         )
 
-    from ..actions._recipes import images, jobs
+    from ..actions._recipes import images, steps
     from ..actions.align import Align
-    from . import _report
+    from ..align import _report
+    from ..io import _jobs
     from ._runner import Runner
 
     _check_suffix("--save-alignment", save_alignment, ".json", ".csv")
@@ -104,14 +105,14 @@ def align(
     )  # fmt: skip
     runner = Runner(paths, axes, ending, overwrite, scheduler)
 
-    def work(job: jobs.Job) -> list[str]:
+    def work(job: _jobs.Job) -> list[str]:
         given = runner.read(job)
         count = sum(action.among(list(map(images.subject_of, given))))
         tables = _numbered(job.own(save_alignment), count) if save_alignment else []
         picture = job.own(report) if report else None
-        jobs.check_writable([*tables, picture], overwrite=overwrite)
+        _jobs.check_writable([*tables, picture], overwrite=overwrite)
         results = runner.edit(given, [action])
-        stacks = [_report.Aligned.of(each, action) for each in results if each.values]
+        stacks = [steps.reported(each, action) for each in results if each.values]
         # Drawn first, since the result may replace a file that is read lazily.
         figure = picture and _report.draw(stacks)
         runner.write(job, results)

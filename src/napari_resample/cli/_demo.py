@@ -33,9 +33,10 @@ def demo(
     import numpy as np
 
     from .. import _samples, io
-    from ..actions._recipes import jobs, steps
+    from ..actions._recipes import steps
     from ..actions.align import Align
-    from . import _report
+    from ..align import _report
+    from ..io import _jobs
 
     folder = folder or _unused_folder()
     if folder.exists() and not folder.is_dir():
@@ -43,19 +44,18 @@ def demo(
     folder.mkdir(parents=True, exist_ok=True)
     names = ("drifting.ome.tif", "aligned.ome.tif", "report.png")
     drifting, aligned, report = paths = [folder / name for name in names]
-    jobs.check_writable(paths, overwrite=overwrite)
+    _jobs.check_writable(paths, overwrite=overwrite)
 
     _console.say("Aligning a micrograph with simulated drift and photon noise.")
     with _console.progress_bar():
         sample = _samples.drifting_stack()
         with _progress.stage(0, 0.9):
-            result = _report.Aligned.of(
-                steps.edited([sample.image], [Align()])[0], Align()
-            )
+            (edited,) = steps.edited([sample.image], [Align()])
+        result = steps.reported(edited, Align())
         with _progress.stage(0.9, 1, "Writing"):
             io.write(drifting, sample.image, overwrite=overwrite)
             io.write(
-                aligned, replace(result.after, name="Aligned"), overwrite=overwrite
+                aligned, replace(edited.after, name="Aligned"), overwrite=overwrite
             )
             _report.save(report, _report.draw([result]), overwrite=overwrite)
 

@@ -29,7 +29,8 @@ def run(
 ) -> None:
     """Make the edits of a recipe, or of an earlier result, on other files."""
     from ..actions import Recipe
-    from ..actions._recipes import jobs, table
+    from ..actions._recipes import table
+    from ..io import _jobs
     from ._runner import Runner
 
     actions, runner = (
@@ -38,7 +39,7 @@ def run(
     )
     rows: dict[Path, table.Row] = {}
 
-    def work(job: jobs.Job) -> list[str]:
+    def work(job: _jobs.Job) -> list[str]:
         results = runner.edit(runner.read(job), actions)
         line = runner.write(job, results)
         rows[job.source] = table.Row.of(job.source, results)

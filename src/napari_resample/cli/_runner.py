@@ -11,8 +11,9 @@ import typer
 
 from .. import _progress, io
 from ..actions._core.action import Action
-from ..actions._recipes import images, jobs, steps
-from ..actions._recipes.jobs import Job
+from ..actions._recipes import steps
+from ..io import _jobs, _relabelling
+from ..io._jobs import Job
 from . import _cluster, _console
 
 
@@ -35,7 +36,7 @@ class Runner:
             raise typer.BadParameter(
                 "give an input and an output: IN OUT, or IN... OUTDIR"
             )
-        return jobs.plan(self.paths, self.ending)
+        return _jobs.plan(self.paths, self.ending)
 
     def apply(self, *actions: Action[Any]) -> None:
         """Take every image of every input through the actions."""
@@ -71,14 +72,14 @@ class Runner:
         with _progress.stage(0, 0, "Reading"):
             _progress.advance(0)
             path = job.source.absolute() if self.scheduler else job.source
-            return images.named(
+            return _relabelling.named(
                 io.read(path, lazy=bool(self.scheduler) or None), self.axes
             )
 
     def edit(
         self, given: list[io.Image], actions: Sequence[Action[Any]]
     ) -> list[steps.Edited]:
-        """Run the actions. Threads that measure read their own frames, and wait for no pool."""
+        """Run the actions. Threads that measure read their own frames, with no pool."""
         with (
             _progress.stage(0, _share(given), "Resampling"),
             dask.config.set(scheduler="sync"),
@@ -94,7 +95,7 @@ class Runner:
         return f"Wrote {job.target}"
 
     def _do(self, work: Callable[[Job], Sequence[str]], job: Job, title: str) -> None:
-        jobs.check_writable([job.target], overwrite=self.overwrite, image=True)
+        _jobs.check_writable([job.target], overwrite=self.overwrite, image=True)
         with _console.progress_bar(title):
             lines = work(job)
         for line in lines:

@@ -1,64 +1,30 @@
-from ._functions import (
-    affine,
-    align,
-    apply_alignment,
-    bake_transform,
-    bulge,
-    convert_lattice,
-    convert_standard,
-    correct_scan_phase,
-    deinterlace,
-    deskew,
-    differentiate,
-    displace,
-    fill_missing,
-    filter_local,
-    integrate,
-    make_isotropic,
-    match_grid,
-    register,
-    rescale,
-    resize,
-    ripple,
-    rotate,
-    shift,
-    stereo_pair,
-    super_resolve,
-    swirl,
-    warp_landmarks,
-    warp_polar,
-)
-from ._history import redo, undo
-
-__all__ = [
-    "affine",
-    "align",
-    "apply_alignment",
-    "bake_transform",
-    "bulge",
-    "convert_lattice",
-    "convert_standard",
-    "correct_scan_phase",
-    "deinterlace",
-    "deskew",
-    "differentiate",
-    "displace",
-    "fill_missing",
-    "filter_local",
-    "integrate",
-    "make_isotropic",
-    "match_grid",
-    "redo",
-    "register",
-    "rescale",
-    "resize",
-    "ripple",
-    "rotate",
-    "shift",
-    "stereo_pair",
-    "super_resolve",
-    "swirl",
-    "undo",
-    "warp_landmarks",
-    "warp_polar",
-]
+from ._functions import affine as affine
+from ._functions import align as align
+from ._functions import apply_alignment as apply_alignment
+from ._functions import bake_transform as bake_transform
+from ._functions import bulge as bulge
+from ._functions import convert_lattice as convert_lattice
+from ._functions import convert_standard as convert_standard
+from ._functions import correct_scan_phase as correct_scan_phase
+from ._functions import deinterlace as deinterlace
+from ._functions import deskew as deskew
+from ._functions import differentiate as differentiate
+from ._functions import displace as displace
+from ._functions import fill_missing as fill_missing
+from ._functions import filter_local as filter_local
+from ._functions import integrate as integrate
+from ._functions import make_isotropic as make_isotropic
+from ._functions import match_grid as match_grid
+from ._functions import register as register
+from ._functions import rescale as rescale
+from ._functions import resize as resize
+from ._functions import ripple as ripple
+from ._functions import rotate as rotate
+from ._functions import shift as shift
+from ._functions import stereo_pair as stereo_pair
+from ._functions import super_resolve as super_resolve
+from ._functions import swirl as swirl
+from ._functions import warp_landmarks as warp_landmarks
+from ._functions import warp_polar as warp_polar
+from ._history import redo as redo
+from ._history import undo as undo

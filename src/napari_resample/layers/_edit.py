@@ -12,11 +12,12 @@ import numpy as np
 from napari.layers import Labels, Layer
 
 from napari_resample import _progress
+from napari_resample._runtime import store
 from napari_resample.actions._core.action import Action
 from napari_resample.actions._core.subject import Change, Subject
 from napari_resample.actions._recipes.entries import entry_of
 
-from . import _history, _store
+from . import _history
 from ._state import (
     KeptRun,
     State,
@@ -75,7 +76,9 @@ class Edit(Generic[T]):
         if isinstance(fixed := getattr(self.action, self.action.fixed, None), Subject):
             chosen = [a for a in chosen if a.unique_id != fixed.details["identity"]]
             if not chosen:
-                raise ValueError(f"{fixed} is the {self.action.fixed} itself, and stays put")
+                raise ValueError(
+                    f"{fixed} is the {self.action.fixed} itself, and stays put"
+                )
         self.layers = with_linked(chosen)
         self.snapshots = [Snapshot(each) for each in self.layers]
         self._painted: set[int] = set()
@@ -86,7 +89,7 @@ class Edit(Generic[T]):
     def run(self) -> Any:
         """Compute and commit on this thread."""
         self.commit(computed := self.compute())
-        _store.trim()
+        store.trim()
         return computed.value
 
     def compute(self) -> Computed[T]:
@@ -95,7 +98,7 @@ class Edit(Generic[T]):
         before = [snapshot.fingerprint for snapshot in self.snapshots]
         outcome = self.action.run([each.resumed() for each in self.snapshots])
         for snapshot, fingerprint in zip(self.snapshots, before, strict=True):
-            if _store.fingerprint(snapshot.subject.arrays) != fingerprint:
+            if store.fingerprint(snapshot.subject.arrays) != fingerprint:
                 raise LayerChangedError(snapshot.subject.name)
         runs = list(map(Snapshot.kept_run, self.snapshots, outcome.changes))
         entry = entry_of(self.action, outcome)
@@ -160,7 +163,7 @@ def _still_matches(layer: Layer, snapshot: Snapshot) -> bool:
     if snapshot.subject.has_pixels:
         same_data = list(map(id, arrays)) == list(map(id, snapshot.subject.arrays))
     else:
-        same_data = _store.fingerprint(arrays) == snapshot.fingerprint
+        same_data = store.fingerprint(arrays) == snapshot.fingerprint
     return same_data and all(
         np.array_equal(value, snapshot.state.geometry[name])
         for name, value in geometry_of(layer).items()

@@ -41,11 +41,18 @@ from ._edit import Edit
 P = ParamSpec("P")
 T = TypeVar("T")
 
-_HEADING = "Parameters\n----------\n"
-_LAYER = "layer : Layer or iterable of Layer\n    What to edit. The first one leads.\n"
+_LAST = ("kernel", "mode", "cval", "dtype")
+_PARAMETERS, _EXAMPLES = "Parameters\n----------\n", "Examples\n--------\n"
+_LAYER = """layer : Layer or iterable of Layer
+    The first leads. The others, and any linked to them, follow it as one undo step.
+"""
 _DTYPE = (
     "dtype : dtype, optional\n    Of the images' new pixels; by default their own.\n"
 )
+_IMPORTS = """>>> import numpy as np
+>>> from napari.layers import Image, Labels, Points
+>>> from napari_resample import layers
+"""
 
 
 def on_layers(
@@ -61,12 +68,12 @@ def on_layers(
         inspect.signature(f).parameters.values() for f in (function, kind)
     )
     shown = [each for each in own if each.name not in action.recorded_only]
-    shown.sort(key=lambda each: each.name == "dtype")
+    shown.sort(key=lambda each: each.name in _LAST and 1 + _LAST.index(each.name))
     cast(Any, function).__signature__ = inspect.Signature([first, *shown])
     function.__name__ = function.__qualname__ = action.name
-    summary, _, rest = inspect.cleandoc(action.__doc__ or "").partition(_HEADING)
-    listed, _, rest = rest.partition("\n\n")
-    function.__doc__ = f"{summary}{_HEADING}{_LAYER}{listed}\n{_DTYPE}\n{rest}"
+    summary, _, rest = inspect.cleandoc(action.__doc__ or "").partition(_PARAMETERS)
+    listed, _, rest = rest.replace(_EXAMPLES, _EXAMPLES + _IMPORTS).partition("\n\n")
+    function.__doc__ = f"{summary}{_PARAMETERS}{_LAYER}{listed}\n{_DTYPE}\n{rest}"
     return cast(Callable[..., T], function)
 
 

@@ -13,9 +13,8 @@ from napari.layers import Image, Labels, Layer, Points, Shapes
 from napari.layers.utils._link_layers import get_linked_layers
 
 from napari_resample import _record
+from napari_resample._runtime.store import Stored, fingerprint
 from napari_resample.actions._core.subject import Run
-
-from ._store import Stored, fingerprint
 
 T = TypeVar("T")
 

@@ -8,12 +8,12 @@ from typing import Any
 from napari.layers import Image, Layer
 
 from napari_resample import _record
+from napari_resample._runtime.store import Stored, fingerprint
 from napari_resample.actions._core import axes
 from napari_resample.actions._core.subject import BARE, Change, Subject, Unit
 
 from . import _history
 from ._state import KeptRun, State
-from ._store import Stored, fingerprint
 
 
 class Snapshot:
@@ -44,7 +44,9 @@ class Snapshot:
     def resumed(self) -> Subject:
         """Return the subject, with its run of moves if that still holds."""
         kept = self.state.run
-        return replace(self.subject, run=kept.resumed(self.fingerprint) if kept else None)
+        return replace(
+            self.subject, run=kept.resumed(self.fingerprint) if kept else None
+        )
 
     def kept_run(self, change: Change | None) -> KeptRun | None:
         """Return the run that a change begins or goes on with. This reads its pixels."""

@@ -62,7 +62,8 @@ class Action(ABC, Generic[T]):
         super().__init_subclass__()
         dataclass(frozen=True, eq=False)(cls)
         cls.name = re.sub("(?<=.)(?=[A-Z])", "_", cls.__name__).lower()
-        known[cls.name] = cls
+        if "work" in vars(cls):
+            known[cls.name] = cls
 
     def __post_init__(self) -> None:
         if self.dtype is not None and np.dtype(self.dtype).kind not in "iuf":

@@ -32,7 +32,9 @@ def letters_of(labels: Sequence[str], units: Sequence[Unit]) -> str:
     ]
     for axis, unit in enumerate(units):
         if letters[axis] in letters[:axis]:
-            letters[axis] = "Q" if letters[axis] in "TC" and "Q" not in letters else BARE
+            letters[axis] = (
+                "Q" if letters[axis] in "TC" and "Q" not in letters else BARE
+            )
         wanted = {"[time]": "T", "[length]": "Z" * (letters[axis] != BARE)}.get(
             unit.kind
         )
@@ -120,7 +122,9 @@ def for_values(
     found = tuple(counted(subject)[-count:]) if axes is None else named(subject, axes)
     if len(found) != count:
         many = ", which is too many" * (axes is None)
-        raise ValueError(f"{name} has {count} values for {len(found)} axes of {subject}{many}")
+        raise ValueError(
+            f"{name} has {count} values for {len(found)} axes of {subject}{many}"
+        )
     return found
 
 

@@ -1,10 +1,12 @@
 """Moving the content of layers, so that consecutive moves are sampled only once."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, replace
+from typing import Any
 
 import numpy as np
 
-from .motion import (
+from napari_resample.resample._for_actions.motion import (
     TOLERANCE,
     Canvas,
     Matrix,
@@ -14,10 +16,43 @@ from .motion import (
     translation,
     window_on_grid,
 )
+from napari_resample.resample._for_actions.sampling import Sampling, sample_pyramid
+
+from . import axes
+from .action import Action, Outcome
 from .pixels import kernel_for
-from .sampling import Sampling, sample_pyramid
 from .space import between, grid_owner
 from .subject import Change, Run, Subject, stage_of
+
+
+class Moving(Action[None]):
+    """An action that moves content by a matrix."""
+
+    _: KW_ONLY
+    kernel: Any = "auto"
+    mode: str = "constant"
+    cval: float = 0
+
+    only_moves = True
+
+    def moved(
+        self,
+        subjects: list[Subject],
+        along: Sequence[int],
+        matrix: Matrix,
+        grow: bool | str = False,
+    ) -> Outcome[None]:
+        """Move by a matrix over some of the first subject's axes, and record which."""
+        lead, sampling = subjects[0], Sampling(self.kernel, self.mode, self.cval)
+        changes = move(
+            subjects, Motion.along(along, matrix, lead.ndim), sampling, grow=grow
+        )
+        asked = (
+            {}
+            if self.parameters.get("axes") is None
+            else {"axes": axes.portable(lead, along)}
+        )
+        return Outcome(changes, None, {"axes": axes.numbered(lead, along)}, asked)
 
 
 def move(

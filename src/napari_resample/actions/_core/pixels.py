@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from napari_resample import _notices, _progress, resample
+from napari_resample.resample._for_actions.motion import Matrix
+from napari_resample.resample._for_actions.sampling import workable
 
-from .motion import Matrix
-from .sampling import workable
 from .subject import Change, Subject
 
 
@@ -34,17 +34,9 @@ def replace_pixels(
             factors = _factors(old[0].shape, level.shape)
             shape = np.rint(levels[0].shape / factors).clip(1).astype(int).tolist()
             kernel = "nearest" if subject.holds_ids else "area"
+            shrink = partial(resample.resize, kernel=kernel, alpha=has_alpha)
             levels.append(
-                _notices.within(
-                    _notices.unheard(),
-                    partial(
-                        resample.resize,
-                        levels[-1],
-                        shape,
-                        kernel=kernel,
-                        alpha=has_alpha,
-                    ),
-                )
+                _notices.within(_notices.unheard(), shrink, levels[-1], shape)
             )
     return Change(levels, {} if old_to_new is None else placed(subject, old_to_new))
 
@@ -54,7 +46,7 @@ def _in_wanted_dtype(
 ) -> Any:
     if subject.wanted is None or subject.holds_ids:
         return function(array)
-    from napari_resample.resample._for_actions import converted
+    from napari_resample.resample._for_actions.engine import converted
 
     result = function(array.astype(np.result_type(array.dtype, subject.wanted)))
     same = result.dtype == subject.wanted

@@ -6,7 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .motion import TOLERANCE, Matrix, Motion, padded
+from napari_resample.resample._for_actions.motion import (
+    TOLERANCE,
+    Matrix,
+    Motion,
+    padded,
+)
+
 from .subject import Change, Subject, Unit
 
 

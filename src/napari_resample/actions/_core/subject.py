@@ -10,9 +10,8 @@ import numpy as np
 
 from napari_resample import _progress
 from napari_resample.io import _units
-
-from .motion import Matrix, Motion
-from .sampling import Sampling
+from napari_resample.resample._for_actions.motion import Matrix, Motion
+from napari_resample.resample._for_actions.sampling import Sampling
 
 #: The letter of an axis of which nothing is known.
 BARE = "?"

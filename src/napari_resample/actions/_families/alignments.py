@@ -10,14 +10,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from napari_resample import align
+from napari_resample.resample._for_actions.motion import (
+    TOLERANCE,
+    Matrix,
+    Motion,
+    translation,
+)
+from napari_resample.resample._for_actions.sampling import Sampling
 
-from .._core import axes
-from .._core.motion import TOLERANCE, Matrix, Motion, translation
+from .._core import Change, Subject, axes, stage_of
 from .._core.moving import move
 from .._core.pixels import kernel_for, replace_pixels
-from .._core.sampling import Sampling
 from .._core.space import between
-from .._core.subject import Change, Subject, stage_of
 
 #: What `noted` adds to the record, beside the model.
 FINDS = ("shifts", "matrices")
@@ -183,7 +187,8 @@ def aligned(
         single = frames is None
         moved = alignment.apply(
             array[None] if single else array, axes="T" * single + series.spelled(subject),
-            kernel=kernel_for(subject, kernel), crop=crop, grow=grow, alpha=subject.has_alpha,
+            kernel=kernel_for(subject, kernel), alpha=subject.has_alpha,
+            crop=crop, grow=grow,
         )  # fmt: skip
         return moved[0] if single else moved
 
@@ -206,7 +211,7 @@ def bend(
     pixels: Callable[[Subject, Any], Any],
     points: Callable[[Matrix], Matrix],
 ) -> list[Change | None]:
-    """Move the layers that have all of the first one's `along`, by more than a matrix.
+    """Bend the layers that have all of the first one's axes `along`.
 
     The moved `pixels` begin at its index `start`; `points` takes its indices on `along`.
     """

@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._core import axes as naming
+from .._core import Change, Subject, axes, stage_of
 from .._core.pixels import replace_pixels
-from .._core.subject import Change, Subject, stage_of
 from .fields import marked_order, order_to_use
 from .warps import require_same_grid
 
@@ -45,12 +44,12 @@ def convert_clips(
     require_same_grid(
         [lead, *compress(subjects, is_clip)], lead.ndim if lead.on_screen else 2
     )
-    time = naming.find(lead, "T", 0)
+    time = axes.find(lead, "T", 0)
     count, height = lead.shape[time], lead.shape[-2]
     # These are too slow for the GUI thread, which imports this module.
     import dask.array as da
 
-    from napari_resample.resample._for_actions import first_line
+    from napari_resample.resample._for_actions.engine import first_line
 
     first = first_line(field_order)
     # Converting nothing checks the options and gives the new size.
@@ -70,11 +69,11 @@ def convert_clips(
 
     changes: list[Change | None] = [None] * len(subjects)
     for index, each in compress(enumerate(subjects), is_clip):
-        axes = each.ndim - lead.ndim + time, each.ndim - 2, each.ndim - 1
-        function = partial(_as_clip, copy_nearest if each.holds_ids else convert, axes)
+        own = each.ndim - lead.ndim + time, each.ndim - 2, each.ndim - 1
+        function = partial(_as_clip, copy_nearest if each.holds_ids else convert, own)
         with stage_of(index, subjects):
             change = replace_pixels(each, function, old_to_new)
-        changes[index] = replace(change, letters=naming.renamed(each, {axes[0]: "T"}))
+        changes[index] = replace(change, letters=axes.renamed(each, {own[0]: "T"}))
     return changes
 
 

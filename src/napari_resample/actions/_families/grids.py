@@ -7,11 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._core.motion import TOLERANCE, Matrix
+from napari_resample.resample._for_actions.motion import TOLERANCE, Matrix
+from napari_resample.resample._for_actions.sampling import Sampling, through_matrix
+
+from .._core import Change, Subject, stage_of
 from .._core.pixels import kernel_for, replace_pixels
-from .._core.sampling import Sampling, through_matrix
 from .._core.space import reindexed, unit_conversion
-from .._core.subject import Change, Subject, stage_of, to_physical
+from .._core.subject import to_physical
 
 
 class Grid(NamedTuple):

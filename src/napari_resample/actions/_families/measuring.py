@@ -9,14 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_resample import align
+from napari_resample.resample._for_actions.arguments import as_numbers
+from napari_resample.resample._for_actions.sampling import workable
 
-from .._core import axes as naming
-from .._core.action import Action, known
-from .._core.arguments import as_numbers
-from .._core.sampling import workable
+from .._core import Action, Subject, axes
 from .._core.space import in_one_unit
-from .._core.subject import Subject
-from . import alignments, pictures
+from . import alignments, regions
 from .alignments import Series
 
 
@@ -50,7 +48,7 @@ class Measuring(Action["align.Alignment"]):
         """Return the index of the channel to measure on, if one was chosen."""
         axis = letters.find("C" if "C" in letters else "S")
         if self.channel is None and self.measured_on and not image.on_screen:
-            return naming.channel_called(image, self.measured_on)
+            return axes.channel_called(image, self.measured_on)
         if self.channel is None or (
             image.on_screen and not isinstance(self.channel, str)
         ):
@@ -70,7 +68,7 @@ class Measuring(Action["align.Alignment"]):
         return index if axis >= 0 else None
 
     def spacing_of(self, lead: Subject, series: Series) -> Any:
-        """Return the size of a pixel along each axis that moves, if they can be compared."""
+        """Return the steps along the axes that move, if they can be compared."""
         kinds = {lead.geometry["units"][axis].kind for axis in series.space}
         if self.spacing is not None or (len(kinds) > 1 and not lead.on_screen):
             return self.spacing
@@ -84,14 +82,14 @@ class Measuring(Action["align.Alignment"]):
         if channel is not None and series.counts_channels:
             if reference not in (0, channel):
                 raise ValueError(
-                    f"--channel and --reference both choose the channel of {lead.name} that "
-                    "stays put; give one"
+                    f"--channel and --reference both choose the channel of "
+                    f"{lead.name} that stays put; give one"
                 )
             reference, channel = channel, None
         return align.estimate(
             workable(lead.arrays[0]), axes=letters, model=self.model, channel=channel,
             reference=reference, max_shift=self.max_shift, follow=self.follow,
-            mask=pictures.region_in(lead, self.mask), workers=self.workers,
+            mask=regions.region_in(lead, self.mask), workers=self.workers,
             spacing=self.spacing_of(lead, series),
         )  # fmt: skip
 
@@ -101,11 +99,8 @@ class Measuring(Action["align.Alignment"]):
         if sum(each.kind == "image" for each in subjects) > 1:
             asked["measured_on"] = subjects[0].name
         if isinstance(self.mask, Subject) and self.mask.has_pixels:
-            mask = pictures.mask_of(self.mask)
+            mask = regions.mask_of(self.mask)
             asked["mask"] = self.mask.along(
                 range(self.mask.ndim - mask.ndim, self.mask.ndim), mask
             )
         return asked
-
-
-del known[Measuring.name]

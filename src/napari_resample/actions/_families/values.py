@@ -4,10 +4,10 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from .._core import axes
+from napari_resample.resample._for_actions.sampling import workable
+
+from .._core import Action, Change, Outcome, Subject, axes, stage_of
 from .._core.pixels import replace_pixels
-from .._core.sampling import workable
-from .._core.subject import Change, Subject, stage_of
 
 
 def pixels_of(given: Any) -> Any:
@@ -32,25 +32,29 @@ def require_intensities(subject: Subject, action: str) -> None:
         )
 
 
-def revalued(
-    subjects: list[Subject], action: str, function: Callable[[Subject, Any], Any]
-) -> list[Change | None]:
-    """Pass each image's pixels through a function, and leave the other subjects alone."""
-    require_intensities(subjects[0], action)
-    changes: list[Change | None] = [None] * len(subjects)
-    for index, each in enumerate(subjects):
-        if has_intensities(each):
-            with stage_of(index, subjects):
-                changes[index] = replace_pixels(each, partial(function, each))
-    return changes
+class Revaluing(Action[None]):
+    """An action on the values of images, which leaves all other subjects alone."""
+
+    def among(self, images: list[Subject]) -> list[bool]:
+        return list(map(has_intensities, images))
+
+    def revalued(
+        self,
+        subjects: list[Subject],
+        function: Callable[[Subject, Any], Any],
+        **asked: Any,
+    ) -> Outcome[None]:
+        """Pass each image's pixels through a function."""
+        require_intensities(subjects[0], self.name)
+        changes: list[Change | None] = [None] * len(subjects)
+        for index, each in enumerate(subjects):
+            if has_intensities(each):
+                with stage_of(index, subjects):
+                    changes[index] = replace_pixels(each, partial(function, each))
+        return Outcome(changes, None, asked=asked)
 
 
 def along(subject: Subject, axis: int | str) -> dict[str, Any]:
     """Return the axis and its spacing, as a derivative or an integral takes them."""
     (number,) = axes.named(subject, axis)
     return {"axis": number, "spacing": subject.geometry["scale"][number]}
-
-
-def axis_asked(subject: Subject, axis: int | str) -> dict[str, Any]:
-    """Return an axis as other data can take it."""
-    return {"axis": axes.portable(subject, axes.named(subject, axis))[0]}

@@ -1,30 +1,26 @@
 """Smooth maps of a layer's last axes, and moving any layer through one."""
 
 import itertools
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from napari_resample import _progress
+from napari_resample.resample._for_actions.arguments import as_numbers
+from napari_resample.resample._for_actions.maps import (
+    PointMap,
+    Positions,
+    inverted,
+    mapped,
+    times,
+)
+from napari_resample.resample._for_actions.motion import TOLERANCE, Matrix, translation
 
-from .._core.arguments import as_numbers
-from .._core.motion import TOLERANCE, Matrix, translation
+from .._core import Action, Change, Outcome, Subject, stage_of
 from .._core.pixels import kernel_for, replace_pixels
-from .._core.sampling import Sampling
 from .._core.space import between, in_one_unit, require_one_unit
-from .._core.subject import Change, Subject, stage_of
-
-#: Positions, of shape (axes, points).
-Positions = NDArray[np.float64]
-PointMap = Callable[[Positions], Positions]
-
-_NEWTON_STEPS, _HALVINGS = 60, 12
-# Pixels: the step of the finite differences, and the error allowed in an inverse.
-_PROBE, _CLOSE = 1e-4, 1e-7
 
 
 @dataclass(frozen=True)
@@ -77,11 +73,11 @@ class Space:
 
     def lengths(self, indices: Positions) -> Positions:
         """Measure positions from the centre."""
-        return _times(self.metric, indices - self.center[:, None])
+        return times(self.metric, indices - self.center[:, None])
 
     def indices(self, lengths: Positions) -> Positions:
         """Undo `lengths`."""
-        return _times(np.linalg.inv(self.metric), lengths) + self.center[:, None]
+        return times(np.linalg.inv(self.metric), lengths) + self.center[:, None]
 
     def of_indices(self, function: PointMap) -> PointMap:
         """Turn a map of lengths into one of indices."""
@@ -113,33 +109,34 @@ def last_axes_between(source: Subject, target: Subject, ndim: int) -> Matrix:
     return whole[first:, first:]
 
 
-def mapped(matrix: Matrix, positions: Positions) -> Positions:
-    """Apply a homogeneous matrix."""
-    return _times(matrix[:-1, :-1], positions) + matrix[:-1, -1:]
+class Warping(Action[None]):
+    """An action that bends the last axes."""
 
+    _: KW_ONLY
+    kernel: Any = "spline3"
+    mode: str = "constant"
+    cval: float = 0
 
-def warp_all(
-    subjects: list[Subject], warp: Warp, sampling: Sampling
-) -> list[Change | None]:
-    """Take all the layers through the same map in the world."""
-    grids = [last_axes_between(subjects[0], subject, warp.ndim) for subject in subjects]
-    forward = warp.forward or partial(_inverted, warp.backward)
-    changes: list[Change | None] = []
-    for index, (subject, to_grid) in enumerate(zip(subjects, grids, strict=True)):
-        with stage_of(index, subjects):
-            if subject.has_pixels:
-                changes.append(_warp_pixels(subject, warp, to_grid, sampling))
-            else:
-                changes.append(
-                    warp_coordinates(subjects[0], subject, warp.ndim, forward)
-                )
-    return changes
+    def warped(
+        self, subjects: list[Subject], warp: Warp, **found: Any
+    ) -> Outcome[None]:
+        """Take all the subjects through the same map in the world."""
+        lead, forward = subjects[0], warp.forward or partial(inverted, warp.backward)
+        grids = [last_axes_between(lead, subject, warp.ndim) for subject in subjects]
+        changes: list[Change | None] = []
+        for index, (subject, to_grid) in enumerate(zip(subjects, grids, strict=True)):
+            with stage_of(index, subjects):
+                if subject.has_pixels:
+                    changes.append(_warp_pixels(subject, warp, to_grid, self))
+                else:
+                    changes.append(warp_coordinates(lead, subject, warp.ndim, forward))
+        return Outcome(changes, None, found)
 
 
 def _warp_pixels(
-    subject: Subject, warp: Warp, to_grid: Matrix, sampling: Sampling
+    subject: Subject, warp: Warp, to_grid: Matrix, action: Warping
 ) -> Change:
-    from napari_resample.resample._for_actions import through_function
+    from napari_resample.resample._for_actions.engine import through_function
 
     axes = tuple(range(subject.ndim - warp.ndim, subject.ndim))
     shape, old_to_new = subject.shape[-warp.ndim :], None
@@ -159,8 +156,8 @@ def _warp_pixels(
 
     sample = partial(
         through_function, axes=axes, positions=positions, shape=shape,
-        kernel=kernel_for(subject, sampling.kernel), mode=sampling.mode,
-        cval=0 if subject.holds_ids else sampling.cval, alpha=subject.has_alpha,
+        kernel=kernel_for(subject, action.kernel), mode=action.mode,
+        cval=0 if subject.holds_ids else action.cval, alpha=subject.has_alpha,
     )  # fmt: skip
     return replace_pixels(subject, sample, old_to_new)
 
@@ -184,36 +181,6 @@ def warp_coordinates(
         )
     points[known, -ndim:] = mapped(to_grid, new).T
     return Change(np.split(points, np.cumsum(counts)[:-1]))
-
-
-def _inverted(function: PointMap, wanted: Positions) -> Positions:
-    """Solve ``function(x) = wanted`` by damped Newton steps; NaN where that fails."""
-    found, missed = wanted.copy(), function(wanted) - wanted
-    probes = _PROBE * np.eye(len(wanted))[..., None]
-    for _ in range(_NEWTON_STEPS):
-        _progress.advance(0)
-        (left,) = np.nonzero(np.linalg.norm(missed, axis=0) > _CLOSE / 100)
-        if not left.size:
-            break
-        x = found[:, left]
-        slopes = np.array([function(x + h) - function(x - h) for h in probes])
-        inverses = np.linalg.pinv(slopes.T / (2 * _PROBE))
-        step = np.einsum("nij,jn->in", inverses, missed[:, left])
-        for _ in range(_HALVINGS):
-            trial = found[:, left] - step
-            error = function(trial) - wanted[:, left]
-            better = (error**2).sum(axis=0) < (missed[:, left] ** 2).sum(axis=0)
-            found[:, left[better]] = trial[:, better]
-            missed[:, left[better]] = error[:, better]
-            left, step = left[~better], step[:, ~better] / 2
-            if not left.size:
-                break
-    return np.where(np.linalg.norm(missed, axis=0) <= _CLOSE, found, np.nan)
-
-
-def _times(matrix: NDArray[Any], positions: Positions) -> Positions:
-    # Not `@`, which would start BLAS's threads inside each of the engine's.
-    return np.asarray(np.einsum("ij,jn->in", matrix, positions))
 
 
 def require_same_grid(subjects: list[Subject], ndim: int) -> None:

@@ -8,28 +8,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_resample import resample
+from napari_resample.resample._for_actions.motion import TOLERANCE, Matrix
+from napari_resample.resample._for_actions.sampling import Sampling, through_matrix
 
-from .._core import axes as naming
-from .._core.motion import TOLERANCE, Matrix
+from .._core import Axes, Change, Subject, axes, stage_of
 from .._core.pixels import kernel_for, placed, replace_pixels
-from .._core.sampling import Sampling, through_matrix
 from .._core.space import grid_owner, reindexed
-from .._core.subject import Change, Subject, stage_of
 
 #: A number for each of some axes, which are counted from the end as napari matches them.
 PerAxis = dict[int, float]
 
 
 def per_axis(
-    values: NDArray[np.float64], name: str, axes: naming.Axes | None, subject: Subject
+    values: NDArray[np.float64], name: str, given: Axes | None, subject: Subject
 ) -> PerAxis:
-    """Pair values with `axes`: by default the last, or the spatial ones for a scalar."""
+    """Pair values with axes: by default the last, or the spatial ones for a scalar."""
     if values.ndim > 1:
         raise ValueError(f"{name} must be one number or a list, not {values.tolist()}")
     if values.ndim:
-        along = naming.for_values(len(values), name, axes, subject)
+        along = axes.for_values(len(values), name, given, subject)
     else:
-        along = naming.spatial(subject) if axes is None else naming.named(subject, axes)
+        along = axes.spatial(subject) if given is None else axes.named(subject, given)
     if not along:
         raise ValueError(f"{subject} has no spatial axis; name some with axes=")
     each = np.broadcast_to(values, len(along)).tolist()
@@ -37,12 +36,12 @@ def per_axis(
 
 
 def noted(
-    subject: Subject, wanted: PerAxis, name: str, axes: Any
+    subject: Subject, wanted: PerAxis, name: str, given: Axes | None
 ) -> tuple[dict[str, Any], ...]:
-    """Return what was found and asked, for argument `name` and its `axes`."""
+    """Return what was found and asked, for argument `name` and its axes."""
     along = [axis + subject.ndim for axis in wanted]
-    found = {name: list(wanted.values()), "axes": naming.numbered(subject, along)}
-    return found, {} if axes is None else {"axes": naming.portable(subject, along)}
+    found = {name: list(wanted.values()), "axes": axes.numbered(subject, along)}
+    return found, {} if given is None else {"axes": axes.portable(subject, along)}
 
 
 def zoom(

@@ -10,8 +10,8 @@ import numpy as np
 
 from napari_resample import _record
 
-from .._core.action import Action, Outcome, known
-from .._core.subject import Subject
+from .._core import Action, Outcome, Subject
+from .._core.action import known
 from . import values, version1
 
 

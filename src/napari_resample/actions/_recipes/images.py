@@ -1,16 +1,15 @@
 """Calibrated images as subjects, and back."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from napari_resample import io
-from napari_resample.io import _units
+from napari_resample.io._relabelling import relabelled
 
-from .._core import axes
-from .._core.subject import Change, Subject, Unit, to_physical, upright
+from .._core import Change, Subject, axes
+from .._core.subject import Unit, to_physical, upright
 
 
 def subject_of(image: io.Image) -> Subject:
@@ -61,50 +60,3 @@ def guide(role: str, path: Path) -> Subject:
     if len(images) > 1:
         raise ValueError(f"{role} needs one image, but {path} holds {len(images)}")
     return replace(subject_of(images[0]), details={"path": str(path)})
-
-
-def named(images: Sequence[io.Image], letters: str | None) -> list[io.Image]:
-    """Give the letters of ``--axes`` to the images that they fit."""
-    if letters is None:
-        return list(images)
-    if all(len(image.axes) != len(letters) for image in images):
-        raise ValueError(f"--axes {letters} does not fit {subject_of(images[0])}")
-    return [
-        relabelled(image, letters.upper()) if len(image.axes) == len(letters) else image
-        for image in images
-    ]
-
-
-def frames_first(image: io.Image) -> io.Image:
-    """Bring time before depth, or channels to the front if they are the only series."""
-    moving = [letter for letter in image.axes if letter not in "CS"]
-    first = "C" if sorted(image.axes) == ["C", "X", "Y"] else "T"
-    if first not in image.axes or moving[0] == first:
-        return image
-    order = sorted(range(len(image.axes)), key=lambda axis: image.axes[axis] != first)
-    return replace(
-        image,
-        data=image.data.transpose(order),
-        axes="".join(image.axes[index] for index in order),
-        scale=[image.scale[index] for index in order],
-        units=[image.units[index] for index in order],
-        translate=[image.translate[index] for index in order],
-    )
-
-
-def relabelled(image: io.Image, letters: str) -> io.Image:
-    """Rename the axes, dropping calibration that the new meaning contradicts."""
-    scale, units, translate = [*image.scale], [*image.units], [*image.translate]
-    for index, (old, new) in enumerate(zip(image.axes, letters, strict=True)):
-        fitting = _units.LENGTHS if new in "ZYX" else _units.DURATIONS
-        if old != new and (new in "CS" or units[index] not in fitting):
-            scale[index], units[index], translate[index] = 1.0, _units.PIXEL, 0.0
-    same_channels = letters.find("C") == image.axes.find("C")
-    return replace(
-        image,
-        axes=letters,
-        scale=scale,
-        units=units,
-        translate=translate,
-        channel_names=image.channel_names if same_channels else (),
-    )

@@ -11,9 +11,8 @@ from typing import Any
 
 from napari_resample import _atomic, _notices, _record, io
 
-from .._core import axes
-from .._core.action import Action
-from .._core.subject import Subject, Unit
+from .._core import Action, Subject, axes
+from .._core.subject import Unit
 from . import entries, images, steps, values
 
 _SCRIPT = '''"""Run as: python this_script.py IN OUT"""

@@ -5,10 +5,14 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from napari_resample import _notices, _record, io
+from napari_resample.align import _report
+from napari_resample.io._relabelling import frames_first
 
-from .._core.action import Action
-from .._core.subject import Run, Subject, stage_of
+from .._core import Action, Subject, stage_of
+from .._core.subject import Run
+from .._families.alignments import Series
 from .._families.fields import marked_order
+from .._families.measuring import Measuring
 from . import images
 from .entries import entry_of
 
@@ -46,7 +50,7 @@ def edited(given: Sequence[io.Image], actions: Sequence[Action[Any]]) -> list[Ed
 def _edit(result: Edited, action: Action[Any], defers: bool) -> None:
     # Letters that were given are for the axes as they lie.
     reorders = action.counts_frames and not action.parameters.get("axes")
-    image = images.frames_first(result.after) if reorders else result.after
+    image = frames_first(result.after) if reorders else result.after
     run = result.run if image is result.after else None
     subject = replace(images.subject_of(image), run=run, defers=defers)
     outcome = action.run([subject])
@@ -67,3 +71,15 @@ def _edit(result: Edited, action: Action[Any], defers: bool) -> None:
     result.before, result.after = image, replace(after, metadata=metadata)
     result.run = None if change is None else change.run
     result.values.append(outcome.value)
+
+
+def reported(result: Edited, action: Measuring) -> _report.Stack:
+    """Describe what an action that aligns has done to an image."""
+    image, alignment = result.after, result.values[-1]
+    subject = images.subject_of(image)
+    series = Series.of([subject], None, alignment.axes * (len(alignment) == 1))
+    channel = None if series.counts_channels else action.channel_of(subject, image.axes)
+    return _report.Stack(
+        image.name, result.before.data, image.data, image.axes, alignment, series.space,
+        "channel" if series.counts_channels else "frame", channel,
+    )  # fmt: skip

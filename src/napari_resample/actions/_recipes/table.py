@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_resample import _atomic, align
+from napari_resample.io import _jobs
 
-from . import jobs
 from .steps import Edited
 
 
@@ -54,9 +54,9 @@ def as_text(rows: Sequence[Row]) -> str:
     return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
 
 
-def save(rows: Sequence[Row], first: jobs.Job) -> Path:
-    """Write a CSV that a spreadsheet shows as it is, beside the results and any older one."""
-    stem = "summary" if first.in_batch else f"{jobs.split(first.target)[0]}-summary"
+def save(rows: Sequence[Row], first: _jobs.Job) -> Path:
+    """Write a CSV that a spreadsheet shows as it is, beside the results and older ones."""
+    stem = "summary" if first.in_batch else f"{_jobs.split(first.target)[0]}-summary"
     names = (f"{stem}-{n}.csv" if n > 1 else f"{stem}.csv" for n in itertools.count(1))
     path = next(p for p in map(first.target.with_name, names) if not os.path.lexists(p))
     with (

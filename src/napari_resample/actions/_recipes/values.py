@@ -2,23 +2,17 @@
 
 from __future__ import annotations
 
-import ast
-import base64
-import dataclasses
-import math
-import zlib
 from typing import Any
 
 import numpy as np
 
 from napari_resample import _record, align, io, resample
+from napari_resample.resample._for_actions import spelling
 
-from .._core.sampling import workable
-from .._core.subject import Subject, Unit
+from .._core import Subject
+from .._core.subject import Unit
 from . import images
 
-# Bytes of pixels up to which an image travels with the record, packed.
-_MOST_BYTES = 1 << 26
 _GEOMETRY = ("scale", "translate", "rotate", "shear", "affine")
 
 
@@ -40,12 +34,9 @@ def packed(value: Any) -> Any:
     if isinstance(value, align.Alignment):
         return {"alignment": value._to_fields()}
     if _is_large(value):
-        return _packed_array(value)
+        return _record.packed_array(value)
     if isinstance(value, resample.kernels.Kernel):
-        names = [
-            n for n in resample.kernels.names() if resample.kernels.get(n) == value
-        ]
-        return names[0] if names else _call_for(value)
+        return spelling.spelled(value)
     return _record.plain(value)
 
 
@@ -59,7 +50,11 @@ def unpacked(name: str, value: Any) -> Any:
             raise ValueError(f"{name} is missing from the record: {content}")
         if kind == "alignment":
             return align.Alignment._from_fields(content)
-        return _subject(name, content) if kind == "subject" else _array(content)
+        return (
+            _subject(name, content)
+            if kind == "subject"
+            else _record.unpacked_array(content)
+        )
     if isinstance(value, str) and name in ("cval", "value"):
         return float(value)
     if (
@@ -67,38 +62,13 @@ def unpacked(name: str, value: Any) -> Any:
         and name in ("kernel", "source", "target")
         and "(" in value
     ):
-        return _called(ast.parse(value, mode="eval").body)
+        return spelling.built(value)
     return value
 
 
 def _is_large(value: Any) -> bool:
     listed = isinstance(value, list | tuple) or hasattr(value, "shape")
     return listed and np.ndim(value) > 1 and np.size(value) > 256
-
-
-def _packed_array(array: Any) -> dict[str, Any]:
-    array = workable(array if hasattr(array, "shape") else np.asarray(array))
-    if array.nbytes > _MOST_BYTES:
-        return {"missing": f"an array of shape {array.shape} was too large to store"}
-    pixels = np.ascontiguousarray(np.ma.filled(np.asanyarray(array), 0))
-    # Bytes of one significance are alike, and pack better side by side.
-    planes = pixels.reshape(-1, 1).view(np.uint8).T.tobytes()
-    text = base64.b64encode(zlib.compress(planes, 1)).decode()
-    return {
-        "array": {"shape": list(pixels.shape), "dtype": pixels.dtype.str, "zlib": text}
-    }
-
-
-def _array(fields: dict[str, Any]) -> Any:
-    shape, dtype = tuple(map(int, fields["shape"])), np.dtype(str(fields["dtype"]))
-    size = math.prod(shape) * dtype.itemsize
-    if dtype.kind not in "biufc" or not 0 <= size <= _MOST_BYTES:
-        raise ValueError(
-            f"an array of shape {shape} and dtype {dtype} cannot be in a record"
-        )
-    planes = zlib.decompressobj().decompress(base64.b64decode(fields["zlib"]), size + 1)
-    data = np.frombuffer(planes, np.uint8).reshape(dtype.itemsize, math.prod(shape))
-    return data.T.copy().view(dtype).reshape(shape)
 
 
 def _packed_subject(subject: Subject) -> dict[str, Any]:
@@ -113,7 +83,7 @@ def _packed_subject(subject: Subject) -> dict[str, Any]:
     elif subject.details.get("only_grid"):
         fields["shape"] = subject.shape
     else:
-        fields["pixels"] = _packed_array(subject.arrays[0])
+        fields["pixels"] = _record.packed_array(subject.arrays[0])
     return dict(_record.plain(fields))
 
 
@@ -132,37 +102,3 @@ def _subject(name: str, fields: dict[str, Any]) -> Subject:
         str(fields["name"]), fields["kind"], arrays, fields["letters"], geometry,
         fields["colours"], details=details | {"only_grid": "shape" in fields},
     )  # fmt: skip
-
-
-def _call_for(kernel: Any) -> Any:
-    if type(kernel).__name__ not in resample.kernels.__all__ or hasattr(
-        kernel, "function"
-    ):
-        return {"missing": f"{kernel!r} is code, which a record does not hold"}
-    values = ((f.name, getattr(kernel, f.name)) for f in dataclasses.fields(kernel))
-    words = (
-        f"{name}={packed(value) if isinstance(value, np.generic) else value!r}"
-        for name, value in values
-    )
-    return f"{type(kernel).__name__}({', '.join(words)})"
-
-
-def _called(node: ast.expr) -> Any:
-    """Build a kernel or a lattice from its repr, which may hold only literals."""
-    if not isinstance(node, ast.Call):
-        return ast.literal_eval(node)
-    kernels, name = resample.kernels, ast.unparse(node.func)
-    makers: dict[str, Any] = {
-        n: getattr(kernels, n) for n in kernels.__all__ if n[0].isupper()
-    }
-    if name.startswith("Lattice"):
-        makers = {
-            "Lattice": resample.Lattice,
-            "Lattice.hexagonal": resample.Lattice.hexagonal,
-        }
-    if name not in makers or name in ("Custom", "Kernel"):
-        raise ValueError(
-            f"{ast.unparse(node)[:60]} is no kernel or lattice that a record can hold"
-        )
-    keywords = {str(each.arg): _called(each.value) for each in node.keywords}
-    return makers[name](*map(_called, node.args), **keywords)

@@ -9,8 +9,7 @@ import numpy as np
 
 from napari_resample import align
 
-from .._core import axes
-from .._core.subject import Subject
+from .._core import Subject, axes
 from . import images
 
 _ONLY_NAMED = {"register": "reference", "match_grid": "target", "displace": "field"}

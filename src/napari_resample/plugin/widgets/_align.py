@@ -282,7 +282,7 @@ def model_picker() -> ComboBox:
 
 def _too_alike(alignment: Alignment) -> bool:
     # By now the work has loaded this module, which is slow to import.
-    from napari_resample.resample._for_actions import too_alike
+    from napari_resample.resample._for_actions.engine import too_alike
 
     return bool(too_alike(alignment.shifts[~alignment.flagged]).any())
 

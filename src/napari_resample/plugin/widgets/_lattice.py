@@ -10,9 +10,9 @@ import numpy as np
 from magicgui.widgets import ComboBox, FloatSpinBox
 from napari.layers import Image, Labels, Layer
 
-from napari_resample.actions._core.arguments import as_number
 from napari_resample.actions.convert_lattice import ConvertLattice
 from napari_resample.layers._edit import Edit
+from napari_resample.resample._for_actions.arguments import as_number
 
 from . import _plot
 from ._axes import fit_to_length

@@ -14,9 +14,9 @@ from qtpy.QtWidgets import QCheckBox, QLabel, QSizePolicy, QVBoxLayout, QWidget
 
 from napari_resample._progress import Cancelled
 from napari_resample.layers._edit import Edit
-from napari_resample.layers._preview import Forecast, Plane, View
 
 from ._axes import unit_symbol
+from ._forecast import Forecast, Plane, View
 from ._job import Job
 
 _PAUSE_MS = 150

@@ -10,7 +10,8 @@ from napari.layers import Layer
 from napari.utils.notifications import notification_manager, show_error
 
 from napari_resample._progress import Cancelled
-from napari_resample.layers import _history, _store
+from napari_resample._runtime import store
+from napari_resample.layers import _history
 from napari_resample.layers._edit import Computed, Edit, LayerChangedError
 
 from ._job import Job
@@ -82,7 +83,7 @@ class EditRun(Generic[T]):
             self._layers.extend(reversed(made))
             return self._report([*made, *self._edit.layers][0], computed.value)
         self._edit.commit(computed)
-        threading.Thread(target=_store.trim, name="resample-history").start()
+        threading.Thread(target=store.trim, name="resample-history").start()
         return self._report(self._edit.layers[0], computed.value)
 
 

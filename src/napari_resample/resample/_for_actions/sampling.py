@@ -93,7 +93,7 @@ def _sample(
 ) -> Any:
     if (axis := motion.frame_axis) is None:
         return through_matrix(image, motion.matrices[0], shape, sampling)
-    from napari_resample.resample._for_actions import frame_by_frame
+    from napari_resample.resample._for_actions.engine import frame_by_frame
 
     # Bad options are refused now, not when a frame is first shown.
     with _progress.stage(0, 0):

@@ -8,19 +8,19 @@ from numpy.typing import NDArray
 
 from napari_resample._runtime import memory
 
-from ._arguments import as_sizes
-from ._deskew import deskewing
-from ._engine.borders import Border
-from ._engine.mappings import FunctionMapping
-from ._engine.point_sampler import PointSampler
-from ._engine.warped import Warped
-from ._frames import frame_by_frame
-from ._recipe import Recipe, converted
-from .kernels._polynomial import LINEAR
-from .lattice._lattice import check_pair
-from .restore._super_resolve import too_alike
-from .video._fields import first_line
-from .video._standards import lines_and_rate
+from .._arguments import as_sizes
+from .._deskew import deskewing
+from .._engine.borders import Border
+from .._engine.mappings import FunctionMapping
+from .._engine.point_sampler import PointSampler
+from .._engine.warped import Warped
+from .._frames import frame_by_frame
+from .._recipe import Recipe, converted
+from ..kernels._polynomial import LINEAR
+from ..lattice._lattice import check_pair
+from ..restore._super_resolve import too_alike
+from ..video._fields import first_line
+from ..video._standards import lines_and_rate
 
 __all__ = [
     "as_sizes",

@@ -14,8 +14,7 @@ from numpy.typing import NDArray
 
 from napari_resample import _notices, _progress
 from napari_resample.actions._core.subject import Change, Subject, to_physical
-
-from ._edit import Edit
+from napari_resample.layers._edit import Edit
 
 # A graph takes time to build in proportion to its chunks.
 _MOST_CHUNKS = 512

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from napari_resample import _atomic
-from napari_resample.io import _files
+
+from . import _files
 
 _FALLBACK = ".ome.tif"
 

@@ -10,14 +10,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _atomic, align, io
-from ..actions._families.alignments import Series
-from ..actions._recipes import images, steps
-from ..actions.align import Align
+from napari_resample import _atomic
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+    from napari_resample.align._result.alignment import Alignment
 
 _ROW_INCHES = (13.0, 5.0)
 _MAX_PIXELS = 30_000  # well within what Matplotlib can draw
@@ -25,67 +24,51 @@ _MAX_MARKED_FRAMES = 60
 _MAX_LAZY_PLANES = 64  # each is read and moved only for this picture
 
 
-class Aligned(NamedTuple):
-    """A stack before and after, and the channel that was measured, if only one was."""
+class Stack(NamedTuple):
+    """Pixels before and after, with a letter for each axis."""
 
-    before: io.Image
-    after: io.Image
-    alignment: align.Alignment
-    series: Series
+    name: str
+    before: Any
+    after: Any
+    letters: str
+    alignment: Alignment
+    #: The axes that moved.
+    space: list[int]
+    #: "frame" or "channel".
+    noun: str
+    #: The channel that was measured, if only one was.
     channel: int | None
-
-    @classmethod
-    def of(cls, result: steps.Edited, action: Align) -> Aligned:
-        """Describe the result of an action."""
-        after, (alignment,) = images.subject_of(result.after), result.values
-        series = Series.of([after], None, alignment.axes * (len(alignment) == 1))
-        channel = action.channel_of(after, result.after.axes)
-        of_channels = series.counts_channels
-        return cls(
-            result.before,
-            result.after,
-            alignment,
-            series,
-            None if of_channels else channel,
-        )
-
-    @property
-    def noun(self) -> str:
-        """What was aligned."""
-        return "channel" if self.series.counts_channels else "frame"
 
     @property
     def summary(self) -> str:
         """What was done, in a line."""
-        largest, count = (
-            np.linalg.norm(self.alignment.shifts, axis=1).max(),
-            len(self.alignment),
-        )
+        count = len(self.alignment)
+        largest = np.linalg.norm(self.alignment.shifts, axis=1).max()
         return (
-            f"{self.after.name}: aligned {count} {self.noun}{'s' * (count != 1)} "
-            f"({self.after.axes}), largest shift {largest:.2f} px"
+            f"{self.name}: aligned {count} {self.noun}{'s' * (count != 1)} "
+            f"({self.letters}), largest shift {largest:.2f} px"
         )
 
     @property
     def verdict(self) -> str:
         """How far to trust it."""
-        return f"{self.after.name}: {self.alignment.verdict}"
+        return f"{self.name}: {self.alignment.verdict}"
 
 
-def draw(results: Sequence[Aligned]) -> Figure:
+def draw(stacks: Sequence[Stack]) -> Figure:
     """Draw a row for each stack."""
     from matplotlib.figure import Figure
 
-    width, height = _ROW_INCHES[0], _ROW_INCHES[1] * len(results)
+    width, height = _ROW_INCHES[0], _ROW_INCHES[1] * len(stacks)
     figure = Figure(figsize=(width, height), layout="constrained")
-    rows = figure.subfigures(len(results), squeeze=False)[:, 0]
-    for row, result in zip(rows, results, strict=True):
-        row.suptitle(result.before.name, fontweight="bold", parse_math=False)
-        verdict = textwrap.fill(result.alignment.verdict, 170, max_lines=4)
+    rows = figure.subfigures(len(stacks), squeeze=False)[:, 0]
+    for row, stack in zip(rows, stacks, strict=True):
+        row.suptitle(stack.name, fontweight="bold", parse_math=False)
+        verdict = textwrap.fill(stack.alignment.verdict, 170, max_lines=4)
         row.supxlabel(verdict, fontsize="medium", parse_math=False)
         panels = row.subplot_mosaic("BAD;BAU", height_ratios=(5, 2))
-        _draw_means(panels["B"], panels["A"], result)
-        _draw_drift(panels["D"], panels["U"], result)
+        _draw_means(panels["B"], panels["A"], stack)
+        _draw_drift(panels["D"], panels["U"], stack)
     return figure
 
 
@@ -96,10 +79,8 @@ def save(path: Path, figure: Figure, *, overwrite: bool) -> None:
         figure.savefig(temporary, format="png", dpi=min(130, _MAX_PIXELS / height))
 
 
-def _draw_means(left: Axes, right: Axes, result: Aligned) -> None:
-    before, after = (
-        _mean(image.data, result) for image in (result.before, result.after)
-    )
+def _draw_means(left: Axes, right: Axes, stack: Stack) -> None:
+    before, after = (_mean(data, stack) for data in (stack.before, stack.after))
     # One range of greys for both, so that only the alignment differs.
     low, high = np.percentile(before, (0.2, 99.8))
     for panel, mean, title in ((left, before, "before"), (right, after, "after")):
@@ -108,12 +89,12 @@ def _draw_means(left: Axes, right: Axes, result: Aligned) -> None:
         panel.set_axis_off()
 
 
-def _mean(data: Any, result: Aligned) -> NDArray[np.float64]:
+def _mean(data: Any, stack: Stack) -> NDArray[np.float64]:
     """Average the planes one by one, leaving out values that are missing."""
-    if result.channel is not None:
-        axis = result.after.axes.index("C" if "C" in result.after.axes else "S")
-        data = np.take(data, [result.channel], axis)
-    data = np.moveaxis(data, result.series.space[-2:], (-2, -1))
+    if stack.channel is not None:
+        axis = stack.letters.index("C" if "C" in stack.letters else "S")
+        data = np.take(data, [stack.channel], axis)
+    data = np.moveaxis(data, stack.space[-2:], (-2, -1))
     total, count = np.zeros(data.shape[-2:]), np.zeros(data.shape[-2:])
     indices = list(np.ndindex(data.shape[:-2]))
     if not isinstance(data, np.ndarray):
@@ -127,10 +108,10 @@ def _mean(data: Any, result: Aligned) -> NDArray[np.float64]:
     return total / np.maximum(count, 1)
 
 
-def _draw_drift(panel: Axes, below: Axes, result: Aligned) -> None:
-    alignment = result.alignment
+def _draw_drift(panel: Axes, below: Axes, stack: Stack) -> None:
+    alignment = stack.alignment
     drift, flagged, errors = -alignment.shifts, alignment.flagged, alignment.uncertainty
-    letters = [result.series.letters[axis] for axis in result.series.space]
+    letters = [stack.letters[axis] for axis in stack.space]
     marker = "." if len(drift) <= _MAX_MARKED_FRAMES else ""
     frames, trusted = np.arange(len(drift)), np.where(flagged[:, None], np.nan, errors)
     for curve, error, letter in zip(drift.T, trusted.T, letters, strict=True):
@@ -153,7 +134,7 @@ def _draw_drift(panel: Axes, below: Axes, result: Aligned) -> None:
     panel.legend(frameon=False)
     below.sharex(panel)
     below.set_ylim(0, 1.15 * np.nanmax(trusted, initial=1e-3))
-    below.set(xlabel=result.noun, ylabel="standard error")
+    below.set(xlabel=stack.noun, ylabel="standard error")
     below.locator_params("x", integer=True)
     for each in (panel, below):
         each.spines[["top", "right"]].set_visible(False)

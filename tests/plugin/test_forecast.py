@@ -9,7 +9,7 @@ from napari_resample.actions.rescale import Rescale
 from napari_resample.actions.rotate import Rotate
 from napari_resample.actions.shift import Shift
 from napari_resample.layers._edit import Edit
-from napari_resample.layers._preview import Forecast, View
+from napari_resample.plugin.widgets._forecast import Forecast, View
 
 
 @pytest.mark.parametrize("order", [(0, 1, 2), (1, 2, 0)])

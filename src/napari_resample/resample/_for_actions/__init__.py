@@ -1,0 +1,1 @@
+"""What actions build on and that knows no calibration. Only `engine` loads the compiler."""
