@@ -15,6 +15,7 @@ plugins:
         python:
           paths: [src]
           options:
+            extensions: [scripts/document_actions.py]
             docstring_style: numpy
             docstring_options: { warnings: false }
             filters: ["!^_"]
@@ -29,5 +30,5 @@ nav:
   - In napari: [napari.md, layers.md]
   - Aligning: [aligning.md, aligning-method.md]
   - Resampling: [scikit-image.md, kernels.md, lattices.md, video.md, restoring.md]
-  - Files: [files.md, formats.md, large-data.md, command-line.md]
+  - Files: [files.md, formats.md, large-data.md, command-line.md, recipes.md]
   - Reference: [conventions.md, benchmarks.md, architecture.md, api.md]

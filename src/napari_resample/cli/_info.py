@@ -60,8 +60,14 @@ def _facts(path: Path, image: "io.Image") -> dict[str, Any]:
         "channel_names": image.channel_names,
         "labels": image.metadata.get("layer_type") == "labels",
         "field_order": image.metadata.get("field_order"),
-        "edits": image.metadata.get(_record.KEY, []),
+        "edits": list(map(_brief, image.metadata.get(_record.KEY, []))),
     }
+
+
+def _brief(entry: Any) -> Any:
+    """Leave out what only a replay needs, which may be a whole image."""
+    is_dict = isinstance(entry, dict)
+    return {k: v for k, v in entry.items() if k != "asked"} if is_dict else entry
 
 
 def _lines(facts: dict[str, Any]) -> Iterator[str]:

@@ -47,11 +47,10 @@ class Moving(Action[None]):
         changes = move(
             subjects, Motion.along(along, matrix, lead.ndim), sampling, grow=grow
         )
-        asked = (
-            {}
-            if self.parameters.get("axes") is None
-            else {"axes": axes.portable(lead, along)}
-        )
+        if "axes" not in self.parameters:
+            return Outcome(changes, None)
+        given = self.parameters["axes"] is not None
+        asked = {"axes": axes.portable(lead, along) if given else None}
         return Outcome(changes, None, {"axes": axes.numbered(lead, along)}, asked)
 
 

@@ -17,7 +17,7 @@ _ONLY_NAMED = {"register": "reference", "match_grid": "target", "displace": "fie
 
 def upgraded(name: str, old: dict[str, Any], carrier: Subject | None) -> dict[str, Any]:
     """Return an entry's parameters as version 2 has them."""
-    new = dict(old)
+    new = {key: value for key, value in old.items() if key != "anti_aliasing"}
     lost = [key for key, value in old.items() if str(value) == "an image"]
     lost += [_ONLY_NAMED[name]] if name in _ONLY_NAMED else []
     lost += ["mask"] if new.pop("masked", False) else []
@@ -29,6 +29,9 @@ def upgraded(name: str, old: dict[str, Any], carrier: Subject | None) -> dict[st
         for key in ("axes", "axis"):
             if isinstance(old.get(key), int | list):
                 new[key] = _portable(old[key], carrier, by_command)
+    for key in ("scale", "pixel_size"):
+        if np.shape(old.get(key, 0)) == (1,) and np.size(old.get("axes", 0)) > 1:
+            new[key], new["axes"] = old[key][0], None
     if name == "deskew" and "spacing" in old:
         new["step"] = old["spacing"][0]
     elif name == "correct_scan_phase" and "offset" in old:

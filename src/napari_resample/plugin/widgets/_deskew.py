@@ -40,7 +40,7 @@ class DeskewWidget(ActionWidget[None]):
         coverslip = CheckBox(
             name="coverslip",
             text="Turn to lie along the coverslip",
-            tooltip="Also rotate, in the same sampling, so that planes follow the scan.",
+            tooltip="Also rotate, so that planes follow the scan.",
         )
         super().__init__(napari_viewer, [angle, axis, coverslip])
 
