@@ -30,7 +30,6 @@ def test_flip(make_napari_viewer, qtbot, tmp_path, monkeypatch, request):
     request.addfinalizer(lambda: known.pop("flip"))
     names = dict(vars(_functions))
     exec(FILES["layers/_functions.py"], names)
-    viewer = make_napari_viewer()
     entries = yaml.safe_load(
         FILES["napari.yaml"].replace("napari-resample.", "example.")
     )
@@ -40,6 +39,7 @@ def test_flip(make_napari_viewer, qtbot, tmp_path, monkeypatch, request):
     PluginManager.instance().register(manifest)
     request.addfinalizer(lambda: PluginManager.instance().unregister("example"))
 
+    viewer = make_napari_viewer()
     data = np.arange(12, dtype=np.uint8).reshape(3, 4)
     layer = viewer.add_image(data)
     click_menu(viewer, "Layers", "Transform", "Flip (Example)")
