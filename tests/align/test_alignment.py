@@ -116,7 +116,8 @@ def test_saving_loses_no_digit_and_no_file(rng, tmp_path, name):
         ("a.csv", "", "shift_y"),
         ("a.csv", "frame,shift_y,shift_x\n0,nan,1\n", "finite"),
         ("a.csv", "frame,shift_y,shift_x\n0,1,1\n2,1,1\n", "none left out"),
-        ("a.txt", "", r"\.json or \.csv"),
+        ("a.txt", "", "shift_y.*MultiStackReg"),
+        ("a.xml", "", r"\.json, \.csv, \.tsv, \.txt, \.njt or \.npy"),
     ],
 )
 def test_a_bad_file_is_refused_by_name(tmp_path, name, text, message):

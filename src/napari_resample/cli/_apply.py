@@ -11,12 +11,19 @@ EXAMPLES = """Examples:
 
 napari-resample apply drift.json labels.tif still.tif --kernel nearest
 
-napari-resample apply drift.csv red.tif green.tif still/ --crop"""
+napari-resample apply drift.csv red.tif green.tif still/ --crop
+
+napari-resample apply TransformationMatrices.txt movie.tif still.tif"""
 
 
 def apply(
     alignment: Annotated[
-        Path, typer.Argument(metavar="ALIGNMENT", help="A saved .json or .csv file.")
+        Path,
+        typer.Argument(
+            metavar="ALIGNMENT",
+            help="A saved .json, .csv or .tsv file, MultiStackReg's .txt, Fast4DReg's "
+            ".njt or .csv, or pystackreg's .npy.",
+        ),
     ],
     paths: _options.Paths,
     kernel: _options.Kernel = "auto",

@@ -9,14 +9,11 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from napari_resample._runtime import threads
 from napari_resample.align._layout import Layout, as_stack, layout_for
-from napari_resample.align._result import areas, checks, files, joining
+from napari_resample.align._result import areas, checks, files, joining, xy
 from napari_resample.align._result.applying import move_frames
 from napari_resample.align._result.motion import Box, are_translations, whole_box
 from napari_resample.align._result.parts import Parts
 from napari_resample.align._result.verdict import verdict
-
-# pystackreg counts (x, y) where arrays count (row, column).
-_SWAP = np.eye(3)[[1, 0, 2]]
 
 
 class Alignment:
@@ -455,7 +452,7 @@ class Alignment:
             raise ValueError("pystackreg's matrices are 2-D, but this alignment is 3-D")
         if self._local is not None:
             raise ValueError("pystackreg's matrices cannot hold non-rigid motion")
-        return np.asarray(_SWAP @ np.linalg.inv(self._matrices) @ _SWAP)
+        return xy.to_xy(self._matrices)
 
     @classmethod
     def from_pystackreg(
@@ -479,23 +476,17 @@ class Alignment:
         >>> Alignment.from_pystackreg([[1, 0, 5], [0, 1, -2], [0, 0, 1]]).shifts
         array([[ 2., -5.]])
         """
-        theirs = np.array(matrices, np.float64, ndmin=3)
-        if theirs.shape[1:] != (3, 3):
-            raise ValueError(
-                f"matrices must have shape (T, 3, 3), not {np.shape(matrices)}; "
-                "pystackreg's bilinear model has no counterpart here"
-            )
-        ours = _SWAP @ np.linalg.inv(checks.matrices(theirs)) @ _SWAP
-        return cls(ours, frame_shape=frame_shape)
+        return cls(xy.from_xy(matrices), frame_shape=frame_shape)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = True) -> None:
-        """Write everything to a ``.json`` file, or a table of shifts to a ``.csv``.
+        """Write the alignment to a file.
 
         Parameters
         ----------
         path : str or path-like
-            The file; its suffix chooses the format. A CSV refuses any motion but
-            translations.
+            A ``.json`` file holds everything, a ``.csv`` or ``.tsv`` a table of shifts,
+            and a ``.txt`` 2-D matrices for MultiStackReg. Motion that the format
+            cannot hold is refused.
         overwrite : bool, optional
             If false, an existing file raises `FileExistsError`.
 
@@ -512,17 +503,19 @@ class Alignment:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Alignment":
-        """Read a file that `save` wrote.
+        """Read a file that `save` or another tool wrote.
 
         Parameters
         ----------
         path : str or path-like
-            A ``.json`` or ``.csv`` file.
+            Our ``.json``; our table as ``.csv``, ``.tsv`` or ``.txt``; MultiStackReg's
+            ``.txt``; Fast4DReg's or NanoJ's drift table, as ``.njt`` or exported;
+            Fast4DReg's ``_settings.csv``; or pystackreg's matrices as ``.npy``.
 
         Returns
         -------
         Alignment
-            A CSV holds neither the frame shape nor the place of the channel axis.
+            Only JSON holds the frame shape and the place of the channel axis.
 
         Examples
         --------

@@ -21,6 +21,9 @@ def enclosing_box(motions: Sequence[FrameMotion], shape: tuple[int, ...]) -> Box
         outline = _outline(motion, shape).reshape(-1, len(shape))
         low = np.minimum(low, outline.min(axis=0))
         high = np.maximum(high, outline.max(axis=0))
+    # Beyond this, floats no longer count whole pixels.
+    if (high - low).max() > 2**53:
+        raise ValueError("the frames drift so far that no array could hold them all")
     return _box(np.ceil(low - _ROUNDING), np.floor(high + _ROUNDING))
 
 

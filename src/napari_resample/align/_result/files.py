@@ -1,9 +1,10 @@
-"""Alignments on disk: versioned JSON, and a CSV table of shifts."""
+"""Alignments on disk: versioned JSON, tables of shifts, and other tools' files."""
 
 import csv
 import json
 import os
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, TextIO, TypeVar
 
@@ -12,7 +13,8 @@ from numpy.typing import NDArray
 
 from napari_resample._atomic import replacing
 from napari_resample.align._layout import Layout
-from napari_resample.align._result.checks import NO_REASON
+from napari_resample.align._result import fast4dreg, multistackreg, xy
+from napari_resample.align._result.checks import NO_REASON, check_model
 from napari_resample.align._result.motion import are_translations
 from napari_resample.align._result.table import decode, read_table
 
@@ -20,6 +22,10 @@ T = TypeVar("T")
 
 FORMAT = "napari-resample alignment"
 VERSION = 2
+
+_TABLES = {".csv": ",", ".tsv": "\t"}
+_WRITTEN = (".json", *_TABLES, ".txt")
+_READ = (*_WRITTEN, ".njt", ".npy")
 
 
 def translations(shifts: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -38,17 +44,37 @@ def fits_a_table(alignment: Any) -> bool:
     )
 
 
+def check_holds(path: Path, model: str, ndim: int | None = None) -> None:
+    """Raise the `ValueError` that saving such an alignment under this name would.
+
+    Parameters
+    ----------
+    path : Path
+        The file; its suffix chooses the format.
+    model : str
+        The kind of motion.
+    ndim : int, optional
+        The number of spatial axes, if it is known.
+    """
+    suffix = _suffix(path, _WRITTEN)
+    check_model(model)
+    if suffix in _TABLES and model != "translation":
+        raise _loss(path, f"{model} motion")
+    if suffix == ".txt" and model == "nonrigid":
+        raise _loss(path, "nonrigid motion")
+    if suffix == ".txt" and ndim not in (None, 2):
+        raise _loss(path, f"motion in {ndim}-D")
+
+
 def write(alignment: Any, path: str | os.PathLike[str], *, overwrite: bool) -> None:
     """Write `alignment` in the format that the suffix names."""
-    writer = _write_json if _suffix(path) == ".json" else _write_csv
-    if writer is _write_csv and not fits_a_table(alignment):
-        what = f"{alignment.model} motion"
-        if alignment.model == "translation":
-            what = "a reference of another size"
-        raise ValueError(
-            f"a CSV holds only translations, and would lose {what}; save to "
-            f"{Path(path).with_suffix('.json').name} instead"
-        )
+    suffix = _suffix(path, _WRITTEN)
+    writer: Callable[[Any, TextIO], None] = _write_json
+    if suffix != ".json":
+        _check_loses_nothing(alignment, Path(path))
+        writer = multistackreg.write_transformations
+    if suffix in _TABLES:
+        writer = partial(_write_table, delimiter=_TABLES[suffix])
     with (
         replacing(path, overwrite=overwrite) as temporary,
         temporary.open("w", encoding="utf-8", newline="") as file,
@@ -58,22 +84,76 @@ def write(alignment: Any, path: str | os.PathLike[str], *, overwrite: bool) -> N
 
 def read(build: Callable[..., T], path: str | os.PathLike[str]) -> T:
     """Read a file, and hand its fields to `build`."""
-    reader = _read_json if _suffix(path) == ".json" else _read_csv
+    suffix = _suffix(path, _READ)
     data = Path(path).read_bytes()
     problem = f"cannot read an alignment from {path}"
     try:
-        return build(**reader(decode(data)))
+        return build(**_fields(data, Path(path), suffix))
     except KeyError as error:
         raise ValueError(f"{problem}: it has no {error}") from error
-    except (ValueError, TypeError, csv.Error) as error:
+    except (ValueError, TypeError, OverflowError, csv.Error) as error:
         raise ValueError(f"{problem}: {error}") from error
 
 
-def _suffix(path: str | os.PathLike[str]) -> str:
+def _suffix(path: str | os.PathLike[str], known: tuple[str, ...]) -> str:
     suffix = Path(path).suffix.lower()
-    if suffix not in (".json", ".csv"):
-        raise ValueError(f"path must end in .json or .csv, not {os.fspath(path)!r}")
+    if suffix not in known:
+        raise ValueError(
+            f"an alignment's file must end in {', '.join(known[:-1])} or {known[-1]}, "
+            f"not {os.fspath(path)!r}"
+        )
     return suffix
+
+
+def _check_loses_nothing(alignment: Any, path: Path) -> None:
+    """Go by the motion that there is, which may be less than its model allows."""
+    model, space = alignment.model, _space(alignment)
+    if alignment.local_shifts is None:
+        if are_translations(alignment.matrices):
+            model = "translation"
+        elif model == "nonrigid" and path.suffix.lower() == ".txt":
+            model = "affine"
+    check_holds(path, model, len(space))
+    if alignment.reference_shape != alignment.frame_shape:
+        raise _loss(path, "a reference of another size")
+    if path.suffix.lower() == ".txt" and space != "yx":
+        raise _loss(path, f"the order of the axes {alignment.axes}")
+
+
+def _loss(path: Path, what: str) -> ValueError:
+    suffix = path.suffix.lower()
+    holds = "MultiStackReg's .txt holds only matrices in x and y"
+    if suffix in _TABLES:
+        holds = f"a {suffix[1:].upper()} holds only translations"
+    return ValueError(
+        f"{holds}, and would lose {what}; save to {path.with_suffix('.json').name} "
+        "instead"
+    )
+
+
+def _space(alignment: Any) -> str:
+    return Layout(alignment.axes).without_channels().letters[1:].lower()
+
+
+def _fields(data: bytes, path: Path, suffix: str) -> dict[str, Any]:
+    if suffix == ".npy":
+        return xy.read_npy(data)
+    if suffix == ".njt":
+        return {"matrices": translations(fast4dreg.read_njt(data, path))}
+    text = decode(data)
+    if suffix == ".json":
+        return from_fields(json.loads(text))
+    if (fields := read_table(text)) is not None:
+        return {"matrices": translations(np.array(fields.pop("shifts"))), **fields}
+    if multistackreg.is_transformation_file(text):
+        return multistackreg.read_transformations(text)
+    if (shifts := fast4dreg.read_text(text, path)) is not None:
+        return {"matrices": translations(shifts)}
+    raise ValueError(
+        "it needs a row that names the columns frame, shift_y and shift_x, separated "
+        "by commas, semicolons or tabs; nor is it MultiStackReg's transformation file, "
+        "or Fast4DReg's drift table or settings"
+    )
 
 
 def to_fields(alignment: Any) -> dict[str, Any]:
@@ -118,10 +198,6 @@ def _write_json(alignment: Any, file: TextIO) -> None:
     file.write("{\n" + ",\n".join(lines) + "\n}\n")
 
 
-def _read_json(text: str) -> dict[str, Any]:
-    return from_fields(json.loads(text))
-
-
 def from_fields(fields: Any) -> dict[str, Any]:
     """Return the arguments of the alignment that the JSON describes."""
     if not isinstance(fields, dict) or fields.get("format") != FORMAT:
@@ -142,16 +218,10 @@ def from_fields(fields: Any) -> dict[str, Any]:
     return {n: fields[n] for n in names} | {n: fields.get(n) for n in optional}
 
 
-def _write_csv(alignment: Any, file: TextIO) -> None:
-    space = Layout(alignment.axes).without_channels().letters[1:].lower()
-    table = csv.writer(file, lineterminator="\n")
+def _write_table(alignment: Any, file: TextIO, delimiter: str) -> None:
+    space = _space(alignment)
+    table = csv.writer(file, delimiter=delimiter, lineterminator="\n")
     table.writerow(["frame", *(f"shift_{a}" for a in space), "score", "flagged"])
     for frame, shift in enumerate(alignment.shifts.tolist()):
         score, flagged = alignment.scores[frame], alignment.flagged[frame]
         table.writerow([frame, *shift, float(score), int(flagged)])
-
-
-def _read_csv(text: str) -> dict[str, Any]:
-    fields = read_table(text)
-    shifts = np.array(fields.pop("shifts"))
-    return {"matrices": translations(shifts), **fields}

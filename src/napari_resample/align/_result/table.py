@@ -7,10 +7,13 @@ import math
 import re
 import unicodedata
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 T = TypeVar("T")
 Row = tuple[int, list[str]]
+
+#: Pixels. Another tool's coordinate beyond this is damage, not motion.
+FARTHEST = 1e9
 
 _SHIFTS = ("shift_z", "shift_y", "shift_x")
 _MARKS = {
@@ -20,6 +23,38 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _TRUTHS = {"": False, "false": False, "no": False, "true": True, "yes": True}
+
+
+class Table(NamedTuple):
+    """The columns' names, as `plain_name` gives them, and the rows with their lines."""
+
+    names: list[str]
+    rows: list[Row]
+
+    def column(self, name: str, parse: Callable[[str], T]) -> list[T]:
+        """Return the values of one column."""
+        if self.names.count(name) > 1:
+            raise ValueError(f"it has more than one column called {name}")
+        values = []
+        for line, cells in self.rows:
+            try:
+                values.append(parse(cells[self.names.index(name)]))
+            except ValueError as error:
+                raise ValueError(f"line {line}, column {name}: {error}") from None
+        return values
+
+    def in_order(self, name: str) -> "Table":
+        """Sort the rows by a column that counts the frames from 0 or from 1."""
+        frames = self.column(name, _number)
+        order = sorted(range(len(frames)), key=frames.__getitem__)
+        for due, index in enumerate(order, int(min(frames) >= 1)):
+            if frames[index] != due:
+                raise ValueError(
+                    "its frames must count up from 0 or 1, with none left out or "
+                    f"repeated, but line {self.rows[index][0]} has {frames[index]:g} "
+                    f"where {due} is due"
+                )
+        return self._replace(rows=[self.rows[index] for index in order])
 
 
 def decode(data: bytes) -> str:
@@ -33,54 +68,40 @@ def decode(data: bytes) -> str:
     return data.decode(encoding, errors="replace")
 
 
-def read_table(text: str) -> dict[str, Any]:
-    """Return the shifts, scores, flags and axes that a table holds."""
-    names, rows = _header_and_rows(text)
-
-    def column(name: str, parse: Callable[[str], T]) -> list[T]:
-        if names.count(name) > 1:
-            raise ValueError(f"it has more than one column called {name}")
-        values = []
-        for line, cells in rows:
-            try:
-                values.append(parse(cells[names.index(name)]))
-            except ValueError as error:
-                raise ValueError(f"line {line}, column {name}: {error}") from None
-        return values
-
+def read_table(text: str) -> dict[str, Any] | None:
+    """Return the shifts, scores, flags and axes of our table; None for any other."""
+    found = find(
+        text, lambda names: "frame" in names and len({*_SHIFTS} & {*names}) > 1
+    )
+    if found is None:
+        return None
+    names = found.names
     if unknown := [n for n in names if n.startswith("shift") and n not in _SHIFTS]:
         raise ValueError(f"its column {unknown[0]} is none of {', '.join(_SHIFTS)}")
-    frames = column("frame", _number)
-    order = sorted(range(len(rows)), key=frames.__getitem__)
-    for expected, index in enumerate(order):
-        if frames[index] != expected:
-            raise ValueError(
-                "its frames must count up from 0, with none left out or repeated, but "
-                f"line {rows[index][0]} has {frames[index]:g} where {expected} is due"
-            )
     # Rows may have been sorted by any column.
-    rows = [rows[index] for index in order]
+    column = found.in_order("frame").column
     shifts = [name for name in _SHIFTS if name in names]
     return {
         "shifts": list(zip(*(column(name, _number) for name in shifts), strict=True)),
         "scores": column("score", _number) if "score" in names else None,
-        "flagged": column("flagged", _truth) if "flagged" in names else None,
+        "flagged": column("flagged", truth) if "flagged" in names else None,
         "axes": "T" + "".join(name[-1] for name in shifts),
     }
 
 
-def _header_and_rows(text: str) -> tuple[list[str], list[Row]]:
+def find(text: str, is_header: Callable[[list[str]], bool]) -> Table | None:
     """Find the delimiter and the line that give the expected column names."""
     for delimiter in ",;\t|":
         rows = _rows(text, delimiter)
         for place, (_, cells) in enumerate(rows):
-            names = [re.sub(r"[\s_-]+", "_", cell.lower()) for cell in cells]
-            if "frame" in names and len(set(_SHIFTS) & set(names)) > 1:
-                return names, _checked_rows(rows[place + 1 :], names)
-    raise ValueError(
-        "it needs a row that names the columns frame, shift_y and shift_x, separated "
-        "by commas, semicolons or tabs"
-    )
+            if len(cells) > 1 and is_header(names := list(map(plain_name, cells))):
+                return Table(names, _checked_rows(rows[place + 1 :], names))
+    return None
+
+
+def plain_name(cell: str) -> str:
+    """Return a name in lower case, with underscores between its words."""
+    return re.sub(r"[\s_-]+", "_", cell.lower())
 
 
 def _rows(text: str, delimiter: str) -> list[Row]:
@@ -94,7 +115,7 @@ def _rows(text: str, delimiter: str) -> list[Row]:
 
 def _checked_rows(rows: list[Row], names: list[str]) -> list[Row]:
     if not rows:
-        raise ValueError("it has no rows under the columns frame, shift_y and shift_x")
+        raise ValueError("it has no rows under the names of its columns")
     named = max(place for place, name in enumerate(names) if name) + 1
     for line, cells in rows:
         if any(cells[named:]):
@@ -116,7 +137,15 @@ def _number(cell: str) -> float:
     return value
 
 
-def _truth(cell: str) -> bool:
+def pixels(cell: str) -> float:
+    """Read a coordinate or a distance that another tool wrote."""
+    if abs(value := _number(cell)) > FARTHEST:
+        raise ValueError(f"{cell!r} is further than any image reaches")
+    return value
+
+
+def truth(cell: str) -> bool:
+    """Read a yes or a no."""
     if cell.lower() in _TRUTHS:
         return _TRUTHS[cell.lower()]
     if not re.fullmatch(r"[01]([.,]0*)?", cell):

@@ -39,7 +39,8 @@ if TYPE_CHECKING:
     from napari_resample.align import Alignment
 
 _AUTOMATIC = ("automatic", None)
-_FILES = "Alignments (*.json *.csv)"
+_OPENED = "Alignments (*.json *.csv *.tsv *.txt *.njt *.npy)"
+_SAVED = "Alignments (*.json *.csv *.tsv);;MultiStackReg (*.txt)"
 
 
 class AlignWidget(ActionWidget["Alignment"]):
@@ -247,13 +248,13 @@ class AlignWidget(ActionWidget["Alignment"]):
 
     def _ask_to_load(self) -> None:
         if path := getopenfilename(
-            self.native, "Apply a saved alignment", filters=_FILES
+            self.native, "Apply a saved alignment", filters=_OPENED
         )[0]:
             self.load(path)
 
     def _ask_to_save(self) -> None:
         if path := getsavefilename(
-            self.native, "Save the alignment", "alignment.json", _FILES
+            self.native, "Save the alignment", "alignment.json", _SAVED
         )[0]:
             self.save(path)
 
