@@ -102,6 +102,9 @@ contributions:
     - id: napari-resample.bidirectional_scan
       title: Make the bidirectional scan
       python_name: napari_resample.plugin._sample_data:bidirectional_scan
+    - id: napari-resample.open
+      title: Open image…
+      python_name: napari_resample.plugin._commands:open_image
     - id: napari-resample.kernel_explorer
       title: Kernel explorer
       python_name: napari_resample.plugin.widgets._kernel_explorer:KernelExplorer
@@ -143,6 +146,8 @@ contributions:
       label: Resample
 
   menus:
+    napari/file/io_utilities:
+      - command: napari-resample.open
     napari/layers/register:
       - command: napari-resample.align
         group: resample@1
@@ -190,8 +195,9 @@ contributions:
       - command: napari-resample.redo
         group: 9_history@2
 
-  # napari asks which reader to use for every pattern that two of them list, so PNG and
-  # JPEG are left to it. It matches folders, and so OME-Zarr, all or not at all.
+  # napari asks which reader to use for every pattern that two of them list, so pictures,
+  # slides and the makers' own formats are left to the readers that users have, and to
+  # "Open image…". It matches folders, and so OME-Zarr, all or not at all.
   readers:
     - command: napari-resample.read
       filename_patterns: [

@@ -136,7 +136,7 @@ def test_a_featureless_stack_comes_back_unchanged(run, value):
         ("in.tif out.jpg", ".ome.tif"),
         ("in.tif out.tif --report nowhere/r.png", "nowhere"),
         ("in.tif out.tif --report r.pdf", ".png"),
-        ("in.tif out.tif --save-alignment a.txt", ".json or .csv"),
+        ("in.tif out.tif --save-alignment a.xls", ".json or .csv"),
         ("in.tif out.tif --channel 1", "no channel '1'"),
         ("in.tif out.tif --axes TCYX", "--axes TCYX"),
         ("in.tif out.tif --kernel blurry", "blurry"),

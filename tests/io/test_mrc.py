@@ -54,10 +54,7 @@ def test_losses_are_named_and_wrong_values_refused(tmp_path):
     )
     with pytest.warns(UserWarning, match="step along T.*float64.*record of edits"):
         io.write(tmp_path / "a.mrc", image)
-    with (
-        pytest.warns(UserWarning, match="int"),
-        pytest.raises(ValueError, match="hold"),
-    ):
+    with pytest.raises(ValueError, match="hold"):
         io.write(tmp_path / "a.mrc", io.Image(np.full((2, 2), 2**24 + 1)))
     with pytest.raises(ValueError, match="no colour"):
         io.write(tmp_path / "a.mrc", io.Image(np.ones((4, 4, 3)), "YXS"))

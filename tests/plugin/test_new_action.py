@@ -36,7 +36,9 @@ def test_flip(make_napari_viewer, qtbot, tmp_path, monkeypatch, request):
     manifest = PluginManifest(
         name="example", display_name="Example", contributions=entries
     )
-    PluginManager.instance().register(manifest)
+    # The viewer that opens next takes it up; earlier ones have left their listeners.
+    with PluginManager.instance().events.plugins_registered.blocked():
+        PluginManager.instance().register(manifest)
     request.addfinalizer(lambda: PluginManager.instance().unregister("example"))
 
     viewer = make_napari_viewer()

@@ -10,7 +10,7 @@ from npe2 import PluginManager
 
 from napari_resample import io
 from napari_resample import layers as actions
-from napari_resample.io import _files, _lazy
+from napari_resample.io import _formats, _lazy
 from napari_resample.plugin._reader import get_reader
 from napari_resample.plugin._writer import write_layers
 
@@ -204,9 +204,11 @@ def test_the_manifest_lists_the_formats_that_we_add_to():
         readers = PluginManager.instance().iter_compatible_readers([name])
         return any(each.command == "napari-resample.read" for each in readers)
 
-    suffixes = {suffix for each in _files.FORMATS for suffix in each.suffixes}
+    suffixes = {suffix for each in _formats.FORMATS for suffix in each.suffixes}
     left = {suffix for suffix in suffixes if not offered(f"é a{suffix.upper()}")}
-    assert left == {".png", ".jpg", ".jpeg", ".stk", ".zarr"}
+    pictures = ".png .jpg .jpeg .bmp .webp .pgm .ppm"
+    makers = ".stk .svs .ndpi .nd2 .czi .lif .lof .r3d .h5 .hdf5 .hdf .he5"
+    assert left == {".zarr", *pictures.split(), *makers.split()}
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

@@ -1,9 +1,12 @@
 """The one way in which loops are compiled."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, cast
 
 import numba
+
+from .cache import Cache
 
 Loop = Callable[..., Any]
 
@@ -40,8 +43,8 @@ def _compile(function: Loop, **options: object) -> Loop:
         "error_model": "numpy",
         "no_cfunc_wrapper": True,
     } | options
-    try:
-        return cast(Loop, numba.njit(function, cache=True, **options))
-    except RuntimeError:
-        # Neither the installation nor the user's cache folder can be written to.
-        return cast(Loop, numba.njit(function, **options))
+    loop: Any = numba.njit(function, **options)
+    # Neither the installation nor the user's cache folder may be writable.
+    with suppress(RuntimeError, OSError):
+        loop._cache = Cache(function)
+    return cast(Loop, loop)

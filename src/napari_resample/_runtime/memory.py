@@ -1,21 +1,25 @@
 """Refusing work that memory cannot hold, before the system has to."""
 
+from . import limits
+
 #: Bytes that are not worth asking about.
 ALWAYS_FITS = 1 << 28
 
 
 def total() -> int:
-    """Return the bytes of memory that there are."""
+    """Return the bytes of memory that this process may ever have."""
     import psutil
 
-    return int(psutil.virtual_memory().total)
+    allowed = [limit for limit, _ in limits.memory()]
+    return int(min([psutil.virtual_memory().total, *allowed]))
 
 
 def free() -> int:
     """Return the bytes that can still be had."""
     import psutil
 
-    return int(psutil.virtual_memory().available)
+    left = [max(limit - used, 0) for limit, used in limits.memory()]
+    return int(min([psutil.virtual_memory().available, *left]))
 
 
 def check_fits(size: float, what: str) -> None:

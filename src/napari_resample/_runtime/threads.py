@@ -7,14 +7,15 @@ process when two threads enter it, as napari's workers and dask's do.
 import itertools
 import os
 import threading
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from numbers import Integral
 from typing import Generic, TypeVar
 
 from napari_resample import _progress
 
-from . import ledger
+from . import ledger, limits
 
 T = TypeVar("T")
 
@@ -23,6 +24,7 @@ CORES = (
     if hasattr(os, "sched_getaffinity")
     else os.cpu_count() or 1
 )
+_usual = min([CORES, *limits.threads()])
 
 
 class _ThreadState(threading.local):
@@ -47,7 +49,7 @@ if hasattr(os, "register_at_fork"):
 def thread_count(workers: int | None) -> int:
     """Turn a ``workers`` argument into a number of threads."""
     if workers is None:
-        return CORES
+        return _usual
     if isinstance(workers, bool) or not isinstance(workers, Integral):
         raise TypeError(f"workers must be a whole number or None, not {workers!r}")
     if workers == -1:
@@ -57,6 +59,17 @@ def thread_count(workers: int | None) -> int:
             f"workers must be at least 1, or None or -1 for all cores, not {workers}"
         )
     return min(int(workers), CORES)
+
+
+@contextmanager
+def by_default(workers: int | None) -> Iterator[int]:
+    """Make ``workers=None`` mean this in the whole process, and yield the number."""
+    global _usual
+    before, _usual = _usual, thread_count(workers)
+    try:
+        yield _usual
+    finally:
+        _usual = before
 
 
 def run(task: Callable[[int], object], count: int, workers: int | None = None) -> None:

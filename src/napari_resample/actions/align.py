@@ -61,6 +61,8 @@ class Align(Measuring):
     crop: bool = False
     grow: bool = False
 
+    leaves = "scene"
+
     def check(self) -> None:
         super().check()
         alignments.check_output(self.axes, self.crop, self.grow)

@@ -48,6 +48,7 @@ class ApplyAlignment(Action["align.Alignment"]):
     crop: bool = False
     grow: bool = False
 
+    leaves = "scene"
     finds = (*alignments.FINDS, "model")
     counts_frames = True
 

@@ -55,6 +55,8 @@ class CorrectScanPhase(Action[Offset]):
     degree: int = 0
     kernel: Any = "auto"
 
+    leaves = "pixels"
+
     def check(self) -> None:
         as_numbers(0 if self.offset is None else self.offset, "offset")
 

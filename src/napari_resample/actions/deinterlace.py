@@ -41,6 +41,8 @@ class Deinterlace(Action[None]):
     _: KW_ONLY
     field_order: str | None = None
 
+    leaves = "pixels"
+
     def check(self) -> None:
         if self.method not in _METHODS:
             raise ValueError(f"method must be one of {_METHODS}, not {self.method!r}")

@@ -31,6 +31,8 @@ class Differentiate(values.Revaluing):
     axis: int | str = -1
     order: int = 1
 
+    rescales_values = True
+
     def work(self, subjects: list[Subject]) -> Outcome[None]:
         def derive(each: Subject, image: Any) -> Any:
             return resample.differentiate(

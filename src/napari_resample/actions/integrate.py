@@ -30,6 +30,8 @@ class Integrate(values.Revaluing):
     _: KW_ONLY
     axis: int | str = -1
 
+    rescales_values = True
+
     def work(self, subjects: list[Subject]) -> Outcome[None]:
         def accumulate(each: Subject, image: Any) -> Any:
             return resample.integrate(image, **values.along(each, self.axis))

@@ -64,6 +64,7 @@ class Register(Action["align.Alignment"]):
     kernel: Any = "auto"
     channels: Sequence[str] | None = None
 
+    leaves = "scene"
     finds = ("matrix",)
     recorded_only = ("channels",)
     fixed = "reference"

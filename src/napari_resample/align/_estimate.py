@@ -72,7 +72,7 @@ def estimate(
         The size of a pixel along each spatial axis, so that a rotation is one in
         physical space. Results are in pixels all the same.
     workers : int, optional
-        The most threads to use; all cores by default. The result is the same.
+        The most threads to use; by default all that the job may. The result is the same.
     follow : {"auto", "moving", "still"}, optional
         Which is the specimen, where one layer of the picture moves and another stands
         still. By default it is the moving one if that shows over much of the field, and

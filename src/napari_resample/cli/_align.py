@@ -63,7 +63,8 @@ def align(
     save_alignment: Annotated[
         Path | None,
         typer.Option(
-            metavar="FILE", help="Write the shifts to this .json or .csv file."
+            metavar="FILE",
+            help="Write the motion to this .json, .csv or .tsv, or for MultiStackReg .txt.",
         ),
     ] = None,
     report: Annotated[
@@ -78,6 +79,7 @@ def align(
     ending: _options.Format = None,
     overwrite: _options.Overwrite = False,
     scheduler: _options.Scheduler = None,
+    workers: _options.Workers = None,
 ) -> None:
     """Remove the drift from a stack, or the offsets between channels."""
     is_index = reference.removeprefix("-").isdecimal()
@@ -91,10 +93,13 @@ def align(
     from ..actions._recipes import images, steps
     from ..actions.align import Align
     from ..align import _report
+    from ..align._result import files
     from ..io import _jobs
     from ._runner import Runner
 
-    _check_suffix("--save-alignment", save_alignment, ".json", ".csv")
+    _check_suffix("--save-alignment", save_alignment, *files.WRITTEN)
+    if save_alignment:
+        files.check_holds(save_alignment, model)
     _check_suffix("--report", report, ".png")
     onto: Any = int(reference) if is_index else reference
     action = Align(
@@ -103,23 +108,29 @@ def align(
         mask=mask and images.guide("--mask", mask),
         kernel=kernel, crop=crop, grow=grow, dtype=dtype,
     )  # fmt: skip
-    runner = Runner(paths, axes, ending, overwrite, scheduler)
+    guides = [Path(reference)] * is_file + ([mask] if mask else [])
+    runner = Runner(paths, axes, ending, overwrite, scheduler, workers, guides)
 
     def work(job: _jobs.Job) -> list[str]:
         given = runner.read(job)
         count = sum(action.among(list(map(images.subject_of, given))))
         tables = _numbered(job.own(save_alignment), count) if save_alignment else []
         picture = job.own(report) if report else None
-        _jobs.check_writable([*tables, picture], overwrite=overwrite)
+        runner.check_further(job, [*tables, picture])
         results = runner.edit(given, [action])
         stacks = [steps.reported(each, action) for each in results if each.values]
-        # Drawn first, since the result may replace a file that is read lazily.
+        saved = list(zip(tables, (each.alignment for each in stacks), strict=False))
+        for table, alignment in saved:
+            files.check_loses_nothing(alignment, table)
         figure = picture and _report.draw(stacks)
-        runner.write(job, results)
-        for table, stack in zip(tables, stacks, strict=False):
-            stack.alignment.save(table, overwrite=overwrite)
-        if picture and figure:
-            _report.save(picture, figure, overwrite=overwrite)
+
+        def write_further() -> None:
+            for table, alignment in saved:
+                alignment.save(table, overwrite=overwrite)
+            if picture and figure:
+                _report.save(picture, figure, overwrite=overwrite)
+
+        runner.write(job, results, write_further)
         written = [f"Wrote {path}" for path in (job.target, *tables, picture) if path]
         return [*(a.summary for a in stacks), *written, *(a.verdict for a in stacks)]
 

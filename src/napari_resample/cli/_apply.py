@@ -34,6 +34,7 @@ def apply(
     ending: _options.Format = None,
     overwrite: _options.Overwrite = False,
     scheduler: _options.Scheduler = None,
+    workers: _options.Workers = None,
 ) -> None:
     """Move stacks by an alignment that was measured on another."""
     from ..actions.apply_alignment import ApplyAlignment
@@ -44,4 +45,6 @@ def apply(
     action = ApplyAlignment(
         motion, axes=axes, kernel=kernel, crop=crop, grow=grow, dtype=dtype
     )
-    Runner(paths, axes, ending, overwrite, scheduler).apply(action)
+    Runner(paths, axes, ending, overwrite, scheduler, workers, [alignment]).apply(
+        action
+    )

@@ -1,12 +1,27 @@
 """Results go to standard output; progress, warnings and errors to standard error."""
 
 import os
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from .. import _progress
+
+# Advice for Python, and the same for a command line.
+_ADVICE: dict[str, Any] = {
+    r"dtype=np\.(\w+)": r"--dtype \1",
+    r"\b(axes|kernel|model|channel|reference|mode|follow)='?([\w.-]+)'?": r"--\1 \2",
+    r"\b(max_shift|preserve_sum|pixel_size|field_order)(?= )": lambda name: (
+        "--" + name[1].replace("_", "-")
+    ),
+    r"(?<=\s)cval\b": "--fill",
+    r"crop and grow": "--crop and --grow",
+    r", or pass a dask array to get a lazy result": ", or work where there is more",
+    r"; lazy=False keeps it": "",
+}
 
 
 def say(text: str) -> None:
@@ -17,12 +32,12 @@ def say(text: str) -> None:
 
 def warn(message: object) -> None:
     """Print a warning on one line."""
-    print("warning:", *str(message).split(), file=sys.stderr)
+    print("warning:", *_with_flags(message).split(), file=sys.stderr)
 
 
 def error(message: object) -> None:
     """Print an error on one line."""
-    print("error:", *str(message).split(), file=sys.stderr)
+    print("error:", *_with_flags(message).split(), file=sys.stderr)
 
 
 def failure(problem: Exception, source: Path | None = None) -> str:
@@ -31,7 +46,15 @@ def failure(problem: Exception, source: Path | None = None) -> str:
         raise problem
     cause = _cause(problem)
     error(cause if source is None or str(source) in cause else f"{source}: {cause}")
-    return " ".join(cause.split())
+    return " ".join(_with_flags(cause).split())
+
+
+def _with_flags(message: object) -> str:
+    text = str(message)
+    for python, flag in _ADVICE.items():
+        # A word that is part of a file's name stays.
+        text = re.sub(rf"(?:{python})(?![\w'-]*[/\\]|[\w'-]*\.\w)", flag, text)
+    return text
 
 
 def _cause(error: Exception) -> str:
@@ -41,7 +64,7 @@ def _cause(error: Exception) -> str:
         return f"{error.filename}: {error.strerror}"
     if isinstance(error, MemoryError):
         return f"out of memory. {error}"
-    if isinstance(error, OSError | TypeError | ValueError):
+    if isinstance(error, OSError | TypeError | ValueError | ImportError):
         return str(error)
     return (
         f"unexpected {type(error).__name__}: {error} "

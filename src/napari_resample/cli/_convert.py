@@ -17,8 +17,9 @@ def convert(
     ending: _options.Format = None,
     overwrite: _options.Overwrite = False,
     scheduler: _options.Scheduler = None,
+    workers: _options.Workers = None,
 ) -> None:
     """Write the same pixels and calibration in another format."""
     from ._runner import Runner
 
-    Runner(paths, axes, ending, overwrite, scheduler).apply()
+    Runner(paths, axes, ending, overwrite, scheduler, workers).apply()

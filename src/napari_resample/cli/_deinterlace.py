@@ -30,10 +30,11 @@ def deinterlace(
     ending: _options.Format = None,
     overwrite: _options.Overwrite = False,
     scheduler: _options.Scheduler = None,
+    workers: _options.Workers = None,
 ) -> None:
     """Make a whole frame of each field of an interlaced clip."""
     from ..actions.deinterlace import Deinterlace
     from ._runner import Runner
 
     action = Deinterlace(method, field_order=field_order, dtype=dtype)
-    Runner(paths, axes, ending, overwrite, scheduler).apply(action)
+    Runner(paths, axes, ending, overwrite, scheduler, workers).apply(action)

@@ -11,7 +11,7 @@ from typing import Annotated
 
 import typer
 
-from .. import _progress
+from .. import _atomic, _progress
 from . import _console
 
 _FOLDER = "napari-resample-demo"
@@ -36,7 +36,6 @@ def demo(
     from ..actions._recipes import steps
     from ..actions.align import Align
     from ..align import _report
-    from ..io import _jobs
 
     folder = folder or _unused_folder()
     if folder.exists() and not folder.is_dir():
@@ -44,7 +43,8 @@ def demo(
     folder.mkdir(parents=True, exist_ok=True)
     names = ("drifting.ome.tif", "aligned.ome.tif", "report.png")
     drifting, aligned, report = paths = [folder / name for name in names]
-    _jobs.check_writable(paths, overwrite=overwrite)
+    for path in paths:
+        _atomic.check_writable(path, overwrite=overwrite)
 
     _console.say("Aligning a micrograph with simulated drift and photon noise.")
     with _console.progress_bar():

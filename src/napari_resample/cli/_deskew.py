@@ -47,6 +47,7 @@ def deskew(
     ending: _options.Format = None,
     overwrite: _options.Overwrite = False,
     scheduler: _options.Scheduler = None,
+    workers: _options.Workers = None,
 ) -> None:
     """Straighten a stage-scanned light-sheet stack."""
     if step is not None and not step > 0:
@@ -59,4 +60,4 @@ def deskew(
     action = Deskew(
         angle, axis=side, coverslip=coverslip, step=step, kernel=kernel, dtype=dtype
     )
-    Runner(paths, axes, ending, overwrite, scheduler).apply(action)
+    Runner(paths, axes, ending, overwrite, scheduler, workers).apply(action)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from . import _console
+from . import _console, _options
 
 if TYPE_CHECKING:
     from .. import io
@@ -25,14 +25,16 @@ def info(
     as_json: Annotated[
         bool, typer.Option("--json", help="Print one line of JSON for each image.")
     ] = False,
+    axes: _options.Axes = None,
 ) -> None:
     """Show the axes, calibration and edits of images."""
     from .. import io
+    from ..io import _jobs
 
     failed = False
-    for path in paths:
+    for path in _jobs.expanded(paths):
         try:
-            images = io.read(path, lazy=True)
+            images = io.read(path, lazy=True, axes=axes)
         except Exception as error:
             _console.failure(error, path)
             failed = True
@@ -46,6 +48,7 @@ def info(
 
 def _facts(path: Path, image: "io.Image") -> dict[str, Any]:
     from .. import _record
+    from ..io import _colours
 
     return {
         "path": str(path),
@@ -60,6 +63,12 @@ def _facts(path: Path, image: "io.Image") -> dict[str, Any]:
         "channel_names": image.channel_names,
         "labels": image.metadata.get("layer_type") == "labels",
         "field_order": image.metadata.get("field_order"),
+        "folder": image.metadata.get("folder"),
+        "time_stamps": image.time_stamps,
+        "value_calibration": image.value_calibration,
+        "display_ranges": image.display_ranges,
+        "colours": [f"#{_colours.as_integer(each):06x}" for each in image.colormaps],
+        "source_metadata": list(image.source_metadata),
         "edits": list(map(_brief, image.metadata.get(_record.KEY, []))),
     }
 
@@ -80,8 +89,14 @@ def _lines(facts: dict[str, Any]) -> Iterator[str]:
         calibration = "" if axis in "CS" else f" × {step:g} {unit}"
         yield f"  {axis} {size:>6}{calibration}" + f", from {origin:g}" * bool(origin)
     edits = [str(each.get("name")) for each in facts["edits"] if isinstance(each, dict)]
+    stamps, line = facts["time_stamps"], facts["value_calibration"]
     for title, text in (
+        ("read as", facts["folder"]),
         ("channels", ", ".join(facts["channel_names"])),
+        ("colours", ", ".join(facts["colours"])),
+        ("time stamps", stamps and f"{stamps[0]:g} to {stamps[-1]:g} s"),
+        ("values", line and "{:g} + {:g} × pixel {}".format(*line).strip()),
+        ("metadata", ", ".join(facts["source_metadata"])),
         ("field order", facts["field_order"]),
         ("edits", ", ".join(edits)),
     ):

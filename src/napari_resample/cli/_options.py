@@ -82,6 +82,16 @@ Scheduler = Annotated[
         rich_help_panel=_FILES,
     ),
 ]
+Workers = Annotated[
+    int | None,
+    typer.Option(
+        metavar="NUMBER",
+        min=1,
+        help="Use at most this many threads.",
+        show_default="all that this job may use",
+        rich_help_panel=_FILES,
+    ),
+]
 Kernel = Annotated[
     str,
     typer.Option(

@@ -58,6 +58,7 @@ def resize(
     ending: _options.Format = None,
     overwrite: _options.Overwrite = False,
     scheduler: _options.Scheduler = None,
+    workers: _options.Workers = None,
 ) -> None:
     """Cover the same ground with more or fewer pixels.
 
@@ -80,7 +81,7 @@ def resize(
     given = factor or shape or pixel_size or ()
     sizes, runner = (
         given[0] if len(given) == 1 else given,
-        Runner(paths, axes, ending, overwrite, scheduler),
+        Runner(paths, axes, ending, overwrite, scheduler, workers),
     )
     options: dict[str, Any] = {"kernel": kernel, "dtype": dtype}
     if isotropic:

@@ -34,6 +34,7 @@ def rotate(
     ending: _options.Format = None,
     overwrite: _options.Overwrite = False,
     scheduler: _options.Scheduler = None,
+    workers: _options.Workers = None,
 ) -> None:
     """Turn the content about its middle, in physical space."""
     from ..actions.rotate import Rotate
@@ -48,4 +49,4 @@ def rotate(
         cval=cval,
         dtype=dtype,
     )
-    Runner(paths, axes, ending, overwrite, scheduler).apply(action)
+    Runner(paths, axes, ending, overwrite, scheduler, workers).apply(action)

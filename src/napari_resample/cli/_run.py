@@ -26,6 +26,7 @@ def run(
     ending: _options.Format = None,
     overwrite: _options.Overwrite = False,
     scheduler: _options.Scheduler = None,
+    workers: _options.Workers = None,
 ) -> None:
     """Make the edits of a recipe, or of an earlier result, on other files."""
     from ..actions import Recipe
@@ -35,7 +36,7 @@ def run(
 
     actions, runner = (
         Recipe.load(recipe)._actions,
-        Runner(paths, axes, ending, overwrite, scheduler),
+        Runner(paths, axes, ending, overwrite, scheduler, workers, [recipe]),
     )
     rows: dict[Path, table.Row] = {}
 

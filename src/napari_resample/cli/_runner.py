@@ -10,9 +10,10 @@ import dask.config
 import typer
 
 from .. import _progress, io
+from .._runtime import threads
 from ..actions._core.action import Action
 from ..actions._recipes import steps
-from ..io import _jobs, _relabelling
+from ..io import _files, _jobs
 from ..io._jobs import Job
 from . import _cluster, _console
 
@@ -26,6 +27,9 @@ class Runner:
     ending: str | None
     overwrite: bool
     scheduler: str | None
+    workers: int | None
+    #: The files that guide the work, which no result may destroy.
+    guides: Sequence[Path] = ()
     #: The inputs of a batch that failed, and why.
     failed: dict[Path, str] = field(default_factory=dict)
 
@@ -48,7 +52,11 @@ class Runner:
         In a batch a failure is reported and the rest go on; the exit code is then 1.
         """
         count, first = len(self.planned), self.planned[0]
-        with _cluster.joined(self.scheduler):
+        with (
+            threads.by_default(self.workers) as workers,
+            dask.config.set(num_workers=workers),
+            _cluster.joined(self.scheduler),
+        ):
             if not first.in_batch:
                 return self._do(work, first, "")
             first.target.parent.mkdir(parents=True, exist_ok=True)
@@ -72,9 +80,9 @@ class Runner:
         with _progress.stage(0, 0, "Reading"):
             _progress.advance(0)
             path = job.source.absolute() if self.scheduler else job.source
-            return _relabelling.named(
-                io.read(path, lazy=bool(self.scheduler) or None), self.axes
-            )
+            given = io.read(path, lazy=bool(self.scheduler) or None, axes=self.axes)
+        _jobs.check_holds_no_more(job.target, len(given))
+        return given
 
     def edit(
         self, given: list[io.Image], actions: Sequence[Action[Any]]
@@ -86,16 +94,34 @@ class Runner:
         ):
             return steps.edited(given, actions)
 
-    def write(self, job: Job, results: Sequence[steps.Edited]) -> str:
-        """Write a file, and return the line that says so."""
+    def write(
+        self,
+        job: Job,
+        results: Sequence[steps.Edited],
+        beside: Callable[[], object] = lambda: None,
+    ) -> str:
+        """Write a file, and return the line that says so.
+
+        It takes its name only after `beside` has written any others, since a batch that
+        is run again takes it as done.
+        """
         after = [each.after for each in results]
         with _progress.stage(_share(after), 1, "Writing"):
             _progress.advance(0)
-            io.write(job.target, after, overwrite=self.overwrite)
+            with _files.staged(job.target, after, overwrite=self.overwrite):
+                beside()
         return f"Wrote {job.target}"
 
+    def check_further(self, job: Job, paths: Sequence[Path | None]) -> None:
+        """Refuse names for tables or pictures that could not be written safely."""
+        _jobs.check_further(job, paths, overwrite=self.overwrite, inputs=self._inputs)
+
+    @cached_property
+    def _inputs(self) -> list[Path]:
+        return [*(job.source for job in self.planned), *self.guides]
+
     def _do(self, work: Callable[[Job], Sequence[str]], job: Job, title: str) -> None:
-        _jobs.check_writable([job.target], overwrite=self.overwrite, image=True)
+        _jobs.check_target(job, overwrite=self.overwrite, inputs=self._inputs)
         with _console.progress_bar(title):
             lines = work(job)
         for line in lines:

@@ -31,10 +31,11 @@ def shift(
     ending: _options.Format = None,
     overwrite: _options.Overwrite = False,
     scheduler: _options.Scheduler = None,
+    workers: _options.Workers = None,
 ) -> None:
     """Move the content by whole pixels or fractions of one."""
     from ..actions.shift import Shift
     from ._runner import Runner
 
     action = Shift(by, kernel=kernel, mode=mode, cval=cval, dtype=dtype)
-    Runner(paths, axes, ending, overwrite, scheduler).apply(action)
+    Runner(paths, axes, ending, overwrite, scheduler, workers).apply(action)

@@ -2,7 +2,7 @@
 
 import math
 import uuid
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _record
-from . import _lazy
+from . import _carried, _lazy
 from ._image import Image
 
 #: Returns the frames from a start up to a stop. It must pickle.
@@ -78,7 +78,7 @@ def only(images: Sequence[Image], format_name: str) -> Image:
     return images[0]
 
 
-def annotations(image: Image) -> Iterator[str]:
+def annotations(image: Image, but: Collection[str] = ()) -> Iterator[str]:
     """Name what an image carries besides its pixels and calibration."""
     if image.channel_names:
         yield "channel names"
@@ -86,3 +86,6 @@ def annotations(image: Image) -> Iterator[str]:
         yield "the fact that these are labels"
     if image.metadata.get(_record.KEY):
         yield "the record of edits"
+    if "palette" in image.metadata and "palette" not in but:
+        yield "the palette"
+    yield from _carried.named(image, but)

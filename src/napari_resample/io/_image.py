@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from . import _units
+from . import _colours, _units
 
 _DEFAULT_AXES = {2: "YX", 3: "ZYX", 4: "TZYX", 5: "TCZYX"}
 
@@ -42,6 +42,22 @@ class Image:
     levels : sequence of array, optional
         The coarser levels of a pyramid, finest first, with the axes of `data`. Writers
         ignore them. Pass ``levels=()`` along with new `data`.
+    time_stamps : sequence of float, optional
+        When each frame of the axis ``T`` was taken, in seconds.
+    colormaps : sequence, optional
+        For each channel, two or more evenly spaced colours from its lowest value to
+        its highest, as red, green and blue from 0 to 1.
+    display_ranges : sequence, optional
+        For each channel, the values at the two ends of its colours, or None.
+    value_calibration : (float, float, str), optional
+        The offset, slope and unit that turn a value of `data` into what was measured.
+    source_metadata : dict, optional
+        What else the file said, under the name of its format, as JSON can hold it.
+
+    Notes
+    -----
+    Stamps, colours or ranges that do not match the number of frames or channels, as
+    after replacing `data` by a part of it, are not written, and `write` says so.
 
     Examples
     --------
@@ -64,6 +80,11 @@ class Image:
     channel_names: Sequence[str] = ()
     metadata: dict[str, Any] = field(default_factory=dict)
     levels: Sequence[Any] = field(default=(), repr=False)
+    time_stamps: Sequence[float] = field(default=(), repr=False)
+    colormaps: Sequence[_colours.Colormap] = field(default=(), repr=False)
+    display_ranges: Sequence[tuple[float, float] | None] = field(default=(), repr=False)
+    value_calibration: tuple[float, float, str] | None = field(default=None, repr=False)
+    source_metadata: dict[str, Any] = field(default_factory=dict, repr=False)
 
     def __post_init__(self) -> None:
         data = self.data if hasattr(self.data, "shape") else np.asarray(self.data)
@@ -90,8 +111,32 @@ class Image:
             "translate": translate,
             "channel_names": tuple(map(str, names)),
             "levels": tuple(self.levels),
+            "time_stamps": _finite("time_stamps", self.time_stamps),
+            "colormaps": tuple(map(_colours.checked, self.colormaps)),
+            "display_ranges": tuple(
+                None if each is None else _finite("a display range", each, 2)
+                for each in self.display_ranges
+            ),
+            "value_calibration": _checked_line(self.value_calibration),
         }.items():
             object.__setattr__(self, name, value)
+
+
+def _finite(name: str, values: Any, count: int | None = None) -> tuple[float, ...]:
+    numbers = np.asarray(values, float)
+    if numbers.ndim != 1 or count not in (None, len(numbers)):
+        raise ValueError(f"{name} needs {count or 'a list of'} numbers, got {values!r}")
+    if not np.isfinite(numbers).all():
+        raise ValueError(f"{name} must be finite, got {values!r}")
+    return tuple(numbers.tolist())
+
+
+def _checked_line(line: Any) -> tuple[Any, ...] | None:
+    if line is None:
+        return None
+    if not isinstance(line, Sequence) or len(line) != 3:
+        raise ValueError(f"value_calibration is (offset, slope, unit), got {line!r}")
+    return (*_finite("value_calibration", line[:2]), str(line[2]))
 
 
 def _checked_axes(axes: str, shape: tuple[int, ...]) -> str:

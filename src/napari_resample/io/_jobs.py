@@ -1,14 +1,16 @@
 """Pairing each input with its output, from ``IN OUT`` or ``IN... OUTDIR``."""
 
+import glob
 import os
 import unicodedata
+import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from napari_resample import _atomic
 
-from . import _files
+from . import _files, _formats, _guards
 
 _FALLBACK = ".ome.tif"
 
@@ -27,32 +29,98 @@ class Job(NamedTuple):
         return path.with_name(f"{split(self.target)[0]}-{path.name}")
 
 
+def expanded(words: Iterable[str | Path]) -> list[Path]:
+    """Replace each pattern by the names that match, which Windows leaves to programs."""
+    paths: list[Path] = []
+    for word in map(str, words):
+        is_pattern = bool(set(word) & set("*?")) and not os.path.lexists(word)
+        # Brackets are common in names, and mean nothing on Windows.
+        found = glob.glob(word.replace("[", "[[]")) if is_pattern else []  # noqa: PTH207
+        paths += map(Path, sorted(found) or [word])
+    return paths
+
+
 def plan(words: Sequence[str], ending: str | None) -> list[Job]:
     """Read the paths of a command line, refusing any that would destroy another."""
-    *sources, last = map(Path, words)
+    sources, last = expanded(words[:-1]), Path(words[-1])
     if ending is not None:
         ending = "." + ending.lower().lstrip(".")
-        _files.format_to_write(Path(f"--format {ending}"))
+        _formats.format_to_write(Path(f"--format {ending}"))
     names_an_image = bool(split(last)[1])
-    wants_folder = len(sources) > 1 or ending or words[-1].endswith(("/", os.sep))
+    several = [*map(Path, words[:-1])] != sources[:1]
+    wants_folder = several or ending or words[-1].endswith(("/", os.sep))
     if not names_an_image and (wants_folder or last.is_dir()):
         return _into_folder(sources, last, ending)
     if len(sources) > 1:
         raise ValueError(f"several inputs need a folder as the last path, not {last}")
-    _files.format_to_write(last)
+    _formats.format_to_write(last)
     if ending and not last.name.lower().endswith(ending):
         raise ValueError(f"--format {ending[1:]} contradicts the name {last}")
     return [Job(sources[0], last)]
 
 
-def check_writable(
-    paths: Iterable[Path | None], *, overwrite: bool, image: bool = False
+def check_target(job: Job, *, overwrite: bool, inputs: Iterable[Path] = ()) -> None:
+    """Raise the error that writing the result would, or refuse to destroy an input."""
+    target = job.target
+    is_store = _formats.format_to_write(target).is_store
+    for source in (job.source, *inputs) if target.exists() else ():
+        if _is_inside(source, target):
+            raise ValueError(
+                f"{source} lies inside {target}, which holds more; choose another name"
+            )
+        if _is_inside(target, source):
+            raise ValueError(
+                f"{target} is a part of the input {source}; choose another name"
+            )
+    _guards.check_alone(target)
+    _atomic.check_writable(_followed(target), overwrite=overwrite, is_store=is_store)
+
+
+def check_holds_no_more(target: Path, count: int) -> None:
+    """Refuse to put `count` images in the place of more."""
+    if not target.exists():
+        return
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            held = len(_files.read(target, lazy=True))
+    except (OSError, ValueError, ImportError):
+        return
+    if held > count:
+        raise ValueError(
+            f"{target} holds {held} images, and only {count} would take their place; "
+            "choose another name, or delete it first"
+        )
+
+
+def check_further(
+    job: Job,
+    paths: Iterable[Path | None],
+    *,
+    overwrite: bool,
+    inputs: Iterable[Path] = (),
 ) -> None:
-    """Raise the error that writing any of the paths would."""
+    """Raise the error that writing tables or pictures beside the result would."""
+    taken = [job.target]
     for path in filter(None, paths):
-        target = Path(os.path.realpath(path)) if path.is_symlink() else path
-        is_store = _files.format_to_write(path).is_store if image else None
-        _atomic.check_writable(target, overwrite=overwrite, is_store=is_store)
+        for other in taken:
+            if _identity(path) == _identity(other) or _is_inside(path, other):
+                raise ValueError(f"{path} would be lost in writing {other}")
+        for source in (job.source, *inputs) if path.exists() else ():
+            if _identity(path) == _identity(source) or _is_inside(path, source):
+                raise ValueError(
+                    f"{path} is an input, or a part of one; choose another name"
+                )
+        _atomic.check_writable(_followed(path), overwrite=overwrite)
+        taken.append(path)
+
+
+def _followed(path: Path) -> Path:
+    return Path(os.path.realpath(path)) if path.is_symlink() else path
+
+
+def _is_inside(path: Path, folder: Path) -> bool:
+    parents = Path(os.path.realpath(path)).parents
+    return folder.is_dir() and _identity(folder) in map(_identity, parents)
 
 
 def _into_folder(sources: list[Path], folder: Path, ending: str | None) -> list[Job]:
@@ -89,14 +157,12 @@ def _identity(path: Path) -> object:
 def split(path: Path) -> tuple[str, str]:
     """Split a name before the ending of a known format, if it has one."""
     name = Path(os.path.normpath(path.absolute())).name
-    endings = [ending for each in _files.FORMATS for ending in each.suffixes]
+    endings = [ending for each in _formats.FORMATS for ending in each.suffixes]
     length = max((len(e) for e in endings if name.lower().endswith(e)), default=0)
     return name[: len(name) - length], name[len(name) - length :]
 
 
 def _can_write(ending: str) -> bool:
-    try:
-        _files.format_to_write(Path(f"image{ending}"))
-    except ValueError:
-        return False
-    return True
+    """Tell whether results may keep an ending. PNG would drop too much."""
+    kinds = (each for each in _formats.FORMATS if each.writer and each != _formats.PNG)
+    return any(ending.lower() in each.suffixes for each in kinds)

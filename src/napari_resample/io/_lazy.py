@@ -24,8 +24,8 @@ def wanted(lazy: bool | None, nbytes: int) -> bool:
 
 def check_fits(nbytes: int) -> None:
     """Refuse pixels that would have to be in memory at once and cannot be."""
-    if nbytes > (total := memory.total()):
+    if nbytes >= memory.ALWAYS_FITS and nbytes > (total := memory.total()):
         raise TooLarge(
             f"its header declares {nbytes / 1e9:,.1f} GB of pixels, and this "
-            f"machine has {total / 1e9:.1f} GB of memory"
+            f"machine or job has {total / 1e9:.1f} GB of memory"
         )

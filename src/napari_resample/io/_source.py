@@ -9,13 +9,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from .. import _atomic
 from ._frames import Refused
 
 Stamp = tuple[int, int]
 
 # Beyond this many, files are opened for each read, to spare descriptors.
 _MOST_HELD = 64
-_alive: weakref.WeakSet["Source"] = weakref.WeakSet()
 _holding: weakref.WeakSet["Source"] = weakref.WeakSet()
 
 
@@ -47,14 +47,14 @@ class Source:
 
     def __init__(self, path: str | Path, expected: Stamp | None = None) -> None:
         self.path = Path(path).absolute()
-        self._target = Path(os.path.realpath(path))
+        self._pin = _atomic.pin(self.path)
         self.stamp = expected or stamp(self.path)
         self._lock = threading.Lock()
         self._file: io.BufferedReader | None = None
         if expected is None:
-            _alive.add(self)
+            self._pin.holders.add(self)
             if len(_holding) < _MOST_HELD:
-                self._hold()
+                self.hold()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Source, (self.path, self.stamp)
@@ -78,10 +78,19 @@ class Source:
         """Return a stream with a position of its own."""
         return io.BufferedReader(_Cursor(self))
 
-    def _hold(self) -> None:
+    def let_go(self) -> None:
+        """Close the file, and from now on open it for each read."""
+        with self._lock:
+            if self._file is not None:
+                self._file.close()
+                self._file = None
+                _holding.discard(self)
+
+    def hold(self) -> None:
+        """Keep the file open."""
         with self._lock:
             if self._file is None:
-                self._file = self._target.open("rb")
+                self._file = self._pin.path.open("rb")
                 weakref.finalize(self, self._file.close)
                 _holding.add(self)
 
@@ -89,7 +98,7 @@ class Source:
     def _at(self, offset: int) -> Iterator[io.BufferedReader]:
         """Lend the file to one thread, and check afterwards that it was the same."""
         with self._lock:
-            file = self._file or self._target.open("rb")
+            file = self._file or self._pin.path.open("rb")
             try:
                 file.seek(offset)
                 yield file
@@ -101,10 +110,9 @@ class Source:
 
 def hold_readers_of(path: Path) -> None:
     """Let every lazy array that reads `path` outlive its replacement."""
-    target = Path(os.path.realpath(path))
-    for each in list(_alive):
-        if each._target == target and target.is_file():
-            each._hold()
+    pinned = _atomic.pin(path)
+    for each in list(pinned.holders) if pinned.path.is_file() else ():
+        each.hold()
 
 
 class _Cursor(io.RawIOBase):

@@ -112,7 +112,7 @@ class Edit(Generic[T]):
             if id(layer) in self._painted or not _still_matches(layer, snapshot):
                 raise LayerChangedError(layer.name)
             state = snapshot.after(
-                _history.present_state(layer), change, computed.entry
+                _history.present_state(layer), self.action, change, computed.entry
             )
             states[layer] = replace(state, run=run)
         _history.push(states)
@@ -128,7 +128,10 @@ class Edit(Generic[T]):
             own = replace(
                 change, arrays=[_apart(a, snapshot.subject) for a in change.arrays]
             )
-            restore(made[-1], snapshot.after(snapshot.state, own, computed.entry))
+            restore(
+                made[-1],
+                snapshot.after(snapshot.state, self.action, own, computed.entry),
+            )
         return made
 
     def _changed(self, computed: Computed[T]) -> list[tuple[Any, ...]]:

@@ -15,6 +15,7 @@ from napari.layers.utils._link_layers import get_linked_layers
 from napari_resample import _record
 from napari_resample._runtime.store import Stored, fingerprint
 from napari_resample.actions._core.subject import Run
+from napari_resample.io._carried import in_metadata
 
 T = TypeVar("T")
 
@@ -54,6 +55,8 @@ class State:
     data: Stored
     geometry: dict[str, Any]
     record: Any
+    #: The entries of its metadata that came with the pixels from a file.
+    carried: dict[str, Any]
     #: What each point or shape carries besides its coordinates.
     columns: dict[str, Any]
     #: The moves that made `data`, if a further one may join them.
@@ -123,7 +126,8 @@ def capture(layer: Layer, run: KeptRun | None) -> State:
             for name in ("features", *names, "face_color")
         }
     record = copy.copy(layer.metadata.get(_record.KEY))
-    return State(Stored(arrays), geometry_of(layer), record, columns, run)
+    carried = in_metadata(layer.metadata)
+    return State(Stored(arrays), geometry_of(layer), record, carried, columns, run)
 
 
 def restore(layer: Layer, state: State) -> None:
@@ -145,6 +149,9 @@ def restore(layer: Layer, state: State) -> None:
                 fresh = value.tolist() if name == "edge_width" else copy.copy(value)
                 setattr(layer, name, fresh)
 
+    for name in in_metadata(layer.metadata):
+        del layer.metadata[name]
+    layer.metadata.update({name: each for name, each in state.carried.items() if each})
     if state.record is None:
         layer.metadata.pop(_record.KEY, None)
     else:

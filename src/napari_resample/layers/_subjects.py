@@ -10,6 +10,8 @@ from napari.layers import Image, Layer
 from napari_resample import _record
 from napari_resample._runtime.store import Stored, fingerprint
 from napari_resample.actions._core import axes
+from napari_resample.actions._core.action import Action
+from napari_resample.actions._core.carrying import carried_on
 from napari_resample.actions._core.subject import BARE, Change, Subject, Unit
 
 from . import _history
@@ -58,7 +60,9 @@ class Snapshot:
         run = change.run._replace(source=[])
         return KeptRun(run, source, (fingerprint(change.arrays), known))
 
-    def after(self, state: State, change: Change, entry: dict[str, Any]) -> State:
+    def after(
+        self, state: State, action: Action[Any], change: Change, entry: dict[str, Any]
+    ) -> State:
         """Return a state of this layer with a change made and recorded."""
         geometry = state.geometry | change.geometry
         if "units" in change.geometry:
@@ -70,7 +74,11 @@ class Snapshot:
             )
         record = [*(state.record if isinstance(state.record, list) else []), entry]
         return replace(
-            state, data=Stored(change.arrays), geometry=geometry, record=record
+            state,
+            data=Stored(change.arrays),
+            geometry=geometry,
+            record=record,
+            carried=carried_on(state.carried, action, self.subject, change),
         )
 
 

@@ -7,23 +7,49 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from napari import Viewer
 from napari.components import LayerList
 from napari.layers import Layer
-from napari.utils import cancelable_progress
-from napari.utils.notifications import show_info, show_warning
+from napari.layers._source import layer_source
+from napari.utils import cancelable_progress, history
+from napari.utils.notifications import show_error, show_info, show_warning
 from qtpy.QtCore import QCoreApplication, QObject
+from qtpy.QtWidgets import QApplication, QFileDialog
 
 from napari_resample import layers
 from napari_resample.actions.bake_transform import BakeTransform
 from napari_resample.actions.make_isotropic import MakeIsotropic
 from napari_resample.actions.match_grid import MatchGrid
+from napari_resample.io import _formats
 from napari_resample.layers._edit import Edit
 from napari_resample.layers._state import EDITABLE_LAYERS, PIXEL_LAYERS, unwrap
 
+from ._reader import read_layers
 from .widgets._run import CANCELLED, EXPLAINED, EditRun, notify
 
 #: The commands that are under way.
 running: set["_Command"] = set()
+
+
+def open_image(viewer: Viewer) -> None:
+    """Ask for files, and open each with our reader, whichever other one claims them."""
+    endings = " ".join(f"*{end}" for each in _formats.FORMATS for end in each.suffixes)
+    paths, _ = QFileDialog.getOpenFileNames(
+        QApplication.activeWindow(),
+        "Open image",
+        history.get_open_history()[0],
+        f"Images ({endings});;All files (*)",
+    )
+    for path in paths:
+        history.update_open_history(path)
+        try:
+            found = read_layers(path)
+        except (OSError, ValueError, ImportError) as error:
+            show_error(str(error))
+            continue
+        with layer_source(path=path, reader_plugin="napari-resample"):
+            for each in found:
+                unwrap(viewer).add_layer(Layer.create(*each))
 
 
 def make_isotropic(layer_list: LayerList) -> None:

@@ -1,6 +1,7 @@
 """Opening files as calibrated layers."""
 
 import os
+import zlib
 from collections.abc import Callable, Iterator, Sequence
 from copy import deepcopy
 from dataclasses import replace
@@ -10,19 +11,25 @@ from typing import Any
 import numpy as np
 
 from .. import io
-from ..io import _files, _lazy, _units
+from ..io import _carried, _colours, _formats, _lazy, _units
 
 LayerData = tuple[Any, dict[str, Any], str]
 Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
+#: The entry of a layer's metadata that says which of its file's channels it is.
+CHANNEL = "source_channel"
+
 _CHANNEL_COLOURS = ("green", "magenta", "cyan", "yellow", "red", "blue")
+_NAMED: dict[Any, str] = {_colours.INVERTED: "gray_r"} | {
+    _colours.from_integer(colour): name for name, colour in _colours.BY_NAME.items()
+}
 _UNITS_NAPARI_KNOWS = {*_units.LENGTHS, *_units.DURATIONS}
 
 
 def get_reader(path: Paths) -> Callable[[Paths], list[LayerData]] | None:
     """Return the function that reads `path`, or None if its type is not known."""
     try:
-        formats = [_files.format_of(each) for each in _listed(path)]
+        formats = [_formats.format_of(each) for each in _listed(path)]
     except ValueError:
         return None
     return read_layers if formats else None
@@ -55,7 +62,7 @@ def _stacked(files: list[list[io.Image]]) -> list[io.Image]:
             )
     return [
         replace(
-            first,
+            _shared(first, rest),
             data=np.stack([first.data, *(image.data for image in rest)]),
             axes=next(axis for axis in "IQRP" if axis not in first.axes) + first.axes,
             scale=(1, *first.scale),
@@ -67,22 +74,40 @@ def _stacked(files: list[list[io.Image]]) -> list[io.Image]:
     ]
 
 
+def _shared(first: io.Image, rest: list[io.Image]) -> io.Image:
+    """Leave out what is true of only the first file."""
+    names = {"time_stamps": _carried.STAMPS, "value_calibration": _carried.VALUES}
+    differing = [
+        n for n in names if any(getattr(first, n) != getattr(e, n) for e in rest)
+    ]
+    source = _carried.without(first.source_metadata, [names[n] for n in differing])
+    blank: Any = {name: () if name == "time_stamps" else None for name in differing}
+    return replace(first, source_metadata=source, **blank)
+
+
 def _layers(image: io.Image, *, prefix: bool) -> Iterator[LayerData]:
     kind = "labels" if image.metadata.get("layer_type") == "labels" else "image"
     if "C" not in image.axes:
-        yield _pixels(image, ()), _options(image, kind), kind
+        yield _pixels(image, ()), _options(image, kind, 0), kind
         return
     axis = image.axes.index("C")
     channels = image.data.shape[axis]
     for index in range(channels):
-        options = _options(image, kind)
+        options = _options(image, kind, index)
         name = image.channel_names[index] if image.channel_names else ""
         if prefix or not name:
             name = f"{image.name} {name or f'channel {index}'}"
         options["name"] = name
         if kind == "image" and channels > 1 and not options["rgb"]:
-            options["colormap"] = _CHANNEL_COLOURS[index % len(_CHANNEL_COLOURS)]
-            options["blending"] = "additive"
+            options.setdefault(
+                "colormap", _CHANNEL_COLOURS[index % len(_CHANNEL_COLOURS)]
+            )
+            inverted = image.colormaps and all(
+                min(each[0]) == 1 for each in image.colormaps
+            )
+            options["blending"] = "minimum" if inverted and index else "additive"
+            if image.source_metadata:
+                options["metadata"][CHANNEL] = index
         yield _pixels(image, (*[slice(None)] * axis, index)), options, kind
 
 
@@ -101,7 +126,7 @@ def _pixels(image: io.Image, channel: tuple[Any, ...]) -> Any:
     return levels if len(levels) > 1 else levels[0]
 
 
-def _options(image: io.Image, kind: str) -> dict[str, Any]:
+def _options(image: io.Image, kind: str, channel: int) -> dict[str, Any]:
     rgb = kind == "image" and image.axes[-1] == "S" and image.data.shape[-1] in (3, 4)
     hidden = "CS" if rgb else "C"
     shown = [index for index, axis in enumerate(image.axes) if axis not in hidden]
@@ -116,14 +141,38 @@ def _options(image: io.Image, kind: str) -> dict[str, Any]:
         "metadata": {
             key: deepcopy(value)
             for key, value in image.metadata.items()
-            if key not in ("layer_type", "palette")
+            if key != "layer_type"
+        }
+        | {
+            name: each
+            for name, each in _carried.in_metadata(vars(image)).items()
+            if each
         },
     }
     if "field_order" in image.metadata and image.units[0] == "s":
         options["metadata"]["frame_rate"] = 1 / image.scale[0]
     if kind == "image":
         options["rgb"] = rgb
-        if (palette := image.metadata.get("palette")) is not None:
-            options["colormap"] = {"colors": palette, "name": f"{image.name} palette"}
-            options["contrast_limits"] = (0, len(palette) - 1)
+        options |= _look(image, channel, rgb)
     return options
+
+
+def _look(image: io.Image, channel: int, rgb: bool) -> dict[str, Any]:
+    """Return the colours and the contrast that the file gives a channel."""
+    if (palette := image.metadata.get("palette")) is not None:
+        colormap = {"colors": palette, "name": f"{image.name} palette"}
+        return {"colormap": colormap, "contrast_limits": (0, len(palette) - 1)}
+    look: dict[str, Any] = {}
+    ranges = image.display_ranges[channel : channel + 1]
+    if ranges and (ends := ranges[0]) and ends[0] < ends[1]:
+        look["contrast_limits"] = ends
+    if channel < len(image.colormaps) and not rgb:
+        stops = image.colormaps[channel]
+        name = f"#{_colours.as_integer(stops):06x}"
+        if not _colours.is_ramp(stops):
+            # napari knows a colormap by its name.
+            name = f"table {zlib.crc32(np.array(stops).tobytes()):08x}"
+        look["colormap"] = _NAMED.get(
+            tuple(stops), {"colors": np.array(stops), "name": name}
+        )
+    return look

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,8 @@ from .. import _record, io
 from ..actions._core import axes
 from ..actions._core.subject import BARE, Unit
 from ..actions._families.fields import marked_order
-from ..io import _units
+from ..io import _carried, _colours, _formats, _units
+from ._reader import CHANNEL
 
 
 def write_layers(
@@ -22,8 +24,12 @@ def write_layers(
     one image. Every other layer is a series of its own.
     """
     groups: list[list[io.Image]] = []
-    for layer in layers:
-        image = _image(*layer)
+    # Every layer is shown somehow, which is no news worth a warning from other formats.
+    with_look = _formats.format_to_write(Path(path)).module in ("_tiff", "_zarr")
+    for data, state, kind in layers:
+        image = _image(data, state, kind)
+        if with_look and kind == "image":
+            image = _with_look(image, state)
         if groups and _are_channels(groups[-1][0], image):
             groups[-1].append(image)
         else:
@@ -43,8 +49,10 @@ def _image(data: Any, state: dict[str, Any], kind: str) -> io.Image:
         metadata[_record.KEY] = record
     if order := marked_order(state.get("metadata", {})):
         metadata["field_order"] = order
-    if levels := state.get("metadata", {}).get("color_range"):
-        metadata["color_range"] = levels
+    own = state.get("metadata", {})
+    metadata |= {
+        key: own[key] for key in ("color_range", "palette", CHANNEL) if key in own
+    }
     return io.Image(
         data,
         _axes(state.get("axis_labels") or [""] * ndim, units) + "S" * colour,
@@ -53,7 +61,22 @@ def _image(data: Any, state: dict[str, Any], kind: str) -> io.Image:
         translate=translate + [0.0] * colour,
         name=state.get("name", ""),
         metadata=metadata,
+        **_carried.in_metadata(own),
     )
+
+
+def _with_look(image: io.Image, state: dict[str, Any]) -> io.Image:
+    """Give an image the colours and the contrast that its layer is shown with."""
+    from napari.utils.colormaps import ensure_colormap
+
+    if "palette" in image.metadata:
+        return image
+    ends = state.get("contrast_limits")
+    ranges = [] if ends is None or not np.isfinite(ends).all() else [tuple(ends)]
+    if "S" in image.axes or state.get("colormap") is None:
+        return replace(image, display_ranges=ranges)
+    stops = ensure_colormap(state["colormap"]).map(np.linspace(0, 1, 256))[:, :3]
+    return replace(image, display_ranges=ranges, colormaps=[stops.clip(0, 1)])
 
 
 def _placement(state: dict[str, Any], ndim: int) -> tuple[list[float], list[float]]:
@@ -89,7 +112,9 @@ def _axes(labels: Sequence[str], units: Sequence[str]) -> str:
 def _are_channels(first: io.Image, other: io.Image) -> bool:
     def layout(image: io.Image) -> tuple[object, ...]:
         geometry = image.axes, image.scale, image.units, image.translate
-        return image.data.shape, image.data.dtype, geometry, repr(image.metadata)
+        carried = image.time_stamps, image.value_calibration
+        metadata = repr([item for item in image.metadata.items() if item[0] != CHANNEL])
+        return image.data.shape, image.data.dtype, geometry, carried, metadata
 
     has_room = len(first.axes) < 5 and not {"C", "S"} & set(first.axes)
     is_image = "layer_type" not in first.metadata
@@ -97,7 +122,9 @@ def _are_channels(first: io.Image, other: io.Image) -> bool:
 
 
 def _merged(channels: list[io.Image]) -> io.Image:
-    first = channels[0]
+    first = replace(channels[0], source_metadata=_source_of(channels))
+    if len(channels) == 1 and first.colormaps == (_colours.GREY,):
+        return replace(first, colormaps=())
     if len(channels) == 1:
         return first
     at = int(first.axes.startswith("T"))
@@ -114,4 +141,16 @@ def _merged(channels: list[io.Image]) -> io.Image:
         translate=inserted(first.translate, 0),
         name="",
         channel_names=[channel.name for channel in channels],
+        colormaps=[each for channel in channels for each in channel.colormaps],
+        display_ranges=[(*channel.display_ranges, None)[0] for channel in channels],
     )
+
+
+def _source_of(channels: list[io.Image]) -> dict[str, Any]:
+    """Return what the first layer's file said, of the channels that are being saved."""
+    source = channels[0].source_metadata
+    if any(each.source_metadata != source for each in channels):
+        source = {k: v for k, v in source.items() if k not in ("channels", "planes")}
+        return _carried.without(source, ["the metadata of each channel's own file"])
+    numbers = [each.metadata.get(CHANNEL, 0) for each in channels]
+    return _carried.of_channels(source, numbers)

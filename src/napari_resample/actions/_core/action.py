@@ -57,6 +57,8 @@ class Action(ABC, Generic[T]):
     only_moves: ClassVar[bool] = False
     #: Whether it works along an axis of frames, which a file then has first.
     counts_frames: ClassVar[bool] = False
+    #: What stays where it was on an unchanged canvas: all "pixels", or the "scene".
+    leaves: ClassVar[str] = ""
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -80,6 +82,11 @@ class Action(ABC, Generic[T]):
     def parameters(self) -> dict[str, Any]:
         """What was asked for."""
         return {each.name: getattr(self, each.name) for each in fields(self)}
+
+    @property
+    def rescales_values(self) -> bool:
+        """Whether the values of the result mean something else than before."""
+        return bool(self.parameters.get("preserve_sum"))
 
     def check(self) -> None:
         """Refuse parameters that could suit no subject."""

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from napari_resample import _progress
-from napari_resample.io import _units
+from napari_resample.io import _colours, _units
 from napari_resample.resample._for_actions.motion import Matrix, Motion
 from napari_resample.resample._for_actions.sampling import Sampling
 
@@ -93,7 +93,11 @@ class Subject:
     @property
     def holds_ids(self) -> bool:
         """Whether the values are names, which must never be mixed."""
-        return self.kind == "labels" or any(a.dtype == bool for a in self.arrays)
+        return (
+            self.kind == "labels"
+            or any(a.dtype == bool for a in self.arrays)
+            or _colours.names_colours(self.metadata.get("palette"))
+        )
 
     @cached_property
     def to_physical(self) -> Matrix:

@@ -157,6 +157,10 @@ def aligned(
 ) -> list[Change | None]:
     """Move all the subjects by an alignment that is in the first one's indices."""
     lead, (letters, frames, space) = subjects[0], series
+    is_flat = alignment.matrices.shape[-1] == 3 and alignment.model != "nonrigid"
+    if is_flat and len(space) == 3:
+        # Drift that was measured on a projection moves every plane.
+        space = [axis for axis in space if letters[axis] != "Z"]
     if len(space) != alignment.matrices.shape[-1] - 1:
         raise ValueError(
             f"The alignment moves {alignment.matrices.shape[-1] - 1} axes, but "

@@ -35,6 +35,8 @@ def require_intensities(subject: Subject, action: str) -> None:
 class Revaluing(Action[None]):
     """An action on the values of images, which leaves all other subjects alone."""
 
+    leaves = "pixels"
+
     def among(self, images: list[Subject]) -> list[bool]:
         return list(map(has_intensities, images))
 

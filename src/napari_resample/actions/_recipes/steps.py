@@ -6,9 +6,11 @@ from typing import Any
 
 from napari_resample import _notices, _record, io
 from napari_resample.align import _report
+from napari_resample.io import _carried
 from napari_resample.io._relabelling import frames_first
 
 from .._core import Action, Subject, stage_of
+from .._core.carrying import carried_on
 from .._core.subject import Run
 from .._families.alignments import Series
 from .._families.fields import marked_order
@@ -57,15 +59,24 @@ def _edit(result: Edited, action: Action[Any], defers: bool) -> None:
     after, (change,) = image, outcome.changes
     if isinstance(made := outcome.value, Subject):
         geometry = made.geometry
+        given = [] if image.metadata.get("palette") is None else ["the palette"]
+        given += _carried.named(replace(image, source_metadata={}))
+        source = image.source_metadata
+        if regions := source.get("regions"):
+            source = source | {"regions": regions | {"state": _carried.UNFIT}}
         after = io.Image(
-            made.arrays[0], made.letters + "S", name=made.name, metadata=image.metadata,
+            made.arrays[0], made.letters + "S", name=made.name,
+            source_metadata=_carried.without(source, given),
             scale=(*geometry["scale"], 1), translate=(*geometry["translate"], 0),
             units=(*(unit.symbol for unit in geometry["units"]), "pixel"),
         )  # fmt: skip
     elif change is not None:
-        after = images.changed(image, subject, change)
+        carried = carried_on(_carried.fields_of(image), action, subject, change)
+        after = images.changed(replace(image, **carried), subject, change)
     record = [*image.metadata.get(_record.KEY, ()), entry_of(action, outcome)]
     metadata = image.metadata | {_record.KEY: record}
+    if isinstance(made, Subject):
+        metadata.pop("palette", None)
     if order := marked_order(metadata | {_record.KEY: record[-1:]}):
         metadata["field_order"] = order
     result.before, result.after = image, replace(after, metadata=metadata)

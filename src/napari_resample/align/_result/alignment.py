@@ -300,7 +300,7 @@ class Alignment:
         dtype : dtype, optional
             The result's, by default the stack's. Floats keep fractions and undershoot.
         workers : int, optional
-            The most threads to use; all cores by default.
+            The most threads to use; by default all that the job may.
 
         Returns
         -------

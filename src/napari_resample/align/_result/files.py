@@ -24,8 +24,8 @@ FORMAT = "napari-resample alignment"
 VERSION = 2
 
 _TABLES = {".csv": ",", ".tsv": "\t"}
-_WRITTEN = (".json", *_TABLES, ".txt")
-_READ = (*_WRITTEN, ".njt", ".npy")
+WRITTEN = (".json", *_TABLES, ".txt")
+_READ = (*WRITTEN, ".njt", ".npy")
 
 
 def translations(shifts: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -56,7 +56,7 @@ def check_holds(path: Path, model: str, ndim: int | None = None) -> None:
     ndim : int, optional
         The number of spatial axes, if it is known.
     """
-    suffix = _suffix(path, _WRITTEN)
+    suffix = _suffix(path, WRITTEN)
     check_model(model)
     if suffix in _TABLES and model != "translation":
         raise _loss(path, f"{model} motion")
@@ -68,10 +68,10 @@ def check_holds(path: Path, model: str, ndim: int | None = None) -> None:
 
 def write(alignment: Any, path: str | os.PathLike[str], *, overwrite: bool) -> None:
     """Write `alignment` in the format that the suffix names."""
-    suffix = _suffix(path, _WRITTEN)
+    suffix = _suffix(path, WRITTEN)
     writer: Callable[[Any, TextIO], None] = _write_json
+    check_loses_nothing(alignment, Path(path))
     if suffix != ".json":
-        _check_loses_nothing(alignment, Path(path))
         writer = multistackreg.write_transformations
     if suffix in _TABLES:
         writer = partial(_write_table, delimiter=_TABLES[suffix])
@@ -105,8 +105,10 @@ def _suffix(path: str | os.PathLike[str], known: tuple[str, ...]) -> str:
     return suffix
 
 
-def _check_loses_nothing(alignment: Any, path: Path) -> None:
+def check_loses_nothing(alignment: Any, path: Path) -> None:
     """Go by the motion that there is, which may be less than its model allows."""
+    if path.suffix.lower() == ".json":
+        return
     model, space = alignment.model, _space(alignment)
     if alignment.local_shifts is None:
         if are_translations(alignment.matrices):

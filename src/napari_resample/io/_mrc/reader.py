@@ -7,6 +7,7 @@ import shutil
 import tempfile
 import warnings
 import weakref
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,17 +16,23 @@ import numpy as np
 from mrcfile import dtypes, utils
 from numpy.typing import NDArray
 
-from .. import _frames, _lazy, _units
+from .. import _carried, _frames, _lazy, _units
 from .._image import Image
 from .._source import Source
 
 #: The text label in which the writer names axes that are not ZYX.
 AXES_LABEL = "napari-resample 1, axes "
+#: Where IMOD says what the extended header holds for each section.
+LAYOUT_AT = 128
 
 _HEADER_BYTES = 1024
 _VOLUME_STACKS = range(401, 631)
 _DEFLATE_LIMIT = 1032  # no gzip stream is smaller than its contents by more
-_IMOD_STAMP = 1146047817
+_IMOD_STAMP, _IMOD_STAMP_AT = 1146047817, 152
+_SIGNED_BYTES, _STANDARD_ORIGIN = 1, 4
+_MRC2014 = range(20140, 20150)
+# The label that mrcfile gives to every new file.
+_FILLER = "Created by mrcfile.py"
 
 
 def read(path: Path, lazy: bool | None) -> list[Image]:
@@ -52,7 +59,36 @@ def read(path: Path, lazy: bool | None) -> list[Image]:
             data = _frames.stack(sections, shape, dtype.newbyteorder("="))
         else:
             data = sections(0, shape[0])
-    return [_image(path, header, data)]
+        own = _own_metadata(header, source.read(_HEADER_BYTES, int(header.nsymbt)))
+    return [replace(_image(path, header, data), source_metadata=own)]
+
+
+def _own_metadata(header: Any, extended: bytes) -> dict[str, Any]:
+    count = min(max(int(header.nlabl), 0), len(header.label))
+    texts = (bytes(label).decode("latin-1").rstrip() for label in header.label[:count])
+    own: dict[str, Any] = {}
+    if labels := [t for t in texts if t and not t.startswith((AXES_LABEL, _FILLER))]:
+        own["labels"] = labels
+    if any(extended):
+        own["extended"] = {
+            "bytes": _carried.packed(extended),
+            "type": bytes(header.exttyp).decode("latin-1"),
+            "layout": _imod_words(header, LAYOUT_AT, "i2").tolist(),
+            "sections": int(header.nz),
+            "is_little": header.nx.dtype.newbyteorder("<") == header.dtype["nx"],
+        }
+    return {"mrc": own} if own else {}
+
+
+def _imod_words(header: Any, offset: int, kind: str) -> NDArray[Any]:
+    """Return two numbers from the part of the header that the standard leaves free."""
+    order = header.dtype["nx"].byteorder
+    return np.frombuffer(header.tobytes(), order + kind, 2, offset)
+
+
+def _imod_flags(header: Any) -> int | None:
+    stamp, flags = _imod_words(header, _IMOD_STAMP_AT, "i4")
+    return int(flags) if stamp == _IMOD_STAMP else None
 
 
 def _parse(path: Path, start: bytes) -> tuple[Any, np.dtype[Any]]:
@@ -75,8 +111,12 @@ def _parse(path: Path, start: bytes) -> tuple[Any, np.dtype[Any]]:
         raise _frames.Refused(
             f"{path} is not an MRC file of a mode that can be read (mode {header.mode})"
         ) from None
-    stamp, flags = np.frombuffer(start, f"{order}i4", 2, offset=152)
-    if dtype == np.int8 and stamp == _IMOD_STAMP and not flags & 1:
+    if (flags := _imod_flags(header)) is None:
+        # Bytes were unsigned before the standard, and the header's range shows it.
+        is_unsigned = header.dmin >= 0 and header.dmax > np.iinfo(np.int8).max
+    else:
+        is_unsigned = not flags & _SIGNED_BYTES
+    if dtype == np.int8 and is_unsigned:
         dtype = np.dtype(np.uint8)
     return header, dtype.newbyteorder(order)
 
@@ -135,6 +175,11 @@ def _image(path: Path, header: Any, data: Any) -> Image:
     scale = [step or 1.0 for step in steps]
     units = ["Å" if step else _units.PIXEL for step in steps]
     origin = [_decimal(header.origin[axis]) for axis in "zyx"]
+    flags = _imod_flags(header)
+    is_standard = flags is None or flags & _STANDARD_ORIGIN
+    if not is_standard and int(header.nversion) not in _MRC2014:
+        # IMOD gives where the origin lies, seen from the first voxel.
+        origin = [0 - value for value in origin]
     if not any(origin):
         starts = (header.nzstart, header.nystart, header.nxstart)
         origin = [int(starts[a]) * step for a, step in zip(order, scale, strict=True)]

@@ -11,9 +11,9 @@ import mrcfile
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _frames, _losses, _streaming, _units
+from .. import _carried, _frames, _losses, _streaming, _units
 from .._image import Image
-from .reader import AXES_LABEL
+from .reader import AXES_LABEL, LAYOUT_AT
 
 _OWN_DTYPES = ("int8", "int16", "uint16", "float16", "float32", "complex64")
 _STORED_AS = {"bool": "int8", "uint8": "uint16", "complex128": "complex64"}
@@ -32,10 +32,12 @@ def write(path: Path, images: Sequence[Image]) -> None:
     lost = list(_describe(header, image, kept))
     if dtype.name != name:
         lost.append(f"the dtype {name} (stored as {dtype})")
-    _losses.warn("MRC", (*lost, *_frames.annotations(image)))
+    _losses.lost((*lost, *_frames.annotations(image, but=["mrc"])))
+    extended, layout = _carry(header, image.source_metadata.get("mrc", {}))
     summaries = []
     with plain.open("wb") as file:
         file.seek(header.nbytes)
+        file.write(extended)
         for plane in _streaming.planes(image.data):
             section = _converted(plane, dtype)
             file.write(section.data)
@@ -44,10 +46,33 @@ def write(path: Path, images: Sequence[Image]) -> None:
         _set_statistics(header, np.array(summaries))
         file.seek(0)
         file.write(header.tobytes())
+        file.seek(LAYOUT_AT)
+        file.write(np.array(layout, np.int16).tobytes())
     if plain != path:
         with plain.open("rb") as file, gzip.open(path, "wb", compresslevel=4) as packed:
             shutil.copyfileobj(file, packed)
         plain.unlink()
+
+
+def _carry(header: Any, own: dict[str, Any]) -> tuple[bytes, list[int]]:
+    """Add the source's labels, and return its extended header and that one's layout."""
+    labels, room = own.get("labels", []), len(header.label) - 1
+    if len(labels) > room:
+        _losses.lost([f"more than {room} labels"])
+    for index, label in enumerate(labels[:room], start=1):
+        header.label[index] = label.encode("latin-1", "replace")
+        header.nlabl = index + 1
+    if (extended := own.get("extended")) is None:
+        return b"", [0, 0]
+    if extended["sections"] != header.nz:
+        _losses.unfit("the entries of the extended header")
+    elif extended["is_little"] != np.little_endian:
+        _losses.lost(["an extended header of the other byte order"])
+    else:
+        data = _carried.unpacked(extended["bytes"])
+        header.nsymbt, header.exttyp = len(data), extended["type"].encode("latin-1")
+        return data, extended["layout"]
+    return b"", [0, 0]
 
 
 def _kept_axes(image: Image) -> list[int]:

@@ -2,26 +2,28 @@
 
 That is the record of edits, the caller's own axes and dtype, and calibration that
 has no field, such as a step without a unit. Other software ignores the note, and
-where it has since changed the pixels' shape or size, its word counts.
+where it has since changed the pixels' shape or size or a name, its word counts.
 """
 
 import json
 import math
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .. import _note, _units
+from .. import _carried, _note, _units
+from .._header import Calibration, Header, calibrations
 from .._image import Image
-from .header import Calibration, calibrations
+from .ome import printable
 
 _VERSION = 1
 
 
-def compose(image: Image, stored_as: str, stored_dtype: str) -> str:
-    """Describe an image whose axes the file calls `stored_as`."""
+def compose(image: Image, stored_as: str, stored_dtype: str, native: set[str]) -> str:
+    """Describe an image whose axes the file calls `stored_as`, but for what is `native`."""
     note = {
         "version": _VERSION,
         "axes": image.axes,
@@ -34,15 +36,15 @@ def compose(image: Image, stored_as: str, stored_dtype: str) -> str:
         "channel_names": image.channel_names,
         "metadata": _note.kept_metadata(image),
     }
-    return _note.to_json(note)
+    return _note.to_json(note | _note.carried(image, native))
 
 
-def restore(stored: Image, text: str) -> Image:
+def restore(stored: Image, header: Header, *, is_ome: bool) -> Image:
     """Return the image as it was before it was fitted to the file."""
     try:
-        note = json.loads(text)
+        note = json.loads(header.note or "")
         _note.check_version(note, _VERSION)
-        return _restored(stored, note)
+        return _restored(stored, note, header.name, is_ome)
     except (KeyError, TypeError, ValueError) as error:
         warnings.warn(
             f"{stored.name}: ignored the napari-resample note in the file ({error})",
@@ -51,13 +53,14 @@ def restore(stored: Image, text: str) -> Image:
         return stored
 
 
-def _restored(stored: Image, note: dict[str, Any]) -> Image:
-    metadata = stored.metadata | note["metadata"]
+def _restored(
+    stored: Image, note: dict[str, Any], own_name: str, is_ome: bool
+) -> Image:
     letters = note["stored_as"]
     sizes = dict(zip(stored.axes, stored.data.shape, strict=True))
     shape = [sizes.get(axis, 1) for axis in letters]
     if shape != note["shape"] or math.prod(shape) != stored.data.size:
-        return replace(stored, metadata=metadata)
+        return _note.with_noted(stored, note)
     order = np.argsort([letters.find(axis) for axis in stored.axes])
     data = stored.data
     if stored.axes != letters:
@@ -72,16 +75,30 @@ def _restored(stored: Image, note: dict[str, Any]) -> Image:
         ),
         strict=True,
     )
-    return Image(
-        data,
-        note["axes"],
+    names = note["channel_names"]
+    if "C" in note["axes"] and letters.find("C") == note["axes"].find("C"):
+        names = _renamed(stored.channel_names if is_ome else (), names)
+    source = _carried.relettered(stored.source_metadata, letters, note["axes"])
+    (name,) = _renamed([own_name] * bool(own_name), [note["name"]])
+    image = replace(
+        stored,
+        data=data,
+        axes=note["axes"],
         scale=scale,
         units=units,
         translate=translate,
-        name=note["name"] or stored.name,
-        channel_names=note["channel_names"],
-        metadata=metadata,
+        name=name or stored.name,
+        channel_names=names,
+        levels=(),
+        source_metadata=source,
     )
+    return _note.with_noted(image, note)
+
+
+def _renamed(standard: Sequence[str], noted: Sequence[str]) -> Sequence[str]:
+    """Prefer the names in the XML, if they are not those that were written there."""
+    written = [printable(name) for name in noted]
+    return standard if standard and list(standard) != written else noted
 
 
 def _newer(standard: Calibration, noted: Calibration) -> Calibration:

@@ -2,18 +2,18 @@
 
 import math
 import re
-import statistics
-from itertools import pairwise, product
+from itertools import product
 from pathlib import Path, PureWindowsPath
 from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from .. import _units
+from .. import _carried, _units
+from .._header import Calibration, Header, absent_axes, calibrations, number, usual_step
 from .._image import Image
-from .header import Calibration, Header, calibrations, number
+from . import ome_carried
+from .ome_carried import NOTE_NAMESPACE
 
-_NOTE_NAMESPACE = "napari-resample/image"
 _MOST_PLANES = 2**24
 # Control characters, and an ampersand that begins no entity.
 _NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]|&(?!#?\w+;)")
@@ -72,7 +72,7 @@ def parse(xml: str, names: list[str]) -> list[Header]:
     notes = {
         annotation.get("ID"): annotation.findtext("{*}Value")
         for annotation in root.iterfind(".//{*}CommentAnnotation")
-        if annotation.get("Namespace") == _NOTE_NAMESPACE
+        if annotation.get("Namespace") == NOTE_NAMESPACE
     }
     # Images without pixels have no series, so the two lists are matched by name.
     images = (
@@ -80,24 +80,24 @@ def parse(xml: str, names: list[str]) -> list[Header]:
         for image in root.iterfind("{*}Image")
         if image.find("{*}Pixels/{*}TiffData") is not None
     )
-    headers = []
-    for name in names:
-        image = next((each for each in images if each.get("Name", "") == name), None)
-        headers.append(Header() if image is None else _header(image, notes))
+    found = [next((i for i in images if i.get("Name", "") == n), None) for n in names]
+    headers = [Header() if image is None else _header(image, notes) for image in found]
+    pairs = zip(found, headers, strict=True)
+    ome_carried.read(root, {i: header for i, header in pairs if i is not None})
     return headers
 
 
 def _header(image: Element, notes: dict[str | None, str | None]) -> Header:
     pixels = image.findall("{*}Pixels")[0]
     planes = pixels.findall("{*}Plane")
+    first = next((plane.attrib for plane in planes if _at_start(plane, "TCZ")), {})
     name = image.get("Name", "")
     header = Header(name="" if re.fullmatch(r"Image:?\d+", name) else name)
     for axis in "ZYX":
         if step := number(pixels.get(f"PhysicalSize{axis}")):
             unit = _units.symbol(pixels.get(f"PhysicalSize{axis}Unit", "µm"))
-            header.axes[axis] = Calibration(
-                abs(step), unit, _origin(planes, axis, unit)
-            )
+            origin = ome_carried.position(first, axis, unit)
+            header.axes[axis] = Calibration(abs(step), unit, origin)
     if step := number(pixels.get("TimeIncrement")):
         unit = _units.symbol(pixels.get("TimeIncrementUnit", "s"))
         header.axes["T"] = Calibration(abs(step), unit)
@@ -114,24 +114,13 @@ def _at_start(plane: Element, axes: str) -> bool:
     return not any(number(plane.get(f"The{axis}")) for axis in axes)
 
 
-def _origin(planes: list[Element], axis: str, unit: str) -> float:
-    for plane in planes:
-        if _at_start(plane, "TCZ"):
-            position = number(plane.get(f"Position{axis}")) or 0.0
-            source = _units.symbol(plane.get(f"Position{axis}Unit", "µm"))
-            return _units.convert(position, source, unit) or 0.0
-    return 0.0
-
-
 def _time_step(planes: list[Element]) -> Calibration:
     """Find the usual interval from the time stamps of the planes."""
     stamps = [number(p.get("DeltaT")) for p in planes if _at_start(p, "CZ")]
-    times = sorted(stamp for stamp in stamps if stamp is not None)
-    if len(times) > 1 and (
-        step := statistics.median(b - a for a, b in pairwise(times))
-    ):
-        return Calibration(step, _units.symbol(planes[0].get("DeltaTUnit", "s")))
-    return Calibration()
+    step, unit, _ = usual_step([stamp for stamp in stamps if stamp is not None])
+    if unit == _units.PIXEL:
+        return Calibration()
+    return Calibration(step, _units.symbol(planes[0].get("DeltaTUnit", "s")))
 
 
 def options(image: Image, note: str) -> dict[str, Any]:
@@ -139,11 +128,14 @@ def options(image: Image, note: str) -> dict[str, Any]:
     fields: dict[str, Any] = {
         "axes": image.axes,
         "Creator": "napari-resample",
-        "CommentAnnotation": {"Namespace": _NOTE_NAMESPACE, "Value": note},
+        "CommentAnnotation": {"Namespace": NOTE_NAMESPACE, "Value": _inert(note)},
     }
     positions: dict[str, Any] = {}
-    for axis, (step, unit, origin) in calibrations(image).items():
-        if axis == "T" and unit in _units.DURATIONS:
+    steady = _carried.is_steady(image.time_stamps)
+    for axis, (step, unit, origin) in (
+        absent_axes(image) | calibrations(image)
+    ).items():
+        if axis == "T" and unit in _units.DURATIONS and steady:
             fields |= {"TimeIncrement": abs(step), "TimeIncrementUnit": unit}
         elif axis in "ZYX" and unit in _units.LENGTHS:
             unit = "in" if unit == "inch" else unit
@@ -154,9 +146,9 @@ def options(image: Image, note: str) -> dict[str, Any]:
     if positions:
         fields["Plane"] = _planes(image, positions)
     if image.name:
-        fields["Name"] = _printable(image.name)
+        fields["Name"] = printable(image.name)
     if image.channel_names:
-        fields["Channel"] = {"Name": [_printable(n) for n in image.channel_names]}
+        fields["Channel"] = {"Name": [printable(n) for n in image.channel_names]}
     return {"metadata": fields}
 
 
@@ -176,6 +168,11 @@ def _planes(
     return planes
 
 
-def _printable(text: str) -> str:
+def _inert(note: str) -> str:
+    """Spell the characters of markup as JSON may, so that no escaping can alter them."""
+    return re.sub("[&<>]", lambda found: f"\\u{ord(found[0]):04x}", note)
+
+
+def printable(text: str) -> str:
     """Replace the characters that XML cannot hold."""
     return "".join(c if c.isprintable() else " " for c in text)

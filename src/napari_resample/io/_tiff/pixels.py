@@ -14,8 +14,8 @@ import numpy as np
 import tifffile
 from numpy.typing import NDArray
 
+from .._sliced import lazy_array
 from .._source import Source, Stamp
-from .sliced import lazy_array
 
 _BLOCK_BYTES = 2**23
 _WHOLE_PAGE_BYTES = 2**26

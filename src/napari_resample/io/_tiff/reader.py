@@ -9,13 +9,14 @@ import numpy as np
 import tifffile
 
 from .. import _lazy
+from .._header import Header, distinct, numbered
 from .._image import Image
 from .._source import Source
-from . import imagej, integrity, note, ome, plain, vendors
-from .header import Calibration, Header
+from . import imagej, integrity, ndtiff, note, ome, plain, scanimage, vendors
 from .pixels import lazy_pixels
 
-_SEQUENCE_LETTERS = "QIJKLMNOUVW"
+# A classic ScanImage file beyond this has no room for the offsets of its later pages.
+_SIGNED_OFFSETS = 2**31
 
 
 def read(path: Path, lazy: bool | None) -> list[Image]:
@@ -24,15 +25,14 @@ def read(path: Path, lazy: bool | None) -> list[Image]:
         integrity.check_chain(file)
         if file.is_imagej:
             integrity.check_imagej_count(file, doubts)
-        # The second series of an LSM file is its thumbnails.
-        found = file.series[:1] if file.is_lsm else file.series
+        found, headers = _series(file, doubts)
         for series in found:
             for level in series.levels:
                 integrity.check_series(level, doubts)
         files: dict[str, Source] = {}
         wanted = _lazy.wanted(lazy, sum(series.nbytes for series in found))
         pixels = partial(lazy_pixels, files=files) if wanted else _loaded
-        headers = _headers(file, found, doubts)
+        is_ome = found[0].kind == "ome"
         images = [
             _image(series, header, name, [pixels(level) for level in series.levels])
             for series, header, name in zip(
@@ -40,7 +40,7 @@ def read(path: Path, lazy: bool | None) -> list[Image]:
             )
         ]
     return [
-        note.restore(image, header.note) if header.note else image
+        note.restore(image, header, is_ome=is_ome) if header.note else image
         for image, header in zip(images, headers, strict=True)
     ]
 
@@ -54,9 +54,13 @@ def _open(path: Path, doubts: list[str]) -> Any:
             raise ValueError("none of the TIFF files that it lists is beside it")
         return tifffile.TiffFile(member, omexml=xml, is_mmstack=False)
     options: dict[str, Any] = {}
-    with tifffile.TiffFile(path) as file:
+    if path.stat().st_size < _SIGNED_OFFSETS:
+        # tifffile would guess where the pages lie from the first few.
+        options["is_scanimage"] = False
+    with tifffile.TiffFile(path, **options) as file:
         if file.ome_metadata:
-            path, options = _ome_options(path, file.ome_metadata, doubts)
+            path, described = _ome_options(path, file.ome_metadata, doubts)
+            options |= described
         elif file.is_shaped and _saved_frame_by_frame(file.series):
             options["is_shaped"] = False
     return tifffile.TiffFile(path, **options)
@@ -89,21 +93,36 @@ def _saved_frame_by_frame(series: list[Any]) -> bool:
     return len(series) > 1 and alike and series[0].axes in ("YX", "YXS")
 
 
+def _series(file: Any, doubts: list[str]) -> tuple[list[Any], list[Header]]:
+    """Return the series that are images, and a header for each."""
+    # The second series of an LSM file is its thumbnails.
+    found = file.series[:1] if file.is_lsm else file.series
+    if found[0].kind == "ndtiff":
+        return ndtiff.arranged(file)
+    if file.pages.first.is_scanimage and found[0].kind not in ("ome", "imagej"):
+        return scanimage.arranged(file, doubts)
+    return found, _headers(file, found, doubts)
+
+
 def _headers(file: Any, found: list[Any], doubts: list[str]) -> list[Header]:
     if found[0].kind == "ome":
-        return ome.parse(file.ome_metadata, [each.name for each in found])
+        headers = ome.parse(file.ome_metadata, [each.name for each in found])
+        for header, series in zip(headers, found, strict=True):
+            channels = series.sizes.get("channel", 1)
+            header.colormaps = (
+                header.colormaps or plain.look(series.keyframe) * channels
+            )
+        return headers
     if file.is_lsm:
         return [vendors.lsm(file.lsm_metadata)]
-    if found[0].kind in ("mmstack", "ndtiff"):
+    if found[0].kind == "mmstack":
         summary = file.micromanager_metadata.get("Summary", {})
         return [vendors.micro_manager(summary) for _ in found]
     if file.is_imagej:
         fields = file.imagej_metadata
-        return [
-            imagej.parse(fields, each.keyframe, each.sizes.get("channel", 1))
-            for each in found
-        ]
+        return [imagej.parse(fields, s.keyframe, _axes(s), s.shape) for s in found]
     headers = [plain.parse(each.keyframe) for each in found]
+    vendors.add_to(headers[0], file, doubts)
     if file.is_ome and (sizes := ome.pixel_sizes(file.ome_metadata)) is not None:
         doubts.append("its OME-XML does not match its pages, which are read in order")
         headers[0].axes |= sizes
@@ -111,19 +130,9 @@ def _headers(file: Any, found: list[Any], doubts: list[str]) -> list[Header]:
 
 
 def _names(path: Path, headers: list[Header]) -> list[str]:
-    """Name each series as its header or its file does, numbering any that clash."""
-    names = [
-        re.sub(
-            r"(?i)(\.ome)?\.(tiff?|btf|tf[28]|lsm|stk|companion\.ome)$",
-            "",
-            header.name or path.name,
-        )
-        for header in headers
-    ]
-    return [
-        f"{name} {number}" if names.count(name) > 1 else name
-        for number, name in enumerate(names, start=1)
-    ]
+    """Name each series as its header or its file does."""
+    ending = r"(?i)(\.ome)?\.(tiff?|btf|tf[28]|lsm|stk|svs|ndpi|companion\.ome)$"
+    return numbered([re.sub(ending, "", each.name or path.name) for each in headers])
 
 
 def _loaded(series: Any) -> Any:
@@ -139,22 +148,8 @@ def _image(series: Any, header: Header, name: str, levels: list[Any]) -> Image:
     if "S" in axes[:-1]:
         levels = [np.moveaxis(level, axes.index("S"), -1) for level in levels]
         axes = axes.replace("S", "") + "S"
-    data = levels[0]
-    scale, units, translate = zip(
-        *(header.axes.get(axis, Calibration()) for axis in axes), strict=True
-    )
-    channels = data.shape[axes.index("C")] if "C" in axes else 1
-    names = header.channel_names
-    return Image(
-        data,
-        axes,
-        scale=scale,
-        units=units,
-        translate=translate,
-        name=name,
-        channel_names=names if len(names) == channels else (),
-        metadata=_palette(series),
-        levels=levels[1:],
+    return header.image(
+        levels[0], axes, name, metadata=_palette(series), levels=levels[1:]
     )
 
 
@@ -171,10 +166,7 @@ def _axes(series: Any) -> str:
             axes = "QYX"
         elif not colour and "C" not in axes:
             axes = axes.replace("S", "C")
-    spare = (letter for letter in _SEQUENCE_LETTERS if letter not in axes)
-    return "".join(
-        next(spare) if axis in axes[:index] else axis for index, axis in enumerate(axes)
-    )
+    return distinct(axes)
 
 
 def _palette(series: Any) -> dict[str, Any]:

@@ -1,6 +1,8 @@
 """Writing TIFF files, a plane at a time."""
 
+import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +11,10 @@ import tifffile
 from numpy.typing import NDArray
 
 from ... import _progress
-from .. import _losses, _streaming
+from .. import _carried, _colours, _losses, _streaming
+from .._header import Calibration, calibrations
 from .._image import Image
-from . import imagej, note, ome
-from .header import Calibration, calibrations, plane_count
+from . import imagej, note, ome, ome_carried
 
 _CLASSIC_TIFF_BYTES = 2**32 - 2**26  # 32-bit offsets, less room for the XML
 _BYTES_A_PAGE = 512
@@ -24,32 +26,64 @@ _OME_DTYPES = {
 
 def write_ome(path: Path, images: Sequence[Image]) -> None:
     """Write images as the series of an OME-TIFF."""
-    _write(path, [_fitted(image) for image in images], for_imagej=False)
+    _write(path, images, for_imagej=False)
 
 
 def write_for_imagej(path: Path, images: Sequence[Image]) -> None:
     """Write an ImageJ hyperstack, or an OME-TIFF where that would lose something."""
-    _write(path, [_fitted(image) for image in images], for_imagej=True)
+    _write(path, images, for_imagej=True)
 
 
-def _write(path: Path, series: list[tuple[Image, str]], *, for_imagej: bool) -> None:
-    size = sum(i.data.nbytes + _BYTES_A_PAGE * plane_count(i) for i, _ in series)
-    big = size > _CLASSIC_TIFF_BYTES
-    for_imagej &= len(series) == 1 and not big and imagej.can_hold(series[0][0])
-    options = imagej.options if for_imagej else ome.options
+def _write(path: Path, images: Sequence[Image], *, for_imagej: bool) -> None:
+    series = list(map(_fitted, images))
+    big = sum(map(_bytes_needed, series)) > _CLASSIC_TIFF_BYTES
+    for_imagej &= len(series) == 1 and not big and imagej.can_hold(series[0])
+    native = imagej.native if for_imagej else ome_carried.native
+    described = imagej.options if for_imagej else _ome_options
     with tifffile.TiffWriter(
         path, bigtiff=big, imagej=for_imagej, ome=not for_imagej
     ) as file:
-        for index, (image, text) in enumerate(series):
+        for index, (image, stored) in enumerate(zip(images, series, strict=True)):
+            letters, dtype = _stored_letters(image), stored.data.dtype
+            # What was left out in fitting is in no field.
+            held = native(stored) - {
+                f for f in _carried.FIELDS if not getattr(stored, f)
+            }
+            text = note.compose(image, letters, dtype.name, held)
+            options: dict[str, Any] = {
+                "photometric": "rgb" if "S" in stored.axes else "minisblack",
+                "planarconfig": "contig" if "S" in stored.axes else None,
+            } | described(stored, text)
+            if "palette" in image.metadata and "colormap" not in options:
+                _losses.noted("the palette")
             with _progress.stage(index / len(series), (index + 1) / len(series)):
                 file.write(
-                    _planes(image),
-                    shape=image.data.shape,
-                    dtype=image.data.dtype.newbyteorder("="),
-                    photometric="rgb" if "S" in image.axes else "minisblack",
-                    planarconfig="contig" if "S" in image.axes else None,
-                    **options(image, text),
+                    _planes(stored),
+                    shape=stored.data.shape,
+                    dtype=dtype.newbyteorder("="),
+                    **options,
                 )
+    if not for_imagej and any(map(ome_carried.has_any, series)):
+        xml = ome_carried.merged(str(tifffile.tiffcomment(path)), series)
+        tifffile.tiffcomment(path, xml.encode())
+
+
+def _bytes_needed(image: Image) -> int:
+    pages = math.prod(_carried.size(image, axis) for axis in "TZC")
+    # Metadata may be there twice, and as two bytes a character.
+    texts = 4 * len(repr((image.source_metadata, image.metadata)))
+    return int(image.data.nbytes + _BYTES_A_PAGE * pages + texts)
+
+
+def _ome_options(image: Image, text: str) -> dict[str, Any]:
+    options, palette = ome.options(image, text), image.metadata.get("palette")
+    if "S" in image.axes:
+        return options
+    if palette is not None and image.data.dtype.name in ("uint8", "uint16"):
+        table = _colours.full_table(palette, 256**image.data.dtype.itemsize)
+        return options | {"photometric": "palette", "colormap": table}
+    inverted = set(image.colormaps) == {_colours.INVERTED}
+    return options | ({"photometric": "miniswhite"} if inverted else {})
 
 
 def _planes(image: Image) -> Iterator[NDArray[Any]]:
@@ -58,12 +92,10 @@ def _planes(image: Image) -> Iterator[NDArray[Any]]:
         yield np.ascontiguousarray(plane, dtype)
 
 
-def _fitted(image: Image) -> tuple[Image, str]:
+def _fitted(image: Image) -> Image:
     """Give an image the axes and dtype of a TIFF; the note tells the way back."""
     if 0 in image.data.shape:
         raise ValueError(f"Cannot write an empty image, of shape {image.data.shape}")
-    if "palette" in image.metadata:
-        _losses.warn("This TIFF", ["the palette"])
     letters = _stored_letters(image)
     axes = "".join(a for a in letters if a in "TZC") + "YX" + "S" * ("S" in letters)
     data = image.data
@@ -76,16 +108,18 @@ def _fitted(image: Image) -> tuple[Image, str]:
         *(known.get(axis, Calibration()) for axis in axes), strict=True
     )
     same_channels = letters.find("C") == image.axes.find("C")
-    stored = Image(
-        data,
-        axes,
+    return replace(
+        image,
+        data=data,
+        axes=axes,
         scale=scale,
         units=units,
         translate=translate,
-        name=image.name,
         channel_names=image.channel_names if same_channels else (),
+        colormaps=image.colormaps if same_channels else (),
+        display_ranges=image.display_ranges if same_channels else (),
+        source_metadata=_carried.relettered(image.source_metadata, image.axes, letters),
     )
-    return stored, note.compose(image, letters, data.dtype.name)
 
 
 def _stored_letters(image: Image) -> str:

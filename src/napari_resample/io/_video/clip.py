@@ -12,6 +12,7 @@ from .._source import Source
 # Playlists and the like, which name other files or addresses, are not among these.
 _DEMUXERS = "yuv4mpegpipe,mov,avi,matroska,mpeg,mpegts,mpegvideo,dv,mxf,asf"
 _Y4M_MARK = b"FRAME\n"
+_Y4M_LINE_BYTES = 256
 
 
 @contextmanager
@@ -46,7 +47,7 @@ class Clip:
         self._times: Sequence[int] | None
         with opened(source) as (container, stream):
             if container.format.name == "yuv4mpegpipe":
-                self._times = range(_y4m_count(source, container.demux(stream)))
+                self._times = _y4m_times(source, container.demux(stream))
             else:
                 self._times = _times(container, stream)
         with opened(source) as (container, stream):
@@ -89,16 +90,20 @@ class Clip:
             yield frame
 
 
-def _y4m_count(source: Source, packets: Iterator[Any]) -> int:
-    """Count frames from the file's size, which spares reading it through."""
-    with source.open() as file:
-        body = source.size - len(file.readline(1024))
+def _y4m_times(source: Source, packets: Iterator[Any]) -> range | None:
+    """Count the frames; None if their lines have parameters, which FFmpeg trips on."""
     if not (size := next(packets).size):
         raise ValueError("it holds no whole frame")
-    count, left = divmod(body, size + len(_Y4M_MARK))
-    if left:
-        raise ValueError(f"it ends inside frame {count + 1}")
-    return int(count)
+    count, are_bare = 0, True
+    with source.open() as file:
+        at = len(file.readline(1024))
+    while at < source.size:
+        line = b"".join(source.read(at, _Y4M_LINE_BYTES).partition(b"\n")[:2])
+        at, count = at + len(line) + size, count + 1
+        if at > source.size or not line.startswith(_Y4M_MARK[:-1]):
+            raise ValueError(f"it ends inside frame {count}")
+        are_bare &= line == _Y4M_MARK
+    return range(count) if are_bare else None
 
 
 def _times(container: Any, stream: Any) -> list[int] | None:

@@ -22,7 +22,7 @@ def write(path: Path, images: Sequence[Image]) -> None:
     is_colour = image.axes[-1] == "S"
     _check(image, is_colour)
     header = _header(image, is_colour)
-    _losses.warn("Y4M", (*_lost(image, is_colour), *_frames.annotations(image)))
+    _losses.lost((*_lost(image, is_colour), *_frames.annotations(image)))
     dtype = image.data.dtype.newbyteorder("<")
     with path.open("wb") as file:
         file.write(header.encode("ascii"))

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import _note, _units
+from .. import _carried, _colours, _losses, _note, _units
 from .._image import Image
 
 KEY = "napari-resample"
@@ -27,7 +27,27 @@ def compose(image: Image, stored_as: str) -> Any:
         "units": image.units,
         "metadata": _note.kept_metadata(image),
     }
-    return json.loads(_note.to_json(note))
+    return json.loads(
+        _note.to_json(note | _note.carried(image, _native(image, stored_as)))
+    )
+
+
+def _native(image: Image, stored_as: str) -> set[str]:
+    """Name what the standard attributes hold exactly, and tell of what they do not."""
+    _carried.tell_unseen(image, "zarr", stamps=False, values=False)
+    if "palette" in image.metadata:
+        _losses.noted("the palette")
+    held = {"zarr"}
+    if stored_as.find("C") == image.axes.find("C"):
+        if all(
+            _colours.is_ramp(c) or _colours.is_ramp(c[::-1]) for c in image.colormaps
+        ):
+            held.add("colormaps")
+        else:
+            _losses.noted("the tables of colours")
+        if all(image.display_ranges):
+            held.add("display_ranges")
+    return held
 
 
 def restore(stored: Image, note: Any) -> Image:
@@ -38,7 +58,8 @@ def restore(stored: Image, note: Any) -> Image:
         arrays = [each.transpose(order) for each in (stored.data, *stored.levels)]
         if note["dtype"] == "bool" and stored.data.dtype == np.uint8:
             arrays = [each.astype(bool) for each in arrays]
-        return replace(
+        same_channels = note["stored_as"].find("C") == note["axes"].find("C")
+        image = replace(
             stored,
             data=arrays[0],
             levels=arrays[1:],
@@ -49,8 +70,10 @@ def restore(stored: Image, note: Any) -> Image:
                 noted if stored.units[axis] == _units.PIXEL else stored.units[axis]
                 for axis, noted in zip(order, note["units"], strict=True)
             ],
-            metadata=stored.metadata | note["metadata"],
+            colormaps=stored.colormaps if same_channels else (),
+            display_ranges=stored.display_ranges if same_channels else (),
         )
+        return _note.with_noted(image, note)
     except (KeyError, TypeError, ValueError) as error:
         warnings.warn(
             f"{stored.name}: ignored the napari-resample note in the store ({error})",

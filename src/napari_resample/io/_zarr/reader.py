@@ -3,7 +3,8 @@
 import re
 import warnings
 from collections.abc import Iterator
-from itertools import accumulate, count, takewhile
+from dataclasses import replace
+from itertools import accumulate
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,15 +14,17 @@ from pydantic import ValidationError
 from yaozarrs import v05
 from zarr.storage import LocalStore
 
-from .. import _frames, _lazy
-from .._files import is_zarr
+from .. import _colours, _frames, _lazy
+from .._formats import is_zarr
+from .._header import Header
 from .._image import Image
-from . import note
+from . import note, survey
 from .level import Level
 
 # Chunks may be left out, so only a vast array with next to nothing behind it is false.
 _VAST_BYTES = 5e11
 _BEST_COMPRESSION = 1e5
+_REWRITTEN = ("version", "multiscales", "labels")
 
 
 class _Found(NamedTuple):
@@ -31,6 +34,7 @@ class _Found(NamedTuple):
     name: str
     is_labels: bool
     note: Any
+    source: dict[str, Any]
 
 
 def read(path: Path, lazy: bool | None) -> list[Image]:
@@ -52,50 +56,66 @@ def read(path: Path, lazy: bool | None) -> list[Image]:
     ]
 
 
-def _search(path: Path, node: Any, is_labels: bool = False) -> Iterator[_Found]:
+def _search(path: Path, root: Any) -> Iterator[_Found]:
     stem = re.sub(r"(?i)(\.ome)?\.zarr$", "", path.absolute().name)
-    if isinstance(node, zarr.Array):
-        yield _Found([Level(path, node.path)], {}, {}, stem, False, None)
-        return
-    ome = _ome(node)
-    if ome.get("multiscales"):
+    held = survey.of(path)
+    unclaimed = dict(held.groups)
+    if isinstance(root, zarr.Array):
+        source = _source(held, "", unclaimed)
+        yield _Found([Level(path, root.path)], {}, {}, stem, False, None, source)
+    if missing := [place for place in held.groups if not (path / place).is_dir()]:
+        raise ValueError(f"it lists {missing[0]}, which is not there")
+    for place in held.images:
+        node, ome = root[place] if place else root, held.groups[place]["ome"]
         multiscale = ome["multiscales"][0]
         levels = [
             Level(path, node[each["path"]].path) for each in multiscale["datasets"]
         ]
         name = str(multiscale.get("name") or "").strip("/")
-        if is_labels:
+        holder = place.rpartition("/")[0]
+        if is_labels := bool(place) and "labels" in held.groups[holder]["ome"]:
             name = node.basename if name in ("", "image") else name
         yield _Found(
             levels,
             multiscale,
             ome,
-            name or f"{stem} {node.path}".strip(),
+            name or f"{stem} {place}".strip(),
             is_labels or "image-label" in ome,
             node.attrs.get(note.KEY),
+            _source(held, place, unclaimed),
         )
-    for member in _members(node, ome):
-        yield from _search(path, node[member], "labels" in ome)
 
 
-def _ome(group: Any) -> dict[str, Any]:
-    """Return the standard attributes, which 0.5 moved under a key of their own."""
-    return dict(group.attrs.get("ome", group.attrs))
+def _source(
+    held: survey.Survey, place: str, unclaimed: dict[str, Any]
+) -> dict[str, Any]:
+    """Return an image's place, and what it is the first to have above or around it."""
+    is_first = place in held.images[:1]
+    groups = {}
+    for path in (*survey.ancestors(place), *["OME"] * is_first):
+        if attributes := unclaimed.pop(path, None):
+            ome = {k: v for k, v in attributes["ome"].items() if k not in _REWRITTEN}
+            groups[path] = {"ome": ome, "foreign": attributes["foreign"]}
+    root = held.groups[""]
+    own_layout = "plate" not in root["ome"] and not held.extras
+    if own_layout and not any(map(_says_more, held.groups.values())):
+        return {}
+    count = sum("labels" not in path.split("/") for path in held.images)
+    fields = {"path": place, "of": count, "groups": groups}
+    return {
+        "zarr": fields | ({"extras": held.extras} if is_first and held.extras else {})
+    }
 
 
-def _members(group: Any, ome: dict[str, Any]) -> list[str]:
-    if "multiscales" in ome:
-        return ["labels"] if "labels" in group else []
-    if "labels" in ome:
-        return list(ome["labels"])
-    if "plate" in ome:
-        return [well["path"] for well in ome["plate"]["wells"]]
-    if "well" in ome:
-        return [field["path"] for field in ome["well"]["images"]]
-    if "bioformats2raw.layout" in ome:
-        listed = _ome(group["OME"]).get("series") if "OME" in group else None
-        return listed or list(takewhile(group.__contains__, map(str, count())))
-    return []
+def _says_more(attributes: dict[str, Any]) -> bool:
+    """Tell whether a group has attributes that writing it anew would not bring back."""
+    ome = attributes["ome"]
+    is_ours = "napari_resample" in str(ome.get("multiscales", [{}])[:1])
+    labels = set(ome.get("image-label", ())) - {"version", *["colors"] * is_ours}
+    omero = set(ome.get("omero") or ()) - {"version", "channels"}
+    return bool(
+        attributes["foreign"] or labels or omero or ome.get("multiscales", [])[1:]
+    )
 
 
 def _check_plausible(path: Path, nbytes: int) -> None:
@@ -110,24 +130,42 @@ def _image(found: _Found, lazy: bool) -> Image:
     data, *levels = (each.lazily() if lazy else each[...] for each in found.levels)
     described = [
         {"name": axis} if isinstance(axis, str) else axis
-        for axis in found.multiscale.get("axes", ())
+        for axis in _axes(found.multiscale)
     ]
-    axes = _letters(described)
     scale, translate = _placement(found, data.ndim)
-    channels = data.shape[axes.index("C")] if "C" in axes else 1
+    units = [axis.get("unit", "") for axis in described]
+    axes = Image(data, _letters(described)).axes
     listed = (found.ome.get("omero") or {}).get("channels") or ()
     names = [each.get("label") for each in listed]
-    return Image(
-        data,
-        axes,
-        scale=scale,
-        units=[axis.get("unit", "") for axis in described],
-        translate=translate,
-        name=found.name,
-        channel_names=names if len(names) == channels and all(names) else (),
-        metadata={"layer_type": "labels"} if found.is_labels else {},
-        levels=levels,
+    windows = [each.get("window") or {} for each in listed]
+    header = Header(
+        channel_names=names if all(names) else [],
+        colormaps=list(map(_colormap, listed)),
+        display_ranges=[(each.get("start"), each.get("end")) for each in windows],
+        source=found.source,
     )
+    metadata = {"layer_type": "labels"} if found.is_labels else {}
+    image = header.image(data, axes, found.name, metadata=metadata, levels=levels)
+    return replace(image, scale=scale, units=units, translate=translate)
+
+
+def _colormap(channel: dict[str, Any]) -> _colours.Colormap | None:
+    if not re.fullmatch("#?[0-9A-Fa-f]{6}", colour := str(channel.get("color"))):
+        return None
+    ramp = _colours.from_integer(int(colour.lstrip("#"), 16))
+    return ramp[::-1] if channel.get("inverted") else ramp
+
+
+def _axes(multiscale: dict[str, Any]) -> Any:
+    """Return the axes, which 0.6 gives to the system that the levels are placed in."""
+    if not (systems := multiscale.get("coordinateSystems")):
+        return multiscale.get("axes", ())
+    transforms = multiscale["datasets"][0].get("coordinateTransformations") or [{}]
+    output = transforms[-1].get("output")
+    name = output.get("name") if isinstance(output, dict) else output
+    return next((each for each in systems if each.get("name") == name), systems[0])[
+        "axes"
+    ]
 
 
 def _letters(axes: list[dict[str, Any]]) -> str:
@@ -145,17 +183,30 @@ def _letters(axes: list[dict[str, Any]]) -> str:
     return letters
 
 
+def _steps(transforms: Any) -> Iterator[dict[str, Any]]:
+    for fields in transforms or ():
+        is_sequence = fields.get("type") == "sequence"
+        yield from _steps(fields.get("transformations")) if is_sequence else [fields]
+
+
 def _placement(found: _Found, ndim: int) -> tuple[list[float], list[float]]:
     """Compose the finest level's transform with the one that all levels share."""
     scale, translate = np.ones(ndim), np.zeros(ndim)
     holders = (*found.multiscale.get("datasets", ())[:1], found.multiscale)
     for holder in holders:
-        for fields in holder.get("coordinateTransformations") or ():
+        for fields in _steps(holder.get("coordinateTransformations")):
+            own = {
+                k: fields[k] for k in ("type", "scale", "translation") if k in fields
+            }
             try:
+                if holder is found.multiscale and "coordinateSystems" in holder:
+                    raise ValueError(
+                        "it leads to a further system, with units of its own"
+                    )
                 if fields.get("type") == "translation":
-                    translate += v05.TranslationTransformation(**fields).translation
+                    translate += v05.TranslationTransformation(**own).translation
                 elif fields.get("type") != "identity":
-                    factors = np.array(v05.ScaleTransformation(**fields).scale)
+                    factors = np.array(v05.ScaleTransformation(**own).scale)
                     # Some writers give a step of 0 to an axis that has none.
                     factors[factors == 0] = 1
                     scale, translate = scale * factors, translate * factors

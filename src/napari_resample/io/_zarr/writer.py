@@ -1,8 +1,7 @@
-"""Writing multiscale OME-Zarr 0.5."""
+"""Writing multiscale OME-Zarr."""
 
 import colorsys
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -15,10 +14,10 @@ import zarr
 from yaozarrs import v05
 from zarr.storage import LocalStore
 
-from ... import _notices, _progress, resample
-from .. import _losses, _streaming, _units
+from ... import _atomic, _notices, _progress, resample
+from .. import _colours, _frames, _losses, _streaming, _units
 from .._image import Image
-from . import note
+from . import layout, note, survey
 from .level import Level
 
 _ORDER = "TCZYX"
@@ -48,19 +47,58 @@ _UNIT_NAMES = {
 }
 
 
-def write(path: Path, images: Sequence[Image]) -> None:
+def write(path: Path, images: Sequence[Image], replaced: Path | None) -> None:
     """Write each image as a pyramid, with the labels that follow it inside it."""
     letters = [_stored_axes(image) for image in images]
     notes = list(map(note.compose, images, letters))
     stored = list(map(_fitted, images, letters))
-    _losses.warn("OME-Zarr", ("a palette" for i in images if "palette" in i.metadata))
-    root = zarr.create_group(LocalStore(path), zarr_format=3)
-    groups = _lay_out(root, stored)
-    for index, (image, group) in enumerate(zip(stored, groups, strict=True)):
+    old = _surveyed(replaced)
+    paths, planned = layout.planned(stored, old)
+    is_old = replaced and any(survey.is_old_format(replaced / p) for p in old.extras)
+    version = "0.4" if is_old else "0.5"
+    groups = {}
+    # Zarr writes on a thread of its own, which must be idle before any clean-up.
+    with _atomic.uninterrupted():
+        for place, held in sorted(planned.items()):
+            groups[place] = zarr.create_group(
+                LocalStore(path),
+                path=place,
+                zarr_format=2 if is_old else 3,
+                attributes=layout.attributes(
+                    held.get("ome", {}), held["foreign"], version
+                ),
+            )
+    for index, (image, place) in enumerate(zip(stored, paths, strict=True)):
         with _progress.stage(index / len(stored), (index + 1) / len(stored)):
-            levels = _write_pyramid(path, group, image)
+            levels = _write_pyramid(path, groups[place], image)
         ome = _metadata(path, image, levels, is_colour="S" in images[index].axes)
-        group.update_attributes({"ome": ome, note.KEY: notes[index]})
+        former, foreign = planned[place].get("ome", {}), planned[place]["foreign"]
+        ome = former | ome | {
+            key: former[key] | ome[key] if key == "omero" else ome[key] | former[key]
+            for key in ("omero", "image-label")
+            if former.get(key) and key in ome
+        }  # fmt: skip
+        ome["multiscales"] += (
+            old.groups.get(place, {}).get("ome", {}).get("multiscales", [])[1:]
+        )
+        with _atomic.uninterrupted():
+            noted = foreign | {note.KEY: notes[index]}
+            groups[place].update_attributes(layout.attributes(ome, noted, version))
+    if replaced:
+        survey.carry(replaced, path, old.extras)
+        layout.update_xml(path / layout.OME_XML, stored)
+
+
+def _surveyed(store: Path | None) -> survey.Survey:
+    if store is None:
+        return survey.Survey()
+    try:
+        with _frames.reading(store):
+            return survey.of(store)
+    except _frames.Refused as error:
+        raise ValueError(
+            f"{error}, so its images cannot be told from the rest; delete it first"
+        ) from error
 
 
 def _stored_axes(image: Image) -> str:
@@ -92,6 +130,7 @@ def _fitted(image: Image, letters: str) -> Image:
 
         data = da.from_array(data, name=False)
     dtype = np.uint8 if data.dtype == bool else data.dtype.newbyteorder("=")
+    same_channels = letters.find("C") == image.axes.find("C")
     return replace(
         image,
         data=data.transpose(order).astype(dtype, copy=False),
@@ -100,6 +139,8 @@ def _fitted(image: Image, letters: str) -> Image:
         units=[image.units[axis] for axis in order],
         translate=[image.translate[axis] for axis in order],
         channel_names=image.channel_names if _keeps_channels(image, letters) else (),
+        colormaps=image.colormaps if same_channels else (),
+        display_ranges=image.display_ranges if same_channels else (),
         levels=(),
     )
 
@@ -107,48 +148,8 @@ def _fitted(image: Image, letters: str) -> Image:
 def _keeps_channels(image: Image, letters: str) -> bool:
     count = image.data.shape[letters.index("C")] if "C" in letters else 1
     if image.channel_names and len(image.channel_names) != count:
-        _losses.warn("OME-Zarr", ["the channel name of a colour image"])
+        _losses.lost(["the channel name of a colour image"])
     return len(image.channel_names) == count
-
-
-def _is_labels(image: Image) -> bool:
-    is_integer = image.data.dtype.kind in "iu"
-    return is_integer and image.metadata.get("layer_type") == "labels"
-
-
-def _lay_out(root: Any, images: Sequence[Image]) -> list[Any]:
-    """Make a group for each image; several take the bioformats2raw layout."""
-    families: list[list[Image]] = []
-    for image in images:
-        owner = families[-1][0] if families else image
-        fits = not _is_labels(owner) and owner.data.shape[-2:] == image.data.shape[-2:]
-        if _is_labels(image) and fits:
-            families[-1].append(image)
-        else:
-            families.append([image])
-    series = [str(number) for number in range(len(families))]
-    if len(series) > 1:
-        root.attrs["ome"] = {"version": "0.5", "bioformats2raw.layout": 3}
-        root.create_group("OME").attrs["ome"] = {"version": "0.5", "series": series}
-    groups = []
-    for number, (_, *labels) in zip(series, families, strict=True):
-        groups.append(root.create_group(number) if len(series) > 1 else root)
-        if labels:
-            names = _folder_names(labels)
-            holder = groups[-1].create_group("labels")
-            holder.attrs["ome"] = _dumped(v05.LabelsGroup(labels=names))
-            groups += map(holder.create_group, names)
-    return groups
-
-
-def _folder_names(labels: Sequence[Image]) -> list[str]:
-    names = [
-        re.sub(r"[^A-Za-z0-9]+", "_", each.name).strip("_")[:64] or "labels"
-        for each in labels
-    ]
-    if len({name.lower() for name in names}) == len(names):
-        return names
-    return [f"{name}_{number}" for number, name in enumerate(names)]
 
 
 def _write_pyramid(path: Path, group: Any, image: Image) -> list[Any]:
@@ -156,14 +157,7 @@ def _write_pyramid(path: Path, group: Any, image: Image) -> list[Any]:
     data, done = image.data, 0.0
     levels: list[Any] = []
     while True:
-        array = group.create_array(
-            str(len(levels)),
-            shape=data.shape,
-            dtype=data.dtype,
-            chunks=(1,) * (data.ndim - 2)
-            + tuple(min(side, _CHUNK_SIDE) for side in data.shape[-2:]),
-            dimension_names=list(image.axes.lower()),
-        )
+        array = _new_level(group, str(len(levels)), data, image.axes)
         is_last = max(data.shape[-2:]) <= _COARSEST_SIDE
         start, done = done, 1.0 if is_last else done + (1 - done) * 0.75
         with _progress.stage(start, done):
@@ -175,16 +169,33 @@ def _write_pyramid(path: Path, group: Any, image: Image) -> list[Any]:
             data = Level(path, array.path).lazily()
         shape = (*data.shape[:-2], *(-(-side // 2) for side in data.shape[-2:]))
         with _progress.stage(done, done):
-            kernel = "label" if _is_labels(image) else "lanczos3"
+            kernel = "label" if layout.is_labels(image) else "lanczos3"
             coarser = partial(resample.resize, data, shape, kernel=kernel)
             data = _notices.within(_notices.unheard(), coarser)
+
+
+def _new_level(group: Any, name: str, data: Any, axes: str) -> Any:
+    sides = tuple(min(side, _CHUNK_SIDE) for side in data.shape[-2:])
+    options: dict[str, Any] = {"dimension_names": list(axes.lower())}
+    if group.metadata.zarr_format == 2:
+        options = {"chunk_key_encoding": {"name": "v2", "separator": "/"}}
+    with _atomic.uninterrupted():
+        chunks = (1,) * (data.ndim - 2) + sides
+        return group.create_array(
+            name, shape=data.shape, dtype=data.dtype, chunks=chunks, **options
+        )
+
+
+def _store(array: Any, place: Any, pixels: Any) -> None:
+    with _atomic.uninterrupted():
+        array[place] = pixels
 
 
 def _copy(data: Any, array: Any) -> None:
     if math.prod(data.shape[-2:]) <= _TILE_SIDE**2:
         places = np.ndindex(data.shape[:-2])
         for plane, place in zip(_streaming.planes(data), places, strict=True):
-            array[place] = plane
+            _store(array, place, plane)
         return
     rows, columns = (
         [slice(at, at + _TILE_SIDE) for at in range(0, side, _TILE_SIDE)]
@@ -193,11 +204,11 @@ def _copy(data: Any, array: Any) -> None:
     tiles = list(product(*map(range, data.shape[:-2]), rows, columns))
     for number, tile in enumerate(tiles):
         _progress.advance(number / len(tiles))
-        array[tile] = np.asarray(data[tile])
+        _store(array, tile, np.asarray(data[tile]))
 
 
 def _metadata(path: Path, image: Image, levels: list[Any], *, is_colour: bool) -> Any:
-    is_labels = _is_labels(image)
+    is_labels = layout.is_labels(image)
     multiscale = {
         "name": image.name or None,
         "axes": list(map(_axis, image.axes, image.units)),
@@ -206,7 +217,7 @@ def _metadata(path: Path, image: Image, levels: list[Any], *, is_colour: bool) -
         "metadata": {"method": "napari_resample.resample.resize"},
     }
     fields: dict[str, Any] = {"multiscales": [multiscale]}
-    if image.channel_names or is_colour:
+    if image.channel_names or image.colormaps or image.display_ranges or is_colour:
         fields["omero"] = {"channels": _channels(image, levels[-1])}
     if is_labels:
         fields["image-label"] = {"colors": _label_colours(Level(path, levels[0].path))}
@@ -254,7 +265,7 @@ def _dataset(image: Image, level: Any) -> dict[str, Any]:
 
 
 def _channels(image: Image, coarsest: Any) -> list[dict[str, Any]]:
-    """Describe each channel, with the range of its middle plane as its window."""
+    """Describe each channel; its window is by default the range of its middle plane."""
     sizes = dict(zip(image.axes[:-2], coarsest.shape, strict=False))
     count = sizes.get("C", 1)
     colours = cycle(_COLOURS if count > 1 else ["FFFFFF"])
@@ -268,7 +279,16 @@ def _channels(image: Image, coarsest: Any) -> list[dict[str, Any]]:
         if plane.dtype.kind in "iu":
             limits = np.iinfo(plane.dtype)
             window |= {"min": limits.min, "max": limits.max}
-        channels.append(
-            {"label": name, "color": next(colours), "window": window, "active": True}
-        )
+        if ends := image.display_ranges and image.display_ranges[channel]:
+            window |= {"start": ends[0], "end": ends[1]}
+        fields = {
+            "label": name,
+            "color": next(colours),
+            "window": window,
+            "active": True,
+        }
+        if colormap := image.colormaps and image.colormaps[channel]:
+            fields["color"] = f"{_colours.as_integer(colormap):06X}"
+            fields["inverted"] = sum(colormap[0]) > sum(colormap[-1])
+        channels.append(fields)
     return channels

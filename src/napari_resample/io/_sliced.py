@@ -53,7 +53,7 @@ class _Sliced(dask.array.Array):
 
 def lazy_array(source: Sliceable, selection: Selection) -> Any:
     """Return a part of `source`; an integer drops its axis."""
-    name = f"read-tiff-{uuid.uuid4().hex}"
+    name = f"read-{uuid.uuid4().hex}"
     kept = [axis for axis, side in enumerate(selection) if isinstance(side, range)]
     pieces = list(map(_pieces, selection, source.block))
     graph = {}

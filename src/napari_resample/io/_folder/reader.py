@@ -1,0 +1,240 @@
+"""Finding the files of a folder, and the images that they make."""
+
+import math
+import re
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import pairwise, product
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import _lazy, _pictures, _tiff
+from .._header import numbered
+from .._image import Image
+from . import names, stacking
+from .stacking import Part
+
+_KINDS = {
+    ".tif": "TIFF",
+    ".tiff": "TIFF",
+    ".png": "PNG",
+    ".jpg": "JPEG",
+    ".jpeg": "JPEG",
+    ".bmp": "BMP",
+    ".webp": "WebP",
+    ".pgm": "PGM",
+    ".ppm": "PPM",
+}
+_MEANINGS = {"T": "time points", "C": "channels", "Z": "planes"}
+# Names that leave more of their grid empty than this were misread.
+_LEAST_FILLED = 0.5
+_DEEPEST = 3
+
+
+class _Plan(NamedTuple):
+    """One way to make an image of files, and how to say it."""
+
+    make: Callable[[bool], Image]
+    ndim: int
+    words: str
+    name: str = ""
+
+
+def read(path: Path, lazy: bool | None, ndim: int | None = None) -> list[Image]:
+    """Read a folder as its names say, or in a way that gives `ndim` axes."""
+    sets, files = _open_all(_list_frames(path))
+    size = sum(_nbytes(image) for _, images in (*sets, *files) for image in images)
+    wanted, found = _lazy.wanted(lazy, size), []
+    for first, images in sets:
+        words = f"the set of files that {first.name} belongs to"
+        found += [
+            _told(image, words) for image in (images if wanted else _loaded(images))
+        ]
+    stem = path.resolve().name
+    for number in range(max((len(images) for _, images in files), default=0)):
+        parts = [Part(p, images[number]) for p, images in files if number < len(images)]
+        for plan in _chosen(path, _same_colours(parts), ndim):
+            image = replace(plan.make(wanted), name=f"{stem} {plan.name}".strip())
+            found.append(_told(image, plan.words))
+    renamed = numbered([image.name for image in found])
+    return [
+        replace(image, name=name) for image, name in zip(found, renamed, strict=True)
+    ]
+
+
+def _nbytes(image: Image) -> int:
+    return int(math.prod(image.data.shape) * image.data.dtype.itemsize)
+
+
+def _loaded(images: list[Image]) -> Iterator[Image]:
+    for image in images:
+        levels = list(map(np.asarray, image.levels))
+        yield replace(image, data=np.asarray(image.data), levels=levels)
+
+
+def _told(image: Image, words: str) -> Image:
+    return replace(image, metadata=image.metadata | {"folder": words})
+
+
+def _kind(path: Path) -> str | None:
+    return _KINDS.get(path.suffix.lower())
+
+
+def _pictures_in(folder: Path, depth: int = 0) -> list[Path]:
+    """List a folder's pictures, or else those of its folders for times or places."""
+    visible = [each for each in folder.iterdir() if not each.name.startswith(".")]
+    found = [each for each in visible if _kind(each) and each.is_file()]
+    if found or depth == _DEEPEST:
+        return [p for p in found if "_thumb" not in p.name.lower()] or found
+    inner = (each for each in visible if names.is_labelled(each.name) and each.is_dir())
+    return [path for each in inner for path in _pictures_in(each, depth + 1)]
+
+
+def _stem(folder: Path, path: Path) -> str:
+    return re.sub(r"(?i)(\.ome)?\.\w+$", "", path.relative_to(folder).as_posix())
+
+
+def _list_frames(folder: Path) -> list[Path]:
+    """List the pictures of the commonest kind, with ``2`` before ``10``."""
+    pictures = sorted(
+        _pictures_in(folder), key=lambda p: (names.natural(_stem(folder, p))[0], p.name)
+    )
+    if not pictures:
+        raise ValueError(f"{folder} is a folder with no frames ({', '.join(_KINDS)})")
+    ((kind, count),) = Counter(map(_kind, pictures)).most_common(1)
+    if others := [each.name for each in pictures if _kind(each) != kind]:
+        warnings.warn(
+            f"{folder.name}: read {count} {kind} files and skipped {len(others)} of "
+            f"another kind, such as {others[0]}",
+            stacklevel=2,
+        )
+    return [each for each in pictures if _kind(each) == kind]
+
+
+def _open_all(paths: list[Path]) -> tuple[list[Any], list[Any]]:
+    """Return the images of each set of files, and of each file that is in none."""
+    sets: list[tuple[Path, list[Image]]] = []
+    files: list[tuple[Path, list[Image]]] = []
+    taken: set[Path] = set()
+    for path in paths:
+        if path in taken:
+            continue
+        if _kind(path) != "TIFF":
+            files.append((path, [_pictures.opened(path)]))
+        elif others := _tiff.members(path):
+            taken |= others
+            sets.append((path, _tiff.read(path, True)))
+        else:
+            # What is odd about one frame is odd about thousands, and the first has told.
+            with warnings.catch_warnings(action="ignore" if files else None):
+                files.append((path, _tiff.read(path, True)))
+    return sets, files
+
+
+def _same_colours(parts: list[Part]) -> list[Part]:
+    """Give up indices that do not mean the same in every picture."""
+    first, *rest = (part.image.metadata.get("palette", ()) for part in parts)
+    if all(np.array_equal(first, other) for other in rest):
+        return parts
+    return [Part(path, _pictures.in_colour(image)) for path, image in parts]
+
+
+def _chosen(folder: Path, parts: list[Part], ndim: int | None) -> list[_Plan]:
+    stems = [_stem(folder, part.path) for part in parts]
+    ways = [
+        _by_names(folder, parts, stems),
+        *([plan] for plan in _in_order(parts, stems)),
+    ]
+    ways = [plans for plans in ways if plans]
+    return next((plans for plans in ways if plans[0].ndim == ndim), ways[0])
+
+
+def _is_movie(parts: Sequence[Part]) -> bool:
+    """Tell whether files hold runs of frames: they say so, or differ in length."""
+    longest = max((part.image for part in parts), key=lambda image: len(image.axes))
+    uneven = len({part.image.data.shape for part in parts}) > 1
+    return longest.axes[0] == "T" or (uneven and longest.axes[0] in "IQ")
+
+
+def _in_order(parts: list[Part], stems: list[str]) -> list[_Plan]:
+    """Return the ways that take only an order from the names, the likelier first."""
+    ndim = max(len(part.image.axes) for part in parts)
+    ends = f"{len(parts)} files, {parts[0].path.name} to {parts[-1].path.name}"
+    stack = partial(stacking.stacked, parts, {"I": len(parts)})
+    plans = [_Plan(stack, ndim + 1, f"{ends}, stacked in the order of their names")]
+    if any(part.image.axes[0] != "Y" for part in parts):
+        words = f"{ends}, joined into one movie"
+        join = _Plan(lambda lazy: stacking.joined(parts, lazy).image, ndim, words)
+        plans.insert(
+            0 if _is_movie(parts) and names.differ_in_numbers(stems) else 1, join
+        )
+    return plans
+
+
+def _by_names(folder: Path, parts: list[Part], stems: list[str]) -> list[_Plan]:
+    """Return a plan for each image that the names tell apart, if they say enough."""
+    images: dict[tuple[Any, ...], list[tuple[names.Name, Part]]] = {}
+    for name, part in zip(names.understood(stems) or (), parts, strict=False):
+        images.setdefault(name.image, []).append((name, part))
+    plans = []
+    for key in sorted(images, key=lambda words: list(map(names.natural, words))):
+        placed = images[key]
+        values = {
+            role: sorted({name.at[role] for name, _ in placed})
+            for role in placed[0][0].at
+        }
+        values = {role: each for role, each in values.items() if len(each) > 1}
+        if len(placed) < _LEAST_FILLED * math.prod(map(len, values.values())):
+            warnings.warn(
+                f"{folder.name}: the numbers in the names form no grid, so the files are "
+                "read in order",
+                stacklevel=2,
+            )
+            return []
+        plans.append(_grid(folder, placed, values)._replace(name=" ".join(key)))
+    return plans
+
+
+def _grid(
+    folder: Path, placed: list[tuple[names.Name, Part]], values: dict[str, list[Any]]
+) -> _Plan:
+    parts = [part for _, part in placed]
+    runs = [role for role in values if role in "TIJK"][-1:] * _is_movie(parts)
+    sizes = {role: len(each) for role, each in values.items() if role not in runs}
+    cells: dict[tuple[Any, ...], list[Part]] = {}
+    for name, part in sorted(
+        placed, key=lambda pair: [pair[0].at[role] for role in runs]
+    ):
+        cells.setdefault(tuple(name.at[role] for role in sizes), []).append(part)
+    channels = {name.at.get("C"): name.channel_name for name, _ in placed}
+
+    def make(lazy: bool) -> Image:
+        if missing := math.prod(sizes.values()) - len(cells):
+            message = f"{folder.name}: {missing} files are missing; left blank"
+            warnings.warn(message, stacklevel=2)
+        for role in values.keys() & set("TZ"):
+            if len({b - a for a, b in pairwise(values[role])}) > 1:
+                message = (
+                    f"{folder.name}: the numbers of the {_MEANINGS[role]} have gaps"
+                )
+                warnings.warn(f"{message}, which are closed", stacklevel=2)
+        whole = {
+            at: stacking.joined(run, True) if runs else run[0]
+            for at, run in cells.items()
+        }
+        grid = [whole.get(at) for at in product(*(values[role] for role in sizes))]
+        image = stacking.stacked(grid, sizes, lazy)
+        if "C" in sizes and "C" not in parts[0].image.axes and all(channels.values()):
+            image = replace(image, channel_names=[channels[c] for c in values["C"]])
+        return image
+
+    meanings = _MEANINGS | dict.fromkeys(runs, "parts of a movie")
+    counted = [f"{len(v)} {meanings.get(role, 'steps')}" for role, v in values.items()]
+    words = f"{len(parts)} files from {parts[0].path.name}: " + " × ".join(counted)
+    ndim = len(sizes) + max(len(part.image.axes) for part in parts)
+    return _Plan(make, ndim, words if counted else parts[0].path.name)

@@ -1,0 +1,127 @@
+"""Making one image of many files."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import _carried, _lazy, _pictures, _units
+from .._header import absent_axes, distinct
+from .._image import Image
+
+
+class Part(NamedTuple):
+    """One file's image, not yet decoded."""
+
+    path: Path
+    image: Image
+
+
+def stacked(parts: Sequence[Part | None], sizes: dict[str, int], lazy: bool) -> Image:
+    """Put new axes in front of those of the parts, which are in C order or missing."""
+    present = [part for part in parts if part]
+    first = present[0].image
+    _require_alike(present, 0)
+    blank = np.broadcast_to(np.zeros((), first.data.dtype), first.data.shape)
+    if lazy and hasattr(first.data, "dask"):
+        blank = np.zeros_like(first.data)
+    data = _pictures.stacked(
+        [part.image.data if part else blank for part in parts], lazy
+    )
+    axes = distinct([*first.axes, *sizes])[len(first.axes) :] + first.axes
+    known = absent_axes(first)
+    outer = [known.get(axis, (1, _units.PIXEL, 0)) for axis in sizes]
+    image = replace(
+        first,
+        data=data.reshape(*sizes.values(), *first.data.shape),
+        axes=axes,
+        scale=(*(each[0] for each in outer), *first.scale),
+        units=(*(each[1] for each in outer), *first.units),
+        translate=(*(each[2] for each in outer), *first.translate),
+        channel_names=()
+        if "C" in sizes and "C" not in first.axes
+        else first.channel_names,
+        levels=(),
+    )
+    if "C" in sizes and "C" not in first.axes:
+        image = _with_channels(image, parts, sizes)
+    return _with_planes(image, parts)
+
+
+def joined(parts: Sequence[Part], lazy: bool) -> Part:
+    """Join the parts of a movie along their first axis."""
+    longest = max((part.image for part in parts), key=lambda image: len(image.axes))
+    arrays = []
+    for path, image in parts:
+        is_frame = len(image.axes) < len(longest.axes)
+        data = _pictures.stacked([image.data], True) if is_frame else image.data
+        arrays.append(Part(path, Image(data, longest.axes[-len(data.shape) :])))
+    _require_alike(arrays, 1)
+    data = np.concatenate([each.image.data for each in arrays])
+    if not _lazy.wanted(lazy, data.nbytes):
+        data = np.asarray(data)
+    stamps = [stamp for part in parts for stamp in part.image.time_stamps]
+    if stamps and (
+        len(stamps) != len(data) or any(a >= b for a, b in pairwise(stamps))
+    ):
+        warnings.warn(
+            f"{parts[0].path.name}: the time stamps do not run on from file to file, and "
+            "are left out",
+            stacklevel=2,
+        )
+        stamps = []
+    image = replace(longest, data=data, time_stamps=stamps, levels=())
+    return Part(parts[0].path, _with_planes(image, parts))
+
+
+def _require_alike(parts: Sequence[Part], skipped: int) -> None:
+    path, first = parts[0].path, parts[0].image.data
+    for other, image in parts[1:]:
+        data = image.data
+        if (data.shape[skipped:], data.dtype) != (first.shape[skipped:], first.dtype):
+            raise ValueError(
+                f"{other} is {data.dtype} of shape {data.shape}, but {path.name} "
+                f"is {first.dtype} of shape {first.shape}; frames must be alike"
+            )
+
+
+def _with_channels(
+    image: Image, parts: Sequence[Part | None], sizes: dict[str, int]
+) -> Image:
+    """Take each channel's name, colours and settings from its first file."""
+    places = np.arange(len(parts)).reshape(*sizes.values())
+    rows = np.moveaxis(places, list(sizes).index("C"), 0).reshape(sizes["C"], -1)
+    firsts = [next((p.image for at in row if (p := parts[at])), None) for row in rows]
+    fields: dict[str, Any] = {}
+    for name in ("channel_names", "colormaps", "display_ranges"):
+        values = [value for each in firsts for value in getattr(each, name, ())]
+        fields[name] = values if len(values) == sizes["C"] else ()
+    source = {k: v for k, v in image.source_metadata.items() if k != "channels"}
+    settings: list[dict[str, Any]] = [
+        each.source_metadata.get("channels", [{}])[0] if each else {} for each in firsts
+    ]
+    source |= {"channels": settings} if any(settings) else {}
+    return replace(image, source_metadata=source, **fields)
+
+
+def _with_planes(image: Image, parts: Sequence[Part | None]) -> Image:
+    """Join the tables of planes, and set aside regions, which were for one file."""
+    source = {k: v for k, v in image.source_metadata.items() if k != "planes"}
+    table = _carried.plane_table(image.axes, image.data.shape)
+    count = math.prod(table["shape"])
+    for name, blank in (("label", ""), ("ome", {})):
+        columns = [part and _carried.plane_column(part.image, name) for part in parts]
+        if any(columns):
+            items = [
+                i for each in columns for i in each or [blank] * (count // len(parts))
+            ]
+            if len(items) == count:
+                source["planes"] = table = table | {name: items}
+    if "regions" in source and len(parts) > 1:
+        source["regions"] = source["regions"] | {"state": _carried.UNFIT}
+    return replace(image, source_metadata=source)

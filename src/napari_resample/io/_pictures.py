@@ -1,0 +1,149 @@
+"""Single pictures: PNG, JPEG and the like are read, and PNG is written."""
+
+import copy
+import math
+import struct
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+
+import imagecodecs
+import imageio.v3 as iio
+import numpy as np
+import PIL.Image
+from numpy.typing import NDArray
+
+from .. import _progress
+from . import _colours, _frames, _lazy, _losses, _units
+from ._image import Image
+from ._source import Source
+
+# By the bit depth and the colour type in the header.
+_DEEP_PNG_SAMPLES = {b"\x10\x02": 3, b"\x10\x04": 2, b"\x10\x06": 4}
+
+
+def read(path: Path, lazy: bool | None) -> list[Image]:
+    """Read one picture, at its full depth."""
+    image = opened(path)
+    return [replace(image, data=stacked([image.data], lazy)[0])]
+
+
+def opened(path: Path) -> Image:
+    """Return a picture without decoding it yet."""
+    picture = _Picture(path)
+    metadata = {} if picture.palette is None else {"palette": picture.palette}
+    return Image(
+        picture, "YXS"[: len(picture.shape)], name=path.stem, metadata=metadata
+    )
+
+
+def in_colour(image: Image) -> Image:
+    """Return an `opened` picture as its colours, if it is of indices."""
+    if not isinstance(image.data, _Picture) or image.data.palette is None:
+        return image
+    picture = copy.copy(image.data)
+    picture.palette, picture.shape = None, (*picture.shape, 3)
+    return Image(picture, "YXS", name=image.name)
+
+
+def stacked(arrays: list[Any], lazy: bool | None) -> Any:
+    """Stack pictures, or lazy arrays, of one shape."""
+    shape, dtype = (len(arrays), *arrays[0].shape), arrays[0].dtype
+    if not _lazy.wanted(lazy, math.prod(shape) * dtype.itemsize):
+        return _pixels(arrays, 0, len(arrays))
+    if hasattr(arrays[0], "dask"):
+        return np.stack(arrays)
+    return _frames.stack(partial(_pixels, arrays), shape, dtype, chunk_bytes=1)
+
+
+def _pixels(arrays: list[Any], start: int, stop: int) -> NDArray[Any]:
+    pixels = np.empty((stop - start, *arrays[0].shape), arrays[0].dtype)
+    for index, array in enumerate(arrays[start:stop]):
+        _progress.advance(index / len(pixels))
+        pixels[index] = np.asarray(array)
+    return pixels
+
+
+class _Picture:
+    """A file that Pillow reads, which decodes when it is made an array."""
+
+    shape: tuple[int, ...]
+
+    def __init__(self, path: Path) -> None:
+        self._file, self.palette = Source(path), None
+        with _frames.reading(path), path.open("rb") as file:
+            start = file.peek(26)[:26]
+            # Pillow would cut 16-bit colour to 8 bits.
+            samples = (
+                _DEEP_PNG_SAMPLES.get(start[24:]) if start[1:4] == b"PNG" else None
+            )
+            self._is_deep = bool(samples)
+            if samples:
+                width, height = struct.unpack(">II", start[16:24])
+                self.shape, self.dtype = (height, width, samples), np.dtype(np.uint16)
+            else:
+                with PIL.Image.open(file) as picture:
+                    if picture.mode == "P":
+                        self.palette = (
+                            np.reshape(picture.getpalette() or (), (-1, 3)) / 255
+                        )
+                file.seek(0)
+                found: Any = iio.improps(file, plugin="pillow", index=0)
+                self.shape = found.shape if self.palette is None else found.shape[:2]
+                self.dtype = found.dtype
+        _lazy.check_fits(math.prod(self.shape) * self.dtype.itemsize)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+        packed = self._file.read(0, self._file.size)
+        with _frames.reading(self._file.path):
+            if self._is_deep:
+                pixels = imagecodecs.png_decode(packed)[..., : self.shape[-1]]
+            elif self.palette is not None:
+                with PIL.Image.open(BytesIO(packed)) as picture:
+                    pixels = np.array(picture)
+            else:
+                pixels = iio.imread(packed, plugin="pillow", index=0)
+        return np.asarray(pixels, dtype)
+
+
+def write(path: Path, images: Sequence[Image]) -> None:
+    """Write one grey or coloured plane as PNG."""
+    image = _frames.only(images, "PNG")
+    shape, dtype = image.data.shape, image.data.dtype.name
+    ndim = 2 + (image.axes[-1] == "S" and shape[-1] <= 4)
+    if len(shape) < ndim or math.prod(shape[:-ndim]) > 1 or image.axes[-1] == "C":
+        raise ValueError(
+            f"PNG holds one grey or coloured plane, not {image.axes} of shape {shape}; "
+            "save as .ome.tif or .ome.zarr"
+        )
+    if dtype not in ("bool", "uint8", "uint16"):
+        raise ValueError(
+            f"PNG holds uint8 or uint16, not {dtype}; convert the image, or save as "
+            ".ome.tif or .ome.zarr"
+        )
+    pixels = np.ascontiguousarray(image.data, dtype).reshape(shape[-ndim:])
+    palette = image.metadata.get("palette") if (dtype, ndim) == ("uint8", 2) else None
+    kept = [] if palette is None else ["palette"]
+    _losses.lost((*_lost(image, ndim), *_frames.annotations(image, but=kept)))
+    if palette is None and dtype != "bool":
+        path.write_bytes(imagecodecs.png_encode(pixels))
+        return
+    picture = PIL.Image.fromarray(pixels)
+    if palette is not None:
+        count = max(min(len(palette), 256), int(pixels.max()) + 1)
+        picture.putpalette(
+            (_colours.full_table(palette, count).T >> 8).ravel().tolist()
+        )
+    picture.save(path, "PNG")
+
+
+def _lost(image: Image, ndim: int) -> Iterator[str]:
+    if len(image.axes) > ndim:
+        yield "axes of length 1"
+    if set(image.scale) != {1} or set(image.units) != {_units.PIXEL}:
+        yield "the pixel size"
+    if any(image.translate):
+        yield "the origin"
