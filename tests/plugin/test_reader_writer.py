@@ -224,3 +224,25 @@ def test_public_files_open_under_any_name(public_data, tmp_path):
             pair = (layer.data[0], data[0]) if layer.multiscale else (layer.data, data)
             np.testing.assert_array_equal(*pair, source.name)
             assert tuple(layer.scale) == options["scale"]
+
+
+def test_layers_show_the_files_colours_and_save_what_it_carried(path, tmp_path):
+    image = io.Image(
+        np.ones((3, 2, 8, 8), "u2"),
+        "TCYX",
+        time_stamps=(0, 1, 60),
+        colormaps=[((0, 0, 0), (0, 0, 1)), ((0, 0, 0), (1, 0.4, 0))],
+        display_ranges=[(5, 900), (0, 70)],
+        source_metadata={"scope": "ours"},
+    )
+    io.write(path, image)
+    first, second = opened(path)
+    assert (first.colormap.name, first.contrast_limits) == ("blue", [5, 900])
+    np.testing.assert_allclose(second.colormap.map([1.0]), [[1, 0.4, 0, 1]], atol=1e-6)
+    actions.shift([first, second], (0, 1, 1))
+    first.colormap = "red"
+    save(other := str(tmp_path / "b.ome.tif"), first, second)
+    (back,) = io.read(other)
+    assert back.colormaps == (((0, 0, 0), (1, 0, 0)), image.colormaps[1])
+    for field in ("time_stamps", "display_ranges", "source_metadata"):
+        assert getattr(back, field) == getattr(image, field)

@@ -17,7 +17,8 @@ _ADVICE: dict[str, Any] = {
     r"\b(max_shift|preserve_sum|pixel_size|field_order)(?= )": lambda name: (
         "--" + name[1].replace("_", "-")
     ),
-    r"(?<=\s)cval\b": "--fill",
+    r"\b(axes|kernel)=(?=[ ,]|$)": r"--\1",
+    r"(?<!\S)cval\b": "--cval",
     r"crop and grow": "--crop and --grow",
     r", or pass a dask array to get a lazy result": ", or work where there is more",
     r"; lazy=False keeps it": "",

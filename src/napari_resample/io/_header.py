@@ -40,7 +40,9 @@ class Header:
     def set_step(self, axes: str, step: Any, unit: str, factor: float = 1.0) -> None:
         """Calibrate some axes, if the step is a number other than zero."""
         if value := number(step):
-            self.axes |= dict.fromkeys(axes, Calibration(abs(value) * factor, unit))
+            # A change of unit must not turn 0.1 into 0.09999999999999999.
+            size = abs(value) if factor == 1 else float(f"{abs(value) * factor:.15g}")
+            self.axes |= dict.fromkeys(axes, Calibration(size, unit))
 
     def keep(self, name: str, fields: Any) -> None:
         """Keep a format's own metadata, if there is any."""

@@ -1,5 +1,6 @@
 """Pairing each input with its output, from ``IN OUT`` or ``IN... OUTDIR``."""
 
+import errno
 import glob
 import os
 import unicodedata
@@ -33,16 +34,21 @@ def expanded(words: Iterable[str | Path]) -> list[Path]:
     """Replace each pattern by the names that match, which Windows leaves to programs."""
     paths: list[Path] = []
     for word in map(str, words):
-        is_pattern = bool(set(word) & set("*?")) and not os.path.lexists(word)
         # Brackets are common in names, and mean nothing on Windows.
-        found = glob.glob(word.replace("[", "[[]")) if is_pattern else []  # noqa: PTH207
+        found = glob.glob(word.replace("[", "[[]")) if _is_pattern(word) else []  # noqa: PTH207
         paths += map(Path, sorted(found) or [word])
     return paths
+
+
+def _is_pattern(word: str) -> bool:
+    return bool(set(word) & set("*?")) and not os.path.lexists(word)
 
 
 def plan(words: Sequence[str], ending: str | None) -> list[Job]:
     """Read the paths of a command line, refusing any that would destroy another."""
     sources, last = expanded(words[:-1]), Path(words[-1])
+    if len(sources) == 1 and _is_pattern(str(sources[0])):
+        raise FileNotFoundError(errno.ENOENT, "No such file", words[0])
     if ending is not None:
         ending = "." + ending.lower().lstrip(".")
         _formats.format_to_write(Path(f"--format {ending}"))

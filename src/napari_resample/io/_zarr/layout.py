@@ -81,6 +81,8 @@ def attributes(ome: dict[str, Any], foreign: dict[str, Any], version: str) -> An
     stated = {"version": version} if version == "0.4" else {}
     for key in ome.keys() & set(_VERSIONED):
         ome[key] = {k: v for k, v in ome[key].items() if k != "version"} | stated
+    if "plate" in ome:  # the text of 0.5 still asks for it here
+        ome["plate"]["version"] = version
     if "multiscales" in ome:
         ome["multiscales"] = [each | stated for each in ome["multiscales"]]
     if version == "0.4" or not ome:

@@ -1,0 +1,124 @@
+"""TIFF files with what their makers write into them."""
+
+import numpy as np
+import pytest
+import tifffile
+from numpy.testing import assert_allclose, assert_array_equal
+
+from napari_resample import io
+
+
+def pages(path, data, description, software=None, **options):
+    with tifffile.TiffWriter(path, **options) as file:
+        for index, plane in enumerate(data):
+            file.write(
+                plane,
+                description=description(index),
+                software=software or False,
+                metadata=None,
+            )
+    return io.read(path)[0]
+
+
+@pytest.fixture
+def frames(rng):
+    return rng.integers(0, 4096, (12, 9, 11), np.int16)
+
+
+@pytest.mark.parametrize("growth", [0, 7])
+def test_scanimage_keeps_every_page(tmp_path, frames, growth):
+    text = "state.configPath=''\rstate.acq.numberOfFrames=12\r"
+    image = pages(tmp_path / "a.tif", frames, lambda n: text + "x" * growth * n)
+    assert image.axes == "TYX"
+    assert_array_equal(image.data, frames)
+
+
+def test_scanimage_3_channels(tmp_path, frames):
+    text = (
+        "state.configPath=''\rstate.acq.numberOfFrames=6\r"
+        "state.acq.numberOfChannelsSave=2\rstate.acq.frameRate=8.1\r"
+    )
+    image = pages(tmp_path / "a.tif", frames, lambda n: text)
+    assert (image.axes, image.units[0]) == ("TCYX", "s")
+    assert image.scale[0] == pytest.approx(1 / 8.1)
+    assert_array_equal(image.data, frames.reshape(6, 2, 9, 11))
+
+
+def test_scanimage_volumes_without_their_flyback(tmp_path, frames):
+    software = (
+        "SI.hChannels.channelSave = [1;3]\nSI.hFastZ.enable = true\n"
+        "SI.hFastZ.numDiscardFlybackFrames = 1\nSI.hStackManager.numSlices = 2\n"
+        "SI.hStackManager.stackZStepSize = 5\nSI.hRoiManager.scanVolumeRate = 4\n"
+    )
+
+    def text(page):
+        return (
+            f"frameNumbers = {page // 2 + 1}\nframeTimestamps_sec = {page // 2 / 12}\n"
+        )
+
+    with pytest.warns(UserWarning, match="flyback"):
+        image = pages(tmp_path / "a.tif", frames, text, software, bigtiff=True)
+    assert (image.axes, image.scale[:2]) == ("TZCYX", (0.25, 5))
+    assert (image.channel_names, image.time_stamps) == (
+        ("Channel 1", "Channel 3"),
+        (0, 0.25),
+    )
+    assert_array_equal(image.data, frames.reshape(2, 3, 2, 9, 11)[:, :2])
+
+
+def text_tag(code, text):
+    return {"extratags": [(code, "s", 0, text, True)]}
+
+
+METASERIES = """<MetaData><PlaneInfo>
+<prop id="spatial-calibration-state" type="bool" value="on"/>
+<prop id="spatial-calibration-x" type="float" value="0.65"/>
+<prop id="spatial-calibration-y" type="float" value="0.65"/>
+<prop id="spatial-calibration-units" type="string" value="um"/>
+</PlaneInfo></MetaData>"""
+JEOL = (
+    "<TemReporter><a:ModeString>MAG</a:ModeString>"
+    "<a:SelectorValue>20000</a:SelectorValue></TemReporter>"
+)
+GATAN = [(code, "s", 0, "nm", True) for code in (65003, 65004)] + [
+    (code, "d", 1, 0.2, True) for code in (65009, 65010)
+]
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "size", "unit"),
+    [
+        (
+            "fei.tif",
+            text_tag(34682, "[Scan]\r\nPixelWidth=3e-9\r\nPixelHeight=3e-9\r\n"),
+            0.003,
+            "µm",
+        ),
+        (
+            "zeiss.tif",
+            text_tag(34118, "AP_IMAGE_PIXEL_SIZE\r\nImage Pixel Size = 2.5 nm\r\n"),
+            2.5,
+            "nm",
+        ),
+        ("meta.tif", {"description": METASERIES, "software": "MetaSeries"}, 0.65, "µm"),
+        (
+            "jeol.tif",
+            {"description": JEOL, "resolution": (1000, 1000), "resolutionunit": 3},
+            0.5,
+            "nm",
+        ),
+        ("gatan.tif", {"extratags": GATAN}, 0.2, "nm"),
+        (
+            "slide.svs",
+            {"description": "Aperio Image Library\n|MPP = 0.499"},
+            0.499,
+            "µm",
+        ),
+    ],
+)
+def test_pixel_sizes(tmp_path, frames, name, options, size, unit):
+    tifffile.imwrite(tmp_path / name, frames[0], metadata=None, **options)
+    (image,) = io.read(tmp_path / name)
+    assert image.units == (unit, unit)
+    assert_allclose(image.scale, size)
+    assert_array_equal(image.data, frames[0])
