@@ -101,3 +101,12 @@ def test_a_guide_that_does_not_fit_is_named(run, options, cause):
     code, _, err = run(f"align in.tif out.tif {options}")
     assert (code, err.count("\n"), cause in err) == (1, 1, True)
     assert not Path("out.tif").exists()
+
+
+def test_drift_of_a_projection_moves_every_plane(run, rng):
+    volume = rng.integers(1, 999, (3, 12, 14), np.uint16)
+    io.write("in.tif", io.Image(np.stack([volume, np.roll(volume, 2, 2)]), "TZYX"))
+    np.save("xy.npy", [np.eye(3), [[1, 0, 2], [0, 1, 0], [0, 0, 1]]])
+    assert run("apply xy.npy in.tif out.tif").code == 0
+    still = io.read("out.tif")[0].data
+    np.testing.assert_array_equal(still[..., :-2], [volume[..., :-2]] * 2)
