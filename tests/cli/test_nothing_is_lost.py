@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tifffile
 import zarr
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -84,6 +85,22 @@ def test_a_store_edited_onto_itself_keeps_the_rest(run):
 def test_what_stays_behind_in_a_store_is_named(run):
     store_with_more("a.ome.zarr")
     assert "notes.txt, tables stayed behind" in run("convert a.ome.zarr b.ome.zarr").err
+
+
+def test_a_bare_array_keeps_the_files_inside_it(run):
+    zarr.create_array("a.zarr", data=scene().data)
+    Path("a.zarr/README.txt").write_text("mine")
+    assert run("shift a.zarr a.zarr --by 1,0 --overwrite").code == 0
+    assert Path("a.zarr/README.txt").read_text() == "mine"
+    assert not Path("a.zarr/c").exists()
+
+
+def test_pages_that_were_not_read_are_not_replaced(run):
+    io.write("a.ome.tif", scene())
+    tifffile.imwrite("a.ome.tif", scene().data[0], append="force", metadata=None)
+    before = files()
+    code, _, err = run("shift a.ome.tif a.ome.tif --by 1,0 --overwrite")
+    assert (code, "would lose the pages" in err, files()) == (1, True, before)
 
 
 def test_one_series_does_not_replace_three(run):

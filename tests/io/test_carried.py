@@ -331,3 +331,72 @@ def test_what_a_classic_tiff_cannot_hold_is_a_bigtiff(
         with tifffile.TiffFile(tmp_path / name) as file:
             assert file.is_bigtiff == is_big
             assert_array_equal(file.asarray(), movie)
+
+
+def test_imagej_is_not_given_a_curve_that_it_would_ignore(run, movie):
+    curve = {"cf": 1, "c0": 0, "c1": 0, "c2": 2, "vunit": "OD"}
+    tifffile.imwrite("in.tif", movie[0, 0], imagej=True, metadata=curve)
+    told = run("shift in.tif out.tif --by 1,1 --dtype float32")
+    assert "calibration of the values" in told
+    with tifffile.TiffFile("out.tif") as file:
+        assert "vunit" not in file.imagej_metadata
+    assert io.read("out.tif")[0].source_metadata["imagej"] == curve
+
+
+def test_signed_integers_stay_a_hyperstack(tmp_path, movie):
+    io.write(tmp_path / "a.tif", io.Image(signed := movie.astype("i2"), "TCYX"))
+    with tifffile.TiffFile(tmp_path / "a.tif") as file:
+        assert file.imagej_metadata["frames"] == 6
+        assert_array_equal(file.asarray(), signed, strict=True)
+
+
+def test_a_place_and_a_lone_name_changed_in_the_xml_win(tmp_path, movie):
+    placed = {"units": ("um", "um"), "translate": (0, 10), "channel_names": ["a"]}
+    io.write(path := tmp_path / "a.ome.tif", io.Image(movie[0, 0], **placed))
+    xml = tifffile.tiffcomment(path).replace('Name="a"', 'Name="b"')
+    tifffile.tiffcomment(path, xml.replace('X="10.0"', 'X="77.0"').encode())
+    (image,) = io.read(path)
+    assert (image.channel_names, image.translate) == (("b",), (0, 77))
+
+
+def test_inks_are_channels_and_the_orientation_stays(run, rng):
+    data, tags = rng.integers(0, 255, (5, 6, 4), "u1"), [(274, "H", 1, 4, True)]
+    tifffile.imwrite("in.tif", data, photometric="separated", extratags=tags)
+    run("convert in.tif out.tif")
+    with tifffile.TiffFile("out.tif") as file:
+        assert (file.series[0].axes, file.pages[0].tags[274].value) == ("CYX", 4)
+
+
+def test_every_well_keeps_its_image(run, movie):
+    wells = "".join(
+        f'<Well ID="Well:{n}" Row="0" Column="{n}"><WellSample ID="WellSample:{n}" '
+        f'Index="{n}"><ImageRef ID="Image:{n}"/></WellSample></Well>'
+        for n in range(2)
+    )
+    io.write("in.ome.tif", [io.Image(each) for each in movie[0]])
+    xml = tifffile.tiffcomment("in.ome.tif")
+    xml = xml.replace("<Image ", f'<Plate ID="Plate:0">{wells}</Plate><Image ', 1)
+    tifffile.tiffcomment("in.ome.tif", xml.encode())
+    run("convert in.ome.tif out.ome.tif")
+    (plate,) = from_tiff("out.ome.tif", validate=True).plates
+    linked = [well.well_samples[0].image_ref.id for well in plate.wells]
+    assert linked == ["Image:0", "Image:1"]
+
+
+def test_what_was_not_read_is_named(run, movie):
+    with tifffile.TiffWriter("in.tif") as file:
+        for number, plane in enumerate(movie[:, 0]):
+            tags = [(60000, "s", 0, "ours", True)]
+            file.write(plane, description=f"z={number}", metadata=None, extratags=tags)
+    assert "descriptions of later pages were not read" in run("convert in.tif out.tif")
+    assert io.read("out.tif")[0].source_metadata["tiff"]["60000"] == "ours"
+    PIL.Image.fromarray(movie[0, 0]).save("in.png", dpi=(5000, 5000))
+    assert "own metadata" in run("convert in.png out.png")
+
+
+def test_an_animation_is_read_whole(tmp_path, rng):
+    first, *rest = map(
+        PIL.Image.fromarray, data := rng.integers(0, 255, (3, 5, 6), "u1")
+    )
+    first.save(tmp_path / "a.png", save_all=True, append_images=rest)
+    assert_array_equal(io.read(tmp_path / "a.png")[0].data, data)

@@ -140,6 +140,20 @@ def test_hdf5_without_labels_has_no_invented_axes(tmp_path, movie):
     assert_array_equal(volume.data, movie[:, 1])
 
 
+def test_hdf5_with_odd_attributes_and_a_view_of_itself(tmp_path, movie):
+    with h5py.File(path := tmp_path / "a.h5", "w") as file:
+        file["a"] = movie
+        file["a"].attrs.update({"empty": h5py.Empty("f"), "axes": 3})
+        layout = h5py.VirtualLayout(movie.shape, movie.dtype)
+        layout[:] = h5py.VirtualSource(file["a"])
+        file.create_virtual_dataset("b", layout)
+    assert_array_equal([each.data for each in io.read(path)], [movie, movie])
+    with h5py.File(path, "a") as file:
+        file["s00/resolutions"] = np.ones((1, 3))
+    with pytest.raises(ValueError, match="BigDataViewer"):
+        io.read(path)
+
+
 @pytest.mark.parametrize(
     ("name", "library"),
     [

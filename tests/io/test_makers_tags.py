@@ -66,6 +66,26 @@ def test_scanimage_volumes_without_their_flyback(tmp_path, frames):
     assert_array_equal(image.data, frames.reshape(2, 3, 2, 9, 11)[:, :2])
 
 
+FAST = "SI.hFastZ.enable = true\nSI.hStackManager.numSlices = 3\n"
+
+
+def test_scanimage_planes_that_are_listed_and_repeated(tmp_path, frames):
+    software = FAST + (
+        "SI.hStackManager.zs = [0 50 100]\nSI.hStackManager.stackZStepSize = 1\n"
+        "SI.hStackManager.framesPerSlice = 2\nSI.hStackManager.numFramesPerVolume = 6\n"
+    )
+    image = pages(tmp_path / "a.tif", frames, lambda n: "frameNumbers = 1", software)
+    assert (image.axes, image.scale[1]) == ("TZQYX", 50)
+    assert_array_equal(image.data, frames.reshape(2, 3, 2, 9, 11))
+
+
+@pytest.mark.filterwarnings("ignore:.*blank")
+def test_scanimage_files_that_part_inside_a_volume(tmp_path, frames):
+    pages(tmp_path / "a_1.tif", frames[:7], lambda n: f"frameNumbers = {n + 1}", FAST)
+    pages(tmp_path / "a_2.tif", frames[7:], lambda n: f"frameNumbers = {n + 8}", FAST)
+    assert_array_equal(io.read(tmp_path)[0].data, frames.reshape(4, 3, 9, 11))
+
+
 def text_tag(code, text):
     return {"extratags": [(code, "s", 0, text, True)]}
 

@@ -7,6 +7,7 @@
 - "channels": a dict for each channel.
 - "regions": the ROIs and overlays, by format, and in "state" what edits did to them.
 - "outdated": the names of what an edit took away, for the next write to tell.
+- "unread": the names of what the file held and the reader passed over, likewise.
 - "absent_axes": the step, unit and origin of axes that the pixels do not have.
 """
 
@@ -32,6 +33,7 @@ STAMPS = "the time stamps"
 VALUES = "the calibration of the values"
 RANGES = "the display ranges"
 REGIONS = "the ROIs and overlays"
+UNLISTED = "the pages that the OME-XML does not list"
 
 #: The states of regions: the frames were aligned under them; the picture is another.
 UNMOVED, UNFIT = "unmoved", "unfit"
@@ -140,6 +142,8 @@ def fitting(image: Image) -> Image:
     source, channels = dict(image.source_metadata), size(image, "C")
     for words in source.pop("outdated", ()):
         _losses.unfit(words)
+    for words in source.pop("unread", ()):
+        _losses.remark(f"{words} were not read, and are not in the new file")
     for name, count, words in (
         ("time_stamps", size(image, "T"), STAMPS),
         ("colormaps", channels, "the colours"),
@@ -185,7 +189,7 @@ def named(image: Image, but: Collection[str] = ()) -> Iterator[str]:
 def tell_unseen(image: Image, format_key: str, *, stamps: bool, values: bool) -> None:
     """Name what matters to a measurement, and will be in our note alone."""
     source = image.source_metadata
-    curve = "cf" in source.get("imagej", {}) and format_key != "imagej"
+    curve = "cf" in source.get("imagej", {}) and not values
     for words, is_unseen in (
         (STAMPS, not stamps and not is_steady(image.time_stamps)),
         (VALUES, curve or (not values and image.value_calibration)),

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from napari_resample import _atomic
 
-from . import _files, _formats, _guards
+from . import _carried, _files, _formats, _guards
 
 _FALLBACK = ".ome.tif"
 
@@ -88,13 +88,17 @@ def check_holds_no_more(target: Path, count: int) -> None:
         return
     try:
         with warnings.catch_warnings(action="ignore"):
-            held = len(_files.read(target, lazy=True))
+            held = _files.read(target, lazy=True)
     except (OSError, ValueError, ImportError):
         return
-    if held > count:
+    if _carried.UNLISTED in held[0].source_metadata.get("unread", ()):
         raise ValueError(
-            f"{target} holds {held} images, and only {count} would take their place; "
-            "choose another name, or delete it first"
+            f"{target} would lose {_carried.UNLISTED}; choose another name"
+        )
+    if len(held) > count:
+        raise ValueError(
+            f"{target} holds {len(held)} images, and only {count} would take their "
+            "place; choose another name, or delete it first"
         )
 
 

@@ -16,7 +16,7 @@ import numpy as np
 import PIL.Image
 from numpy.typing import NDArray
 
-from .. import _progress
+from .. import _progress, _record
 from . import _colours, _frames, _lazy, _losses, _units
 from ._image import Image
 from ._source import Source
@@ -27,16 +27,25 @@ _DEEP_PNG_SAMPLES = {b"\x10\x02": 3, b"\x10\x04": 2, b"\x10\x06": 4}
 
 def read(path: Path, lazy: bool | None) -> list[Image]:
     """Read one picture, at its full depth."""
-    image = opened(path)
+    image = opened(path, whole=True)
+    if image.data.frames > 1:
+        with _frames.reading(path):
+            data = np.stack(list(iio.imiter(path, plugin="pillow")))
+        return [Image(data, "TYXS"[: data.ndim], name=image.name)]
     return [replace(image, data=stacked([image.data], lazy)[0])]
 
 
-def opened(path: Path) -> Image:
+def opened(path: Path, *, whole: bool = False) -> Image:
     """Return a picture without decoding it yet."""
     picture = _Picture(path)
-    metadata = {} if picture.palette is None else {"palette": picture.palette}
+    if picture.frames > 1 and not whole:
+        raise ValueError(f"{path} is an animation, not a frame; open it by itself")
     return Image(
-        picture, "YXS"[: len(picture.shape)], name=path.stem, metadata=metadata
+        picture,
+        "YXS"[: len(picture.shape)],
+        name=path.stem,
+        metadata={} if picture.palette is None else {"palette": picture.palette},
+        source_metadata={"png": picture.texts} if picture.texts else {},
     )
 
 
@@ -73,7 +82,8 @@ class _Picture:
     shape: tuple[int, ...]
 
     def __init__(self, path: Path) -> None:
-        self._file, self.palette = Source(path), None
+        self._file, self.palette, self.frames = Source(path), None, 1
+        self.texts: dict[str, Any] = {}
         with _frames.reading(path), path.open("rb") as file:
             start = file.peek(26)[:26]
             # Pillow would cut 16-bit colour to 8 bits.
@@ -86,6 +96,14 @@ class _Picture:
                 self.shape, self.dtype = (height, width, samples), np.dtype(np.uint16)
             else:
                 with PIL.Image.open(file) as picture:
+                    if picture.format in ("PNG", "WEBP"):
+                        self.frames = getattr(picture, "n_frames", 1)
+                        self.texts = {
+                            str(key): _record.plain(value)
+                            for key, value in picture.info.items()
+                            if picture.format == "PNG"
+                            and (isinstance(value, str) or key == "dpi")
+                        }
                     if picture.mode == "P":
                         self.palette = (
                             np.reshape(picture.getpalette() or (), (-1, 3)) / 255
@@ -94,7 +112,7 @@ class _Picture:
                 found: Any = iio.improps(file, plugin="pillow", index=0)
                 self.shape = found.shape if self.palette is None else found.shape[:2]
                 self.dtype = found.dtype
-        _lazy.check_fits(math.prod(self.shape) * self.dtype.itemsize)
+        _lazy.check_fits(self.frames * math.prod(self.shape) * self.dtype.itemsize)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
         packed = self._file.read(0, self._file.size)

@@ -1,7 +1,10 @@
 """What the numbers and words in the names of a folder's files stand for."""
 
+import math
 import re
+from collections import Counter
 from collections.abc import Sequence
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 # The words before a number, for each role. P is a position, and tells images apart.
@@ -13,6 +16,7 @@ _LABELS = {
 }
 # Operetta's rows and columns, after which p counts planes.
 _ROW_AND_COLUMN = r"(?<![a-z])(r\d+c\d+)(?=f\d)"
+_NUMBERED_WELL = r"(?<![A-Za-z])W\d{4,}"
 _WELL = r"(?<![A-Za-z0-9])([A-P](?: - )?(?:0[1-9]|1\d|2[0-4]))(?![A-Za-z0-9])"
 _DYES = (
     r"(?<![a-z0-9])(dapi|hoechst|[em]?[gycrb]fp|fitc|tritc|cy[2-7](?:\.5)?|m?cherry|"
@@ -22,7 +26,21 @@ _DYES = (
 # MetaMorph writes a channel's name, and ImageXpress a unique one, after its number.
 _UNIQUE = r"[0-9A-Fa-f]{8}(?:-[0-9A-Fa-f]{4}){3}-[0-9A-Fa-f]{12}"
 _NAMED_WAVE = r"(?<=_w\d)([^_/]+)"
-_COUNTER = r"(?:(?<![a-z\d])|(?<=img)|(?<=image))(\d+)(?![a-z\d])"
+_NUMBER = r"(?:(?<![\d-])-)?\d+(?:\.\d+)?"
+# A number that hangs on a word, as in mouse2, names; unless it is padded or has a unit.
+_COUNTER = (
+    rf"(?:(?<![a-z\d.])|(?<=img)|(?<=image)){_NUMBER}(?![a-z\d]|\.\d)"
+    rf"|{_NUMBER}(?=(?:h|hr|min|ms|s|sec|[unµ]m|deg)(?![a-z]))|(?<![\d.])0\d+"
+)
+_MOMENT = (
+    r"(?:\d{4}y\d\dm)?\d\dd_?\d\dh\d\dm"
+    r"|(?<![\d-])(?:\d{4}-\d\d-\d\d(?:[T_ -]\d\d(?:[-_.]\d\d){1,2})?|\d\d-\d\d-\d\d)(?!\d)"
+)
+# Names that instruments build without labels, and the same with them and a <channel>.
+_SPELLED_OUT = {
+    r"^img_(\d{9})_(.+)_(\d{3})$": r"time\1_<\2>_z\3",  # Micro-Manager 1.4
+    r"^Chan([A-D])_(\d+_\d+)_(\d+)_(\d+)$": r"\2_<Chan\1>_z\3_time\4",  # ThorImage
+}
 
 
 class Name(NamedTuple):
@@ -41,6 +59,20 @@ def natural(text: str) -> tuple[list[Any], str]:
     return [int(part) if part.isdecimal() else part for part in parts], text
 
 
+def pattern_of(stem: str) -> str:
+    """Return a name without its numbers."""
+    return re.sub(_NUMBER, "#", re.sub(_UNIQUE, "", stem))
+
+
+def in_order(stems: Sequence[str]) -> list[int]:
+    """Return the indices that sort names, by their values if only numbers differ."""
+    keys: list[Any] = [natural(stem)[0] for stem in stems]
+    if len({re.sub(_NUMBER, "#", stem) for stem in stems}) == 1:
+        columns = zip(*(re.findall(_NUMBER, stem) for stem in stems), strict=True)
+        keys = list(zip(*map(_values, columns), strict=True)) or keys
+    return sorted(range(len(stems)), key=keys.__getitem__)
+
+
 def is_labelled(folder_name: str) -> bool:
     """Tell whether a folder's name gives it a place among others."""
     words = "|".join(_LABELS.values())
@@ -55,37 +87,41 @@ def differ_in_numbers(stems: Sequence[str]) -> bool:
 def understood(stems: Sequence[str]) -> list[Name] | None:
     """Place each file; None if the names say no more than an order."""
     rest = [re.sub(_UNIQUE, "", stem) for stem in stems]
+    for pattern, labelled in _SPELLED_OUT.items():
+        if all(re.match(pattern, name) for name in rest):
+            rest = [re.sub(pattern, labelled, name) for name in rest]
     found: dict[str, list[Any]] = {}
     places: list[list[str]] = []
 
     def take(pattern: str, flags: int = re.IGNORECASE) -> list[Any]:
         """Cut the last match out of every name, if every name has one."""
-        matches: list[Any] = [
-            [None, *re.finditer(pattern, name, flags)][-1] for name in rest
-        ]
+        matches: list[Any] = [[None, *re.finditer(pattern, n, flags)][-1] for n in rest]
         if not all(matches):
             return []
         rest[:] = [m.string[: m.start()] + "|" + m.string[m.end() :] for m in matches]
         return matches
 
-    def varies(values: Sequence[Any]) -> bool:
-        return len(set(values)) > 1
+    def is_ambiguous() -> bool:
+        return len(set(zip(*found.values(), *places, strict=True))) < len(stems)
 
+    moments = [tuple(map(int, re.findall(r"\d+", m[0]))) for m in take(_MOMENT)]
     is_wave = all(re.search(r"_w\d(?!\d*(_|$))", name) for name in rest)
-    words = [m[1] for m in take(_NAMED_WAVE)] if is_wave else []
+    words = [m[1] for m in take(_NAMED_WAVE if is_wave else "<(.+)>")]
     labels, is_certain = dict(_LABELS), False
     if wells := take(_ROW_AND_COLUMN):
         labels["Z"] += "|p"
         places.append([m[1] for m in wells])
+    elif wells := take(_NUMBERED_WELL, 0):
+        places.append([m[0] for m in wells])
     elif _has_wells(rest):
         places.append([m[1] for m in take(_WELL, 0)])
-        is_certain = varies([well[0] for well in places[0]])
+        is_certain = _varies([well[0] for well in places[0]])
     for role, spellings in labels.items():
         for label in spellings.split("|"):
-            gap = "[-_ ]?" if len(label) > 1 else ""
+            gap = "[_ ]?" if len(label) > 1 else ""
             before = list(rest)
-            matches = take(rf"(?<![a-z]){label}{gap}(\d+)")
-            if not varies(numbers := [int(m[1]) for m in matches]):
+            matches = take(rf"(?<![a-z]){label}{gap}({_NUMBER})")
+            if not _varies(numbers := _values([m[1] for m in matches])):
                 continue
             if role in found:  # a second label for one role only counts
                 rest[:] = before
@@ -95,28 +131,25 @@ def understood(stems: Sequence[str]) -> list[Name] | None:
                 places.append([m[0] for m in matches])
             else:
                 found[role] = numbers
-    if not words and varies(dyes := [m[1] for m in take(_DYES)]):
-        words, is_certain = dyes, True
-        found.setdefault("C", dyes)
-    places = list(filter(varies, places))
+    if _varies(words := words or [m[1] for m in take(_DYES)]):
+        found.setdefault("C", words)
+        is_certain = True
+    places = list(filter(_varies, places))
+    if _varies(moments) and is_ambiguous():
+        if "T" in found:
+            places.append(["-".join(map(str, each)) for each in moments])
+        elif found or places or len(set(moments)) < len(stems):
+            found["T"] = [sorted(set(moments)).index(each) for each in moments]
+            is_certain = True
     if not found and not places:
         return None
-
-    def is_ambiguous() -> bool:
-        return len(set(zip(*found.values(), *places, strict=True))) < len(stems)
-
-    counters: list[list[int]] = []
+    counters: list[list[Any]] = []
     while is_ambiguous() and (matches := take(_COUNTER)):
-        counters += filter(varies, [[int(m[1]) for m in matches]])
-        if len(set(zip(*found.values(), *places, *counters, strict=True))) == len(
-            stems
-        ):
-            break
-    found |= dict(zip("IJK", reversed(counters), strict=False))
+        counters[:0] = filter(_varies, [_values([m[0] for m in matches])])
+    cells = list(zip(*found.values(), *places, rest, strict=True))
+    found |= dict(zip("IJK", _as_axes(counters, cells), strict=False))
     if is_ambiguous():
-        places.insert(
-            0, [re.sub(r"[-_ |/]*\|[-_ |/]*", " ", name).strip() for name in rest]
-        )
+        places.insert(0, [re.sub(r"[-_ |/]*\|[-_ |/]*", " ", n).strip() for n in rest])
     if is_ambiguous() or not (is_certain or len(found) + len(places) > 1):
         return None
     return [
@@ -127,6 +160,39 @@ def understood(stems: Sequence[str]) -> list[Name] | None:
         )
         for index in range(len(stems))
     ]
+
+
+def _varies(values: Sequence[Any]) -> bool:
+    return len(set(values)) > 1
+
+
+def _values(texts: Sequence[str]) -> list[Any]:
+    """Read the numbers at one place of all the names."""
+    if all(text.startswith("-") for text in texts):  # only a hyphen
+        texts = [text[1:] for text in texts]
+    tails = [text.partition(".")[2] for text in texts]
+    shortest = min(map(len, filter(None, tails)), default=0)
+    if any(tail.endswith("0") and len(tail) > shortest for tail in tails):
+        # 1.10 beside 1.9 is two numbers.
+        pairs = [tuple(map(int, text.split("."))) for text in texts]
+        return [sorted(set(pairs)).index(each) for each in pairs]
+    return [Decimal(text) for text in texts]
+
+
+def _as_axes(counters: list[list[Any]], cells: list[Any]) -> list[list[Any]]:
+    """Make an axis of each counter if they form a grid, or else one of all."""
+    rows = list(zip(*counters, strict=True))
+    if not rows:
+        return []
+    if len(set(rows)) == len(rows) and len(set(Counter(cells).values())) == 1:
+        # They count the files, as a serial number or a clock does.
+        ranks, seen = [0] * len(rows), Counter[Any]()
+        for index in sorted(range(len(rows)), key=rows.__getitem__):
+            ranks[index] = seen[cells[index]]
+            seen[cells[index]] += 1
+        return [ranks]
+    is_grid = math.prod(len(set(each)) for each in counters) == len(set(rows))
+    return counters if is_grid and len(counters) < 4 else [rows]
 
 
 def _has_wells(names: Sequence[str]) -> bool:

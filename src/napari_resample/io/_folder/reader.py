@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import pairwise, product
+from itertools import dropwhile, pairwise, product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -101,9 +101,7 @@ def _stem(folder: Path, path: Path) -> str:
 
 def _list_frames(folder: Path) -> list[Path]:
     """List the pictures of the commonest kind, with ``2`` before ``10``."""
-    pictures = sorted(
-        _pictures_in(folder), key=lambda p: (names.natural(_stem(folder, p))[0], p.name)
-    )
+    pictures = sorted(_pictures_in(folder))
     if not pictures:
         raise ValueError(f"{folder} is a folder with no frames ({', '.join(_KINDS)})")
     ((kind, count),) = Counter(map(_kind, pictures)).most_common(1)
@@ -113,7 +111,8 @@ def _list_frames(folder: Path) -> list[Path]:
             f"another kind, such as {others[0]}",
             stacklevel=2,
         )
-    return [each for each in pictures if _kind(each) == kind]
+    pictures = [each for each in pictures if _kind(each) == kind]
+    return [pictures[at] for at in names.in_order([_stem(folder, p) for p in pictures])]
 
 
 def _open_all(paths: list[Path]) -> tuple[list[Any], list[Any]]:
@@ -146,24 +145,52 @@ def _same_colours(parts: list[Part]) -> list[Part]:
 
 def _chosen(folder: Path, parts: list[Part], ndim: int | None) -> list[_Plan]:
     stems = [_stem(folder, part.path) for part in parts]
-    ways = [
-        _by_names(folder, parts, stems),
-        *([plan] for plan in _in_order(parts, stems)),
-    ]
-    ways = [plans for plans in ways if plans]
+    named = _by_names(folder, parts, stems)
+    if not named and (kinds := _kinds_of_name(parts, stems)):
+        return [
+            plan._replace(name=f"{pattern.replace('#', '')} {plan.name}".strip("_- "))
+            for pattern, alike in kinds.items()
+            for plan in (_chosen(folder, alike, ndim) if alike[1:] else _alone(*alike))
+        ]
+    ways = [*[named] * bool(named), *([plan] for plan in _in_order(parts, stems))]
     return next((plans for plans in ways if plans[0].ndim == ndim), ways[0])
 
 
+def _alone(part: Part) -> list[_Plan]:
+    make = partial(stacking.stacked, [part], {})
+    return [_Plan(make, len(part.image.axes), part.path.name)]
+
+
+def _kinds_of_name(parts: list[Part], stems: list[str]) -> dict[str, list[Part]]:
+    """Part the files by their words, if they are several series or one and strays."""
+    kinds: dict[str, list[int]] = {}
+    for index, stem in enumerate(stems):
+        kinds.setdefault(names.pattern_of(stem), []).append(index)
+    series = [[stems[at] for at in each] for each in kinds.values() if len(each) > 1]
+    if len(kinds) < 2 or not (len(series) > 1 or any(map(names.understood, series))):
+        return {}
+    return {
+        pattern: [parts[each[at]] for at in names.in_order([stems[n] for n in each])]
+        for pattern, each in sorted(kinds.items(), key=lambda pair: -len(pair[1]))
+    }
+
+
+def _longest(parts: Sequence[Part]) -> Image:
+    return max((part.image for part in parts), key=lambda image: len(image.axes))
+
+
 def _is_movie(parts: Sequence[Part]) -> bool:
-    """Tell whether files hold runs of frames: they say so, or differ in length."""
-    longest = max((part.image for part in parts), key=lambda image: len(image.axes))
-    uneven = len({part.image.data.shape for part in parts}) > 1
-    return longest.axes[0] == "T" or (uneven and longest.axes[0] in "IQ")
+    """Tell whether files hold runs of frames: they say so, or the last is cut short."""
+    first = _longest(parts).axes[0]
+    sizes = [math.prod(part.image.data.shape) for part in parts]
+    full = list(dropwhile(lambda size: size == sizes[-1], reversed(sizes)))
+    is_cut = len(set(full)) == 1 and full[0] > sizes[-1]
+    return first == "T" or (is_cut and first in "IQ")
 
 
 def _in_order(parts: list[Part], stems: list[str]) -> list[_Plan]:
     """Return the ways that take only an order from the names, the likelier first."""
-    ndim = max(len(part.image.axes) for part in parts)
+    ndim = len(_longest(parts).axes)
     ends = f"{len(parts)} files, {parts[0].path.name} to {parts[-1].path.name}"
     stack = partial(stacking.stacked, parts, {"I": len(parts)})
     plans = [_Plan(stack, ndim + 1, f"{ends}, stacked in the order of their names")]
@@ -204,7 +231,11 @@ def _grid(
     folder: Path, placed: list[tuple[names.Name, Part]], values: dict[str, list[Any]]
 ) -> _Plan:
     parts = [part for _, part in placed]
-    runs = [role for role in values if role in "TIJK"][-1:] * _is_movie(parts)
+    # Files that are numbered by time hold stacks, unless they say otherwise.
+    roles = "TIJK" if _longest(parts).axes[0] == "T" else "IJK"
+    runs = [role for role in values if role in roles][-1:]
+    first = [p for name, p in placed if name.at.get("C") == placed[0][0].at.get("C")]
+    runs *= _is_movie(first)
     sizes = {role: len(each) for role, each in values.items() if role not in runs}
     cells: dict[tuple[Any, ...], list[Part]] = {}
     for name, part in sorted(
@@ -236,5 +267,5 @@ def _grid(
     meanings = _MEANINGS | dict.fromkeys(runs, "parts of a movie")
     counted = [f"{len(v)} {meanings.get(role, 'steps')}" for role, v in values.items()]
     words = f"{len(parts)} files from {parts[0].path.name}: " + " × ".join(counted)
-    ndim = len(sizes) + max(len(part.image.axes) for part in parts)
+    ndim = len(sizes) + len(_longest(parts).axes)
     return _Plan(make, ndim, words if counted else parts[0].path.name)

@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _carried, _lazy, _pictures, _units
-from .._header import absent_axes, distinct
+from .._header import absent_axes, distinct, usual_step
 from .._image import Image
+from .._tiff.ome_carried import seconds
 
 
 class Part(NamedTuple):
@@ -27,6 +28,7 @@ def stacked(parts: Sequence[Part | None], sizes: dict[str, int], lazy: bool) -> 
     present = [part for part in parts if part]
     first = present[0].image
     _require_alike(present, 0)
+    _tell_differences(present)
     blank = np.broadcast_to(np.zeros((), first.data.dtype), first.data.shape)
     if lazy and hasattr(first.data, "dask"):
         blank = np.zeros_like(first.data)
@@ -50,7 +52,7 @@ def stacked(parts: Sequence[Part | None], sizes: dict[str, int], lazy: bool) -> 
     )
     if "C" in sizes and "C" not in first.axes:
         image = _with_channels(image, parts, sizes)
-    return _with_planes(image, parts)
+    return _with_stamps(_with_planes(image, parts))
 
 
 def joined(parts: Sequence[Part], lazy: bool) -> Part:
@@ -62,7 +64,15 @@ def joined(parts: Sequence[Part], lazy: bool) -> Part:
         data = _pictures.stacked([image.data], True) if is_frame else image.data
         arrays.append(Part(path, Image(data, longest.axes[-len(data.shape) :])))
     _require_alike(arrays, 1)
-    data = np.concatenate([each.image.data for each in arrays])
+    _tell_differences([p for p in parts if p.image.axes == longest.axes])
+    runs: list[Any] = []
+    for part, (_, image) in zip(parts, arrays, strict=True):
+        data = image.data
+        if runs and part.image.source_metadata.get("begins_inside_a_volume"):
+            # Each file has left the other's planes blank.
+            runs[-1:], data = [runs[-1][:-1], runs[-1][-1:] + data[:1]], data[1:]
+        runs += [data] * bool(len(data))
+    data = np.concatenate(runs)
     if not _lazy.wanted(lazy, data.nbytes):
         data = np.asarray(data)
     stamps = [stamp for part in parts for stamp in part.image.time_stamps]
@@ -87,7 +97,42 @@ def _require_alike(parts: Sequence[Part], skipped: int) -> None:
             raise ValueError(
                 f"{other} is {data.dtype} of shape {data.shape}, but {path.name} "
                 f"is {first.dtype} of shape {first.shape}; frames must be alike"
+                + ", or be joined into a movie with axes='TYX'"
+                * (image.axes[0] in "IQ")
             )
+
+
+def _tell_differences(parts: Sequence[Part]) -> None:
+    """Warn where the first file does not speak for the others."""
+    (path, first), *rest = parts
+    several = "C" in first.axes
+    for other, image in rest:
+        same_steps = np.allclose(image.scale, first.scale, rtol=0.01, atol=0)
+        differences = {
+            "steps": image.units != first.units or not same_steps,
+            "channels": several and image.channel_names != first.channel_names,
+            "calibration of values": image.value_calibration != first.value_calibration,
+        }
+        if found := [words for words, differs in differences.items() if differs]:
+            warnings.warn(
+                f"{other.name} differs from {path.name} in its {' and '.join(found)}; "
+                "what the first file says is taken for all",
+                stacklevel=2,
+            )
+            return
+
+
+def _with_stamps(image: Image) -> Image:
+    """Time the frames by what the file of each says of its first plane."""
+    rows = _carried.plane_column(image, "ome")
+    if not rows or image.axes[0] != "T" or image.time_stamps:
+        return image
+    stamps: list[Any] = [seconds(row) for row in rows[:: len(rows) // len(image.data)]]
+    if None in stamps or any(a >= b for a, b in pairwise(stamps)):
+        return image
+    step, unit, _ = usual_step(stamps)
+    scale, units = (step, *image.scale[1:]), (unit, *image.units[1:])
+    return replace(image, time_stamps=stamps, scale=scale, units=units)
 
 
 def _with_channels(

@@ -35,6 +35,11 @@ def read(path: Path, lazy: bool | None) -> list[Image]:
             datasets.append(node)
 
     with _frames.reading(path), source.open() as stream, h5py.File(stream) as file:
+        if "s00/resolutions" in file:
+            raise _frames.Refused(
+                f"{path} is BigDataViewer's, whose calibration is not in it; export it "
+                "from Fiji as OME-Zarr or TIFF"
+            )
         file.visititems(visit)
         wide = [each for each in datasets if sorted(each.shape)[-2] >= _LEAST_SIDE]
         found = [_found(source, dataset) for dataset in wide or datasets]
@@ -70,7 +75,8 @@ def _read(source: Source, name: str, dtype: Any, index: Any) -> NDArray[Any]:
 
 
 def _found(source: Source, dataset: Any) -> planes.Found:
-    if dataset.is_virtual or dataset.external:
+    parts = dataset.virtual_sources() if dataset.is_virtual else ()
+    if dataset.external or any(each.file_name != "." for each in parts):
         raise _frames.Refused(
             f"{source.path}: the pixels of {dataset.name} are in other files; open those"
         )
@@ -82,7 +88,7 @@ def _found(source: Source, dataset: Any) -> planes.Found:
         name: _plain(value)
         for holder in (dataset.file, dataset.parent, dataset)
         for name, value in holder.attrs.items()
-        if np.size(value) <= _LARGEST_ATTRIBUTE and name != "DIMENSION_LIST"
+        if 0 < (np.size(value) or 0) <= _LARGEST_ATTRIBUTE and name != "DIMENSION_LIST"
     }
     header, steps = (
         Header(name=dataset.name.strip("/")),
@@ -111,6 +117,7 @@ def _axes(dataset: Any, attributes: dict[str, Any], *, is_volume: bool) -> str:
     labels = attributes.get("DIMENSION_LABELS") or attributes.get("axes") or ()
     if "axistags" in attributes:
         labels = [each["key"] for each in json.loads(attributes["axistags"])["axes"]]
+    labels = labels if isinstance(labels, str | list) else ()
     letters = [_WORDS.get(str(each).lower(), str(each).upper()) for each in labels]
     if len(letters) == dataset.ndim and {"Y", "X"} <= set(letters):
         return distinct([each if each in tuple("TCZYXS") else "" for each in letters])

@@ -19,6 +19,7 @@ _UNDERSTOOD = re.compile(
     "ImageJ|SCIFIO|images|channels|slices|frames|hyperstack|order|axes|[xyzt]?unit|"
     f"spacing|[xyz]origin|finterval|min|max|Labels|LUTs|Ranges|ROI|Overlays|{_NOTE_KEY}"
 )
+_CURVE = ("cf", "c0", "c1", "vunit")
 _TEXTS = ("Info", "Properties")
 
 
@@ -87,7 +88,7 @@ def _read_rest(header: Header, fields: dict[str, Any]) -> None:
     offset, slope = number(rest.get("c0")), number(rest.get("c1"))
     if rest.get("cf") == _STRAIGHT_LINE and offset is not None and slope:
         header.value_calibration = offset, slope, _unescaped(rest.get("vunit", ""))
-        rest = {k: v for k, v in rest.items() if k not in ("cf", "c0", "c1", "vunit")}
+        rest = {k: v for k, v in rest.items() if k not in _CURVE}
     if "Plot" in rest:
         rest["Plot"] = _carried.packed(rest["Plot"])
     usual = {"loop": False, "mode": _usual_mode(len(header.colormaps))}
@@ -114,7 +115,7 @@ def can_hold(image: Image) -> bool:
     # The resolution tags are ratios of 32-bit integers.
     steps = [abs(_calibrations(image)[axis].step) for axis in "YX"]
     return (
-        dtype in ("uint8", "uint16", "float32")
+        dtype in ("uint8", "uint16", "int16", "float32")
         and image.axes == "".join(axis for axis in "TZCYXS" if axis in image.axes)
         and all(1e-6 < step < 1e6 for step in steps)
     )
@@ -122,10 +123,12 @@ def can_hold(image: Image) -> bool:
 
 def native(image: Image) -> set[str]:
     """Name what ImageJ's own fields hold exactly, and tell of what they do not."""
-    # ImageJ calibrates the values of integers only.
-    values = image.data.dtype.kind != "f"
+    # ImageJ calibrates no floats, and has its own calibration for signed integers.
+    values = image.data.dtype.kind == "u"
     _carried.tell_unseen(image, "imagej", stamps=False, values=values)
     source, held = image.source_metadata, {"imagej", "value_calibration"}
+    if not values and (image.value_calibration or "cf" in source.get("imagej", {})):
+        held = set()
     if all(image.display_ranges):
         held.add("display_ranges")
     if "S" not in image.axes and all(len(each) in (2, 256) for each in image.colormaps):
@@ -209,7 +212,11 @@ def _rest(image: Image) -> dict[str, Any]:
     }
     if "Plot" in fields:
         fields["Plot"] = _carried.unpacked(fields["Plot"])
-    if image.value_calibration:
+    if image.data.dtype.kind != "u":
+        fields = {
+            k: v for k, v in fields.items() if "cf" not in fields or k not in _CURVE
+        }
+    elif image.value_calibration:
         offset, slope, unit = image.value_calibration
         fields |= {"cf": _STRAIGHT_LINE, "c0": offset, "c1": slope}
         fields |= {"vunit": _escaped(unit)} if unit else {}

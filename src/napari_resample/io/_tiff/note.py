@@ -70,13 +70,13 @@ def _restored(
     standard = calibrations(stored)
     scale, units, translate = zip(
         *(
-            _newer(standard.get(axis, Calibration()), Calibration(*noted))
+            _newer(standard.get(axis, Calibration()), Calibration(*noted), axis)
             for axis, noted in zip(letters, note["calibration"], strict=True)
         ),
         strict=True,
     )
     names = note["channel_names"]
-    if "C" in note["axes"] and letters.find("C") == note["axes"].find("C"):
+    if letters.find("C") == note["axes"].find("C"):
         names = _renamed(stored.channel_names if is_ome else (), names)
     source = _carried.relettered(stored.source_metadata, letters, note["axes"])
     (name,) = _renamed([own_name] * bool(own_name), [note["name"]])
@@ -101,7 +101,13 @@ def _renamed(standard: Sequence[str], noted: Sequence[str]) -> Sequence[str]:
     return standard if standard and list(standard) != written else noted
 
 
-def _newer(standard: Calibration, noted: Calibration) -> Calibration:
-    step = _units.convert(standard.step, standard.unit, noted.unit) or 0.0
-    agrees = math.isclose(step, abs(noted.step), rel_tol=1e-6)
-    return noted if agrees or standard.unit == _units.PIXEL else standard
+def _newer(standard: Calibration, noted: Calibration, axis: str) -> Calibration:
+    if standard.unit == _units.PIXEL:
+        return noted
+    factor = _units.convert(1.0, standard.unit, noted.unit) or 0.0
+    step, origin = standard.step * factor, standard.origin * factor
+    if not math.isclose(step, abs(noted.step), rel_tol=1e-6):
+        return standard
+    # Time has no field for its origin.
+    stays = axis not in "ZYX" or math.isclose(origin, noted.origin, rel_tol=1e-6)
+    return noted if stays else noted._replace(origin=origin)

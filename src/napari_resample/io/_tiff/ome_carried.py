@@ -69,7 +69,7 @@ def read(root: Element, headers: dict[Element, Header]) -> None:
         )
         document = Element("OME")
         document.extend([bare, *(part for part in own if part.tag != "ROI")])
-        if len(bare) or len(document) > 1:
+        if len(bare) or len(document) > 1 or root.find(".//ImageRef") is not None:
             header.source["ome"] = _text(document)
         if version < _OLDEST_ALIKE:
             shared = [k for k in ("ome", "regions", "channels") if k in header.source]
@@ -132,7 +132,7 @@ def _read_planes(pixels: Element, header: Header) -> None:
     }
     if not any(planes.values()):
         return
-    header.time_stamps = [_seconds(planes.get((t, 0, 0), {})) for t in range(shape[0])]
+    header.time_stamps = [seconds(planes.get((t, 0, 0), {})) for t in range(shape[0])]
     places = list(product(*map(range, shape)))
     rows = [planes.get(place, {}) for place in places]
     if not all(_implied(r, p, header) for r, p in zip(rows, places, strict=True)):
@@ -145,7 +145,7 @@ def _implied(row: dict[str, str], place: tuple[int, ...], header: Header) -> boo
         if key == "DeltaT":
             if None in header.time_stamps or len(set(header.time_stamps)) < 2:
                 return False
-            if _seconds(row) != header.time_stamps[place[0]]:
+            if seconds(row) != header.time_stamps[place[0]]:
                 return False
         elif key in ("PositionX", "PositionY", "PositionZ") and key[-1] in header.axes:
             step, unit, origin = header.axes[key[-1]]
@@ -157,7 +157,8 @@ def _implied(row: dict[str, str], place: tuple[int, ...], header: Header) -> boo
     return True
 
 
-def _seconds(plane: dict[str, str]) -> float | None:
+def seconds(plane: dict[str, str]) -> float | None:
+    """Return the time in a plane's attributes."""
     stamp, unit = number(plane.get("DeltaT")), plane.get("DeltaTUnit", "s")
     return None if stamp is None else _units.convert(stamp, _units.symbol(unit), "s")
 
@@ -277,7 +278,7 @@ def _write_planes(pixels: Element, image: Image) -> None:
         and not math.isclose(position(rows[0], axis, unit), origin)
     ]
     pairs = list(zip(rows, places, strict=True))
-    firsts = [_seconds(r) for r, at in pairs if not (at.get("C") or at.get("Z"))]
+    firsts = [seconds(r) for r, at in pairs if not (at.get("C") or at.get("Z"))]
     restamp = image.time_stamps and firsts != list(image.time_stamps)
     planes = pixels.findall("Plane") or [
         ElementTree.SubElement(pixels, "Plane") for _ in places

@@ -10,6 +10,7 @@ _MICROMETRES = {_INCH: 25400.0, 3: 10000.0, 4: 1000.0, 5: 1.0}  # by ResolutionU
 _FINEST_PRINT_DPI = 1200
 _SCREEN_AND_PRINT_DPI = (72, 96, 150, 300, 600)
 _WHITE_IS_ZERO = 0
+_LONGEST_TAG = 1 << 16
 _TEXT_TAGS = (
     "ImageDescription DocumentName PageName Artist Copyright DateTime Make Model "
     "HostComputer Software"
@@ -22,15 +23,23 @@ def parse(page: Any) -> Header:
     texts = {name: page.tags.valueof(name) for name in _TEXT_TAGS.split()}
     # What tifffile writes for itself says nothing of the image.
     own = ("tifffile", '{"shape"', "shape=", "ImageJ=")
-    header.keep(
-        "tiff",
-        {
-            name: text
-            for name, text in texts.items()
-            if isinstance(text, str) and text and not text.startswith(own)
-        },
-    )
+    kept: dict[str, Any] = {
+        name: text
+        for name, text in texts.items()
+        if isinstance(text, str) and text and not text.startswith(own)
+    }
+    private = (tag for tag in page.tags if tag.name.isdecimal())
+    kept |= {tag.name: tag.value for tag in private if tag.count <= _LONGEST_TAG}
+    if (orientation := int(page.tags.valueof("Orientation", 1))) != 1:
+        kept["Orientation"] = orientation
+    header.keep("tiff", kept)
     return header
+
+
+def describes_each_page(file: Any) -> bool:
+    """Tell whether the last page has a description of its own."""
+    last = file.pages[-1].aspage().description if len(file.pages) > 1 else ""
+    return last not in ("", file.pages.first.description) and last[:8] != '{"shape"'
 
 
 def look(page: Any) -> list[_colours.Colormap | None]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from .. import _lazy
+from .. import _carried, _lazy
 from .._header import Header, distinct, numbered
 from .._image import Image
 from .._source import Source
@@ -17,6 +17,7 @@ from .pixels import lazy_pixels
 
 # A classic ScanImage file beyond this has no room for the offsets of its later pages.
 _SIGNED_OFFSETS = 2**31
+_COLOURS = (tifffile.PHOTOMETRIC.RGB, tifffile.PHOTOMETRIC.YCBCR)
 
 
 def read(path: Path, lazy: bool | None) -> list[Image]:
@@ -112,6 +113,10 @@ def _headers(file: Any, found: list[Any], doubts: list[str]) -> list[Header]:
             header.colormaps = (
                 header.colormaps or plain.look(series.keyframe) * channels
             )
+        listed = sum(len(level) for series in found for level in series.levels)
+        if len(file.pages) > listed:
+            doubts.append(f"left out {_carried.UNLISTED}")
+            headers[0].source["unread"] = [_carried.UNLISTED]
         return headers
     if file.is_lsm:
         return [vendors.lsm(file.lsm_metadata)]
@@ -123,6 +128,8 @@ def _headers(file: Any, found: list[Any], doubts: list[str]) -> list[Header]:
         return [imagej.parse(fields, s.keyframe, _axes(s), s.shape) for s in found]
     headers = [plain.parse(each.keyframe) for each in found]
     vendors.add_to(headers[0], file, doubts)
+    if len(found) == 1 and plain.describes_each_page(file):
+        headers[0].source["unread"] = ["the descriptions of later pages"]
     if file.is_ome and (sizes := ome.pixel_sizes(file.ome_metadata)) is not None:
         doubts.append("its OME-XML does not match its pages, which are read in order")
         headers[0].axes |= sizes
@@ -160,7 +167,7 @@ def _axes(series: Any) -> str:
         unlabelled = series.kind == "shaped" and not any(
             "axes" in fields for fields in series.parent.shaped_metadata
         )
-        colour = series.keyframe.photometric != tifffile.PHOTOMETRIC.MINISBLACK
+        colour = series.keyframe.photometric in _COLOURS
         if unlabelled and axes == "SYX":
             # tifffile stores any three or four frames as the planes of a colour.
             axes = "QYX"

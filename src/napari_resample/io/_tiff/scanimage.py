@@ -2,12 +2,15 @@
 
 import math
 import re
+from itertools import pairwise
 from typing import Any
 
 import tifffile
 
 from .._header import Header, number
 from . import plain
+
+_VOLUME_FRAMES = ("numFramesPerVolumeWithFlyback", "numFramesPerVolume")
 
 
 class _Settings:
@@ -59,8 +62,12 @@ def arranged(file: Any, doubts: list[str]) -> tuple[list[Any], list[Header]]:
     repeats = max(repeats // averaged, 1)
     sizes = {"T": len(frames)}
     if planes > 1 and _is_fast(settings):
-        frames, whole = _volumes(frames, planes, settings, averaged, doubts)
-        sizes = {"T": len(frames) // planes, "Z": planes}
+        stated = settings.value(*_VOLUME_FRAMES) or 0
+        repeats = repeats if stated >= planes * repeats else 1
+        kept = planes * repeats
+        frames, whole, before = _volumes(frames, kept, settings, averaged, doubts)
+        header.keep("begins_inside_a_volume", before)
+        sizes = {"T": len(frames) // kept, "Z": planes, "Q": repeats}
         volumes = settings.value("scanVolumeRate")
         period = 1 / volumes if volumes else period and period * whole
     elif planes > 1:
@@ -78,8 +85,7 @@ def arranged(file: Any, doubts: list[str]) -> tuple[list[Any], list[Header]]:
     if "T" in sizes:
         header.set_step("T", period, "s")
     if "Z" in sizes:
-        step = settings.value("actualStackZStepSize", "stackZStepSize", "zStepSize")
-        header.set_step("Z", step, "µm")
+        header.set_step("Z", _plane_step(settings, doubts), "µm")
     series = tifffile.TiffPageSeries(
         [page for frame in frames for page in frame],
         (*sizes.values(), *first.shape),
@@ -101,6 +107,18 @@ def _channels(settings: _Settings) -> list[str]:
     return [f"Channel {n}" for n in saved]
 
 
+def _plane_step(settings: _Settings, doubts: list[str]) -> float | None:
+    listed = re.findall(r"-?\d[\d.]*(?:e[-+]?\d+)?", settings.text("hStackManager.zs"))
+    depths = list(dict.fromkeys(map(float, listed)))
+    if len(depths) < 2:
+        return settings.value("actualStackZStepSize", "stackZStepSize", "zStepSize")
+    step = (depths[-1] - depths[0]) / (len(depths) - 1)
+    if all(math.isclose(b - a, step, rel_tol=0.01) for a, b in pairwise(depths)):
+        return step
+    doubts.append(f"its planes are not evenly spaced, but at {depths} µm")
+    return None
+
+
 def _is_fast(settings: _Settings) -> bool:
     if mode := settings.text("hStackManager.stackMode"):
         return mode == "fast"
@@ -113,17 +131,15 @@ def _volumes(
     settings: _Settings,
     averaged: int,
     doubts: list[str],
-) -> tuple[list[Any], int]:
-    """Return the frames of whole volumes, and how many a volume took to scan."""
+) -> tuple[list[Any], int, int]:
+    """Return the frames of whole volumes, how many each took, and the first's place."""
     idle = int(settings.value("numDiscardFlybackFrames", "fastZNumDiscardFrames") or 0)
     if settings.text("discardFlybackFrames", "fastZDiscardFlybackFrames") in (
         "0",
         "false",
     ):
         idle = 0
-    stated = settings.value(
-        "numFramesPerVolumeWithFlyback", "hFastZ.numFramesPerVolume"
-    )
+    stated = settings.value(*_VOLUME_FRAMES)
     whole = max(int(stated or planes + idle), planes)
     if whole > 2**16:
         raise ValueError(f"its header declares {whole:,} frames a volume")
@@ -133,7 +149,8 @@ def _volumes(
     frames = blank * before + frames + blank * (-(before + len(frames)) % whole)
     if whole > planes:
         doubts.append(f"left out the {whole - planes} flyback frames of each volume")
-    return [each for at, each in enumerate(frames) if at % whole < planes], whole
+    kept = [each for at, each in enumerate(frames) if at % whole < planes]
+    return kept, whole, before
 
 
 def _stamps(file: Any, frames: list[Any]) -> list[Any]:

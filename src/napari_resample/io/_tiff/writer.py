@@ -18,6 +18,7 @@ from . import imagej, note, ome, ome_carried
 
 _CLASSIC_TIFF_BYTES = 2**32 - 2**26  # 32-bit offsets, less room for the XML
 _BYTES_A_PAGE = 512
+_ORIENTATION_TAG = 274
 _OME_DTYPES = {
     *("int8", "int16", "int32", "uint8", "uint16", "uint32"),
     *("float32", "float64", "complex64", "complex128"),
@@ -54,6 +55,9 @@ def _write(path: Path, images: Sequence[Image], *, for_imagej: bool) -> None:
                 "photometric": "rgb" if "S" in stored.axes else "minisblack",
                 "planarconfig": "contig" if "S" in stored.axes else None,
             } | described(stored, text)
+            if turned := image.source_metadata.get("tiff", {}).get("Orientation"):
+                tag = (_ORIENTATION_TAG, "H", 1, turned, True)
+                options["extratags"] = [*options.get("extratags", ()), tag]
             if "palette" in image.metadata and "colormap" not in options:
                 _losses.noted("the palette")
             with _progress.stage(index / len(series), (index + 1) / len(series)):

@@ -75,6 +75,9 @@ def _search(path: Path, root: Any) -> Iterator[_Found]:
         holder = place.rpartition("/")[0]
         if is_labels := bool(place) and "labels" in held.groups[holder]["ome"]:
             name = node.basename if name in ("", "image") else name
+        source = _source(held, place, unclaimed)
+        if set(node[multiscale["datasets"][0]["path"]].attrs) - {"_ARRAY_DIMENSIONS"}:
+            source["unread"] = ["the attributes of the arrays"]
         yield _Found(
             levels,
             multiscale,
@@ -82,7 +85,7 @@ def _search(path: Path, root: Any) -> Iterator[_Found]:
             name or f"{stem} {place}".strip(),
             is_labels or "image-label" in ome,
             node.attrs.get(note.KEY),
-            _source(held, place, unclaimed),
+            source,
         )
 
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -18,6 +19,7 @@ _STANDARD = (
     "multiscales", "omero", "labels", "image-label", "plate", "well",
     "bioformats2raw.layout", "series",
 )  # fmt: skip
+_CHUNK_KEY = r"c|(c\.)?\d+(\.\d+)*"
 _LITTER = (".DS_Store", "Thumbs.db")
 
 
@@ -52,16 +54,17 @@ def of(root: Path) -> Survey:
                 visit(inner)
 
     visit("")
-    if not _is_array(root):
-        survey.extras = [
-            inner
-            for path in survey.groups
-            if (root / path).is_dir()
-            for entry in sorted((root / path).iterdir())
-            if entry.name not in (*_METADATA_FILES, *_LITTER)
-            and (inner := _joined(path, entry.name)) not in levels
-            and inner not in survey.groups
-        ]
+    is_array = _is_array(root)
+    survey.extras = [
+        inner
+        for path in survey.groups
+        if (root / path).is_dir()
+        for entry in sorted((root / path).iterdir())
+        if entry.name not in (*_METADATA_FILES, *_LITTER)
+        and (inner := _joined(path, entry.name)) not in levels
+        and inner not in survey.groups
+        and not (is_array and re.fullmatch(_CHUNK_KEY, entry.name))
+    ]
     return survey
 
 

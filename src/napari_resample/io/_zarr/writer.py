@@ -86,6 +86,10 @@ def write(path: Path, images: Sequence[Image], replaced: Path | None) -> None:
             groups[place].update_attributes(layout.attributes(ome, noted, version))
     if replaced:
         survey.carry(replaced, path, old.extras)
+        if unlisted := [each for each in old.extras if "labels" in each.split("/")]:
+            _losses.remark(
+                f"{', '.join(unlisted)} is in no list of labels, so is as it was"
+            )
         layout.update_xml(path / layout.OME_XML, stored)
 
 
