@@ -53,7 +53,7 @@ contributions:
     - id: napari-resample.bake_transform
       title: Bake transform
       python_name: napari_resample.plugin._commands:bake_transform
-      enablement: num_selected_image_layers + num_selected_labels_layers + num_selected_points_layers + num_selected_shapes_layers > 0
+      enablement: num_selected_layers > num_selected_surface_layers
     - id: napari-resample.match_grid
       title: Match grid
       python_name: napari_resample.plugin._commands:match_grid
@@ -61,11 +61,11 @@ contributions:
     - id: napari-resample.undo
       title: Undo
       python_name: napari_resample.plugin._commands:undo
-      enablement: num_selected_image_layers + num_selected_labels_layers + num_selected_points_layers + num_selected_shapes_layers > 0
+      enablement: num_selected_layers > 0
     - id: napari-resample.redo
       title: Redo
       python_name: napari_resample.plugin._commands:redo
-      enablement: num_selected_image_layers + num_selected_labels_layers + num_selected_points_layers + num_selected_shapes_layers > 0
+      enablement: num_selected_layers > 0
     - id: napari-resample.read
       title: Open with calibration
       python_name: napari_resample.plugin._reader:get_reader
@@ -74,13 +74,13 @@ contributions:
       python_name: napari_resample.plugin._writer:write_layers
     - id: napari-resample.write_zarr
       title: Save as OME-Zarr
-      python_name: napari_resample.plugin._writer:write_layers
+      python_name: napari_resample.plugin._writer:write_zarr
     - id: napari-resample.write_mrc
       title: Save as MRC
-      python_name: napari_resample.plugin._writer:write_layers
+      python_name: napari_resample.plugin._writer:write_mrc
     - id: napari-resample.write_y4m
       title: Save as Y4M
-      python_name: napari_resample.plugin._writer:write_layers
+      python_name: napari_resample.plugin._writer:write_y4m
     - id: napari-resample.drifting_stack
       title: Make the drifting stack
       python_name: napari_resample.plugin._sample_data:drifting_stack
@@ -104,7 +104,14 @@ contributions:
       python_name: napari_resample.plugin._sample_data:bidirectional_scan
     - id: napari-resample.open
       title: Open image…
-      python_name: napari_resample.plugin._commands:open_image
+      python_name: napari_resample.plugin._files:open_image
+    - id: napari-resample.save
+      title: Save image…
+      python_name: napari_resample.plugin._files:save_image
+      enablement: num_layers > 0
+    - id: napari-resample.history
+      title: History
+      python_name: napari_resample.plugin.widgets._history:HistoryWidget
     - id: napari-resample.kernel_explorer
       title: Kernel explorer
       python_name: napari_resample.plugin.widgets._kernel_explorer:KernelExplorer
@@ -140,6 +147,8 @@ contributions:
       display_name: Local filter
     - command: napari-resample.stereo
       display_name: Stereo pair
+    - command: napari-resample.history
+      display_name: History
 
   submenus:
     - id: napari-resample/transform
@@ -148,6 +157,7 @@ contributions:
   menus:
     napari/file/io_utilities:
       - command: napari-resample.open
+      - command: napari-resample.save
     napari/layers/register:
       - command: napari-resample.align
         group: resample@1
@@ -194,6 +204,10 @@ contributions:
         group: 9_history@1
       - command: napari-resample.redo
         group: 9_history@2
+      - command: napari-resample.history
+        group: 9_history@3
+      - command: napari-resample.save
+        group: 9_history@4
 
   # napari asks which reader to use for every pattern that two of them list, so pictures,
   # slides and the makers' own formats are left to the readers that users have, and to
@@ -215,19 +229,19 @@ contributions:
   writers:
     - command: napari-resample.write
       display_name: OME-TIFF
-      layer_types: ["image*", "labels*"]
+      layer_types: ["image*", "labels*", "points*", "shapes*", "tracks*", "vectors*"]
       filename_extensions: [.ome.tif, .ome.tiff]
     - command: napari-resample.write_zarr
       display_name: OME-Zarr
-      layer_types: ["image*", "labels*"]
+      layer_types: ["image*", "labels*", "points*", "shapes*", "tracks*", "vectors*"]
       filename_extensions: [.ome.zarr]
     - command: napari-resample.write_mrc
       display_name: MRC
-      layer_types: ["image*", "labels*"]
+      layer_types: ["image*", "labels*", "points*", "shapes*", "tracks*", "vectors*"]
       filename_extensions: [.mrc, .mrcs, .map, .rec, .st]
     - command: napari-resample.write_y4m
       display_name: Y4M
-      layer_types: ["image*", "labels*"]
+      layer_types: ["image*", "labels*", "points*", "shapes*", "tracks*", "vectors*"]
       filename_extensions: [.y4m]
 
   sample_data:

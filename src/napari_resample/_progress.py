@@ -24,6 +24,9 @@ class _Span(NamedTuple):
     label: str
 
 
+#: The threads on which a loop is being compiled. That cannot report or be cancelled.
+compiling: list[int] = []
+
 _span: ContextVar[_Span | None] = ContextVar("progress", default=None)
 
 

@@ -9,7 +9,7 @@ import base64
 import math
 import os
 import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,30 @@ _MOST_BYTES = 1 << 26
 def entry(name: str, /, **parameters: object) -> dict[str, Any]:
     """Describe one edit in terms that strict JSON can hold."""
     return {"version": VERSION, "name": name, "parameters": plain(parameters)}
+
+
+def merged(records: Sequence[tuple[str, Any]]) -> list[Any]:
+    """Join the records of named channels. An edit that not all had says "only" which."""
+    rows: list[tuple[Any, list[str]]] = []
+    for name, record in records:
+        at, own = 0, list(record) if isinstance(record, list) else []
+        for index, each in enumerate(own):
+            shared = (n for n in range(at, len(rows)) if rows[n][0] in own[index:])
+            at = next(shared, len(rows))
+            if at == len(rows) or rows[at][0] != each:
+                rows.insert(at, (each, []))
+            rows[at][1].append(name)
+            at += 1
+    return [
+        each
+        if len(names) == len(records) or _names_channels(each)
+        else each | {"only": names}
+        for each, names in rows
+    ]
+
+
+def _names_channels(entry: Any) -> bool:
+    return not isinstance(entry, dict) or "channels" in entry.get("asked", ())
 
 
 def plain(value: object) -> Any:

@@ -5,7 +5,7 @@ import dask.array as da
 import numpy as np
 import pytest
 from napari.components import ViewerModel
-from napari.layers import Image, Labels, Points, Shapes, Vectors
+from napari.layers import Image, Labels, Points, Shapes, Surface
 from napari.utils._proxies import PublicOnlyProxy
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
@@ -148,7 +148,10 @@ def test_bad_input_changes_nothing(shift, options, message):
     assert not layers.undo(layer)
 
 
-@pytest.mark.parametrize("thing", [np.zeros((4, 4)), "name", None, Vectors()])
+SURFACE = Surface((np.eye(3), np.array([[0, 1, 2]])))
+
+
+@pytest.mark.parametrize("thing", [np.zeros((4, 4)), "name", None, SURFACE])
 def test_other_things_are_refused(thing):
     with pytest.raises(TypeError, match=type(thing).__name__):
         layers.shift(thing, (1, 1))

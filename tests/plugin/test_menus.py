@@ -174,11 +174,18 @@ def kernel_explorer(user):
     assert_array_equal(layer.data, SQUARE)
 
 
+def history_and_saving(user):
+    # Whole journeys try these two.
+    user.viewer.window.remove_dock_widget(user.open("History"))
+    user.viewer.layers.clear()
+    user.clicked.add("Save image…")
+
+
 def test_every_entry_gives_the_right_pixels(user):
     for walk in (
         *(shift_undo_and_redo, rotate, resize, deskew, warp, convert_lattice, video),
         *(scan_phase, make_isotropic, bake_transform, match_grid, kernel_explorer),
-        *(fill_missing, calculus, filter_local, stereo),
+        *(fill_missing, calculus, filter_local, stereo, history_and_saving),
     ):
         walk(user)
     assert user.clicked == user.titles()
@@ -187,7 +194,8 @@ def test_every_entry_gives_the_right_pixels(user):
 def test_commands_are_greyed_out_stoppable_and_plain(user, notices, request):
     viewer = user.viewer
     needs_pixels = {"Make isotropic", "Match grid"}
-    assert user.titles([False]) == needs_pixels | {"Bake transform", "Undo", "Redo"}
+    needs_layers = {"Bake transform", "Undo", "Redo", "Save image…"}
+    assert user.titles([False]) == needs_pixels | needs_layers
     viewer.add_points()
     assert user.titles([False]) == needs_pixels
     layer = user.start_with(VOLUME, scale=(3, 1, 1), axis_labels=("t", "c", "t"))

@@ -1,10 +1,14 @@
 """The one way in which loops are compiled."""
 
+import threading
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, cast
 
 import numba
+from numba.core import event
+
+from napari_resample import _progress
 
 from .cache import Cache
 
@@ -12,6 +16,17 @@ Loop = Callable[..., Any]
 
 # Fused multiply-adds and reordered sums, but no promise that values are finite.
 _FAST_MATH = {"contract", "reassoc", "nsz"}
+
+
+class _Watcher(event.Listener):  # type: ignore[misc]
+    def on_start(self, _: object) -> None:
+        _progress.compiling.append(threading.get_ident())
+
+    def on_end(self, _: object) -> None:
+        _progress.compiling.remove(threading.get_ident())
+
+
+event.register("numba:compile", _Watcher())
 
 
 def compiled(function: Loop) -> Loop:

@@ -33,6 +33,10 @@ class Stored:
     def __init__(self, arrays: Iterable[Any]) -> None:
         self.arrays = list(arrays)
 
+    def is_also(self, other: "Stored") -> bool:
+        """Tell whether two hold the very same arrays."""
+        return list(map(id, self.arrays)) == list(map(id, other.arrays))
+
     def count_as_history(self) -> None:
         """Let `trim` move these arrays to disk, now that no layer shows them."""
         _kept[next(_serial)] = self

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from napari_resample import _progress, align
+from napari_resample.align._result.mending import Mended
 from napari_resample.resample._for_actions.motion import Matrix
 from napari_resample.resample._for_actions.sampling import workable
 
 from ._core import Outcome, Subject, axes
 from ._core.subject import upright
-from ._families import alignments, regions
+from ._families import alignments, dropping, regions
 from ._families.alignments import Series
 from ._families.measuring import Measuring
 
@@ -60,8 +61,11 @@ class Align(Measuring):
     kernel: Any = "auto"
     crop: bool = False
     grow: bool = False
+    #: The motion, if it was measured before.
+    mended: Mended | None = None
 
     leaves = "scene"
+    unrecorded = ("mended",)
 
     def check(self) -> None:
         super().check()
@@ -82,10 +86,11 @@ class Align(Measuring):
         with _progress.stage(0, share, "Measuring motion"):
             if is_image:
                 asked["reference"] = onto = self._still_reference(series)
-                alignment = self._onto(lead, series, onto)
                 subjects = [_placed_as(each, lead, series, onto) for each in subjects]
-            else:
-                alignment = self.measure(lead, series, onto)
+            measure = self._onto if is_image else self.measure
+            alignment = (
+                self.mended.alignment if self.mended else measure(lead, series, onto)
+            )
         with _progress.stage(share, 1, "Moving frames"):
             changes = alignments.aligned(
                 subjects, alignment, series, self.kernel, self.crop, self.grow
@@ -94,7 +99,8 @@ class Align(Measuring):
             if change and is_image:
                 placing = {n: each.geometry[n] for n in ("scale", "translate", "units")}
                 changes[index] = replace(change, geometry=placing | change.geometry)
-        found = alignments.noted(alignment, series)
+        changes = dropping.without_dropped(subjects, changes, series, self.mended)
+        found = alignments.noted(alignment, series) | dropping.noted(self.mended)
         return Outcome(
             series.naming(subjects, changes, self.axes), alignment, found, asked
         )

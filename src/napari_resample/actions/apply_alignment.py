@@ -7,9 +7,10 @@ from dataclasses import KW_ONLY
 from typing import Any
 
 from napari_resample import _progress, align
+from napari_resample.align._result.mending import Mended
 
 from ._core import Action, Outcome, Subject
-from ._families import alignments
+from ._families import alignments, dropping
 from ._families.alignments import Series
 
 
@@ -47,8 +48,11 @@ class ApplyAlignment(Action["align.Alignment"]):
     kernel: Any = "auto"
     crop: bool = False
     grow: bool = False
+    #: What has become of the alignment since.
+    mended: Mended | None = None
 
     leaves = "scene"
+    unrecorded = ("mended",)
     finds = (*alignments.FINDS, "model")
     counts_frames = True
 
@@ -61,7 +65,7 @@ class ApplyAlignment(Action["align.Alignment"]):
 
     @property
     def _loaded(self) -> align.Alignment:
-        given = self.alignment
+        given = self.mended.alignment if self.mended else self.alignment
         return (
             given if isinstance(given, align.Alignment) else align.Alignment.load(given)
         )
@@ -76,12 +80,13 @@ class ApplyAlignment(Action["align.Alignment"]):
 
     def work(self, subjects: list[Subject]) -> Outcome[align.Alignment]:
         motion = self._loaded
-        series = Series.of(subjects, self.axes, motion.axes if len(motion) == 1 else "")
+        onto, volumes = motion.axes * (len(motion) == 1), motion.shifts.shape[1] == 3
+        series = Series.of(subjects, self.axes, onto, volumes)
         with _progress.stage(0, 1, "Moving frames"):
             changes = alignments.aligned(
                 subjects, motion, series, self.kernel, self.crop, self.grow
             )
+        changes = dropping.without_dropped(subjects, changes, series, self.mended)
         changes = series.naming(subjects, changes, self.axes)
-        return Outcome(
-            changes, motion, alignments.noted(motion, series), {"alignment": motion}
-        )
+        found = alignments.noted(motion, series) | dropping.noted(self.mended)
+        return Outcome(changes, motion, found, {"alignment": motion})

@@ -20,7 +20,7 @@ from napari_resample.resample._for_actions.sampling import Sampling, workable
 from ._core import Action, Change, Outcome, Subject, axes
 from ._core.moving import move
 from ._core.pixels import kernel_for
-from ._core.space import between, in_one_unit, unit_ratio
+from ._core.space import between, in_one_unit, indices_in, unit_ratio
 from ._families import alignments
 
 # Time points and channels that are averaged, along each of their axes.
@@ -41,6 +41,11 @@ class Register(Action["align.Alignment"]):
         axes labelled as time or channels.
     model, metric
         As in `align.register`.
+    points, reference_points : Points, optional
+        The same places on the layer and on the reference, in the same order. Their fit is
+        where the search starts.
+    refine : bool
+        If false, that fit is the result, and the pixels are not compared.
     kernel : str or Kernel
         As in `resample.affine`. Labels keep their IDs.
 
@@ -61,17 +66,25 @@ class Register(Action["align.Alignment"]):
     _: KW_ONLY
     model: str = "translation"
     metric: str = "correlation"
+    points: Any = None
+    reference_points: Any = None
+    refine: bool = True
     kernel: Any = "auto"
     channels: Sequence[str] | None = None
 
     leaves = "scene"
     finds = ("matrix",)
     recorded_only = ("channels",)
+    seldom = ("points", "reference_points", "refine")
     fixed = "reference"
 
     def check(self) -> None:
         if not (self.channels and isinstance(self.reference, str)):
             alignments.require_pixels(self.reference)
+        marks = (self.points, self.reference_points)
+        needed = not self.refine or any(each is not None for each in marks)
+        if needed and not all(getattr(each, "kind", "") == "points" for each in marks):
+            raise ValueError("points and reference_points must both be Points layers")
 
     def work(self, subjects: list[Subject]) -> Outcome[align.Alignment]:
         if self.channels:
@@ -92,12 +105,15 @@ class Register(Action["align.Alignment"]):
         to_their_unit = unit_ratio(
             moving.geometry["units"][-1], fixed.geometry["units"][-1]
         )
-        with _progress.stage(0, 0.8, "Comparing"):
-            alignment = align.register(
-                fixed.arrays[0], moving.arrays[0], model=self.model, metric=self.metric,
-                reference_spacing=np.linalg.norm(in_one_unit(fixed), axis=0),
-                moving_spacing=np.linalg.norm(in_one_unit(moving), axis=0) * to_their_unit,
-            )  # fmt: skip
+        alignment = self._fitted(moving, fixed)
+        if self.refine or alignment is None:
+            with _progress.stage(0, 0.8, "Comparing"):
+                alignment = align.register(
+                    fixed.arrays[0], moving.arrays[0], model=self.model,
+                    metric=self.metric, initial=alignment,
+                    reference_spacing=_steps(fixed),
+                    moving_spacing=_steps(moving) * to_their_unit,
+                )  # fmt: skip
         if alignment.flagged[0] and alignment.scores[0]:
             _notices.warn(f"{lead} may be misplaced: {alignment.reasons[0]}")
         elif alignment.flagged[0]:
@@ -124,6 +140,23 @@ class Register(Action["align.Alignment"]):
             asked = {"reference": onto.name, "channels": names}
         return Outcome(changes, alignment, {"matrix": alignment.matrices[0]}, asked)
 
+    def _fitted(self, moving: Subject, fixed: Subject) -> align.Alignment | None:
+        """Return the fit of the points, between the indices of the two pictures."""
+        if self.points is None:
+            return None
+        # On the reference's grid, a turn is one whatever the sizes of the pixels.
+        ours, theirs = (
+            indices_in(fixed, each) for each in (self.points, self.reference_points)
+        )
+        is_start = self.refine and self.model in ("translation", "nonrigid")
+        model = "affine" if self.model == "nonrigid" else "translation"
+        fit = align.fit_points(
+            theirs, ours, model=model if is_start else self.model,
+            frame_shape=fixed.shape, spacing=_steps(fixed),
+        )  # fmt: skip
+        shapes: Any = {"frame_shape": moving.shape, "reference_shape": fixed.shape}
+        return align.Alignment([between(moving, fixed)], **shapes).then(fit)
+
     def _within_file(
         self, image: Subject, names: list[str]
     ) -> Outcome[align.Alignment]:
@@ -142,6 +175,10 @@ class Register(Action["align.Alignment"]):
         for index, change in zip(moved, outcome.changes, strict=True):
             planes[index] = change.arrays[0] if change else planes[index]
         return Outcome([Change([np.stack(planes, axis)])], outcome.value, outcome.found)
+
+
+def _steps(subject: Subject) -> Any:
+    return np.linalg.norm(in_one_unit(subject), axis=0)
 
 
 def _mean(subject: Subject, kept: Sequence[int]) -> Subject:

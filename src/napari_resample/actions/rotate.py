@@ -31,6 +31,8 @@ class Rotate(Moving):
     center : (float, float), optional
         The point that stays, in indices of the first layer along `axes`. By default
         the middle of the first image, or without one the mean of the coordinates.
+    frame : int, optional
+        As in `shift`.
     kernel : str or Kernel
         As in `resample.rotate`. Labels take ``"label"``, unless this is ``"nearest"``.
     mode, cval
@@ -51,6 +53,9 @@ class Rotate(Moving):
     axes: Axes = (-2, -1)
     resize: bool | str = False
     center: ArrayLike | None = None
+    frame: int | None = None
+
+    seldom = ("frame",)
 
     def check(self) -> None:
         as_number(self.angle, "angle")

@@ -25,6 +25,8 @@ class Shift(Moving):
     axes : int, str or a sequence of them, optional
         The layer's axes that `shift` is for, by number or by a letter such as
         ``"Z"``; by default the last ones. The colours of an RGB layer are not an axis.
+    frame : int, optional
+        Move only this one: along time, or else the first axis that is not of channels.
     kernel : str or Kernel
         As in `resample.shift`. Labels always take the nearest pixel.
     mode : {"constant", "edge", "symmetric", "reflect", "wrap"}
@@ -44,6 +46,9 @@ class Shift(Moving):
     shift: ArrayLike
     _: KW_ONLY
     axes: Axes | None = None
+    frame: int | None = None
+
+    seldom = ("frame",)
 
     def check(self) -> None:
         if as_numbers(self.shift, "shift").ndim > 1:

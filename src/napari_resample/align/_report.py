@@ -68,7 +68,7 @@ def draw(stacks: Sequence[Stack]) -> Figure:
         row.supxlabel(verdict, fontsize="medium", parse_math=False)
         panels = row.subplot_mosaic("BAD;BAU", height_ratios=(5, 2))
         _draw_means(panels["B"], panels["A"], stack)
-        _draw_drift(panels["D"], panels["U"], stack)
+        _draw_doubts(panels["D"], panels["U"], stack)
     return figure
 
 
@@ -108,27 +108,58 @@ def _mean(data: Any, stack: Stack) -> NDArray[np.float64]:
     return total / np.maximum(count, 1)
 
 
-def _draw_drift(panel: Axes, below: Axes, stack: Stack) -> None:
-    alignment = stack.alignment
-    drift, flagged, errors = -alignment.shifts, alignment.flagged, alignment.uncertainty
-    letters = [stack.letters[axis] for axis in stack.space]
-    marker = "." if len(drift) <= _MAX_MARKED_FRAMES else ""
-    frames, trusted = np.arange(len(drift)), np.where(flagged[:, None], np.nan, errors)
-    for curve, error, letter in zip(drift.T, trusted.T, letters, strict=True):
-        (line,) = panel.plot(curve, marker=marker, label=letter.lower())
+def draw_drift(panel: Axes, alignment: Alignment, letters: Sequence[str]) -> None:
+    """Draw the drift along each axis within two standard errors, and mark the flagged."""
+    drift, flagged = -alignment.shifts, alignment.flagged
+    frames, errors = np.arange(len(drift)), _trusted_errors(alignment)
+    for curve, error, letter in zip(drift.T, errors.T, letters, strict=True):
+        (line,) = panel.plot(curve, marker=_marker(alignment), label=letter.lower())
         band = curve - 2 * error, curve + 2 * error
         panel.fill_between(
-            frames, *band, color=line.get_color(), alpha=0.25, linewidth=0
+            frames, *band, color=line.get_color(), alpha=0.3, linewidth=0
         )
-        below.plot(np.where(error > 0, error, np.nan), marker=marker or ",")
     if flagged.any():
         across = np.repeat(frames[flagged], drift.shape[1])
         panel.plot(
-            across, drift[flagged].ravel(), "x", color="crimson", label="flagged"
+            across, drift[flagged].ravel(), "x", color="#e5484d", label="flagged"
         )
     # Without a least range, the jitter of a still stack would look like drift.
     low, high = panel.get_ylim()
     panel.set_ylim(min(low, -0.5), max(high, 0.5))
+
+
+def other_motion(alignment: Alignment) -> dict[str, NDArray[np.float64]]:
+    """Return how each frame had turned, grown, stretched or bent, as its model has it."""
+    if (local := alignment.local_shifts) is not None:
+        lengths = np.linalg.norm(local, axis=1).reshape(len(local), -1)
+        return {"Bend (px)": lengths.max(axis=1)}
+    left, sizes, right = np.linalg.svd(np.linalg.inv(alignment.matrices[:, :-1, :-1]))
+    turns = left @ right
+    if turns.shape[1] == 2:
+        angles = np.unwrap(np.arctan2(turns[:, 1, 0], turns[:, 0, 0]))
+    else:
+        angles = np.arccos(((np.trace(turns, axis1=1, axis2=2) - 1) / 2).clip(-1, 1))
+    curves = {
+        "Turn (°)": np.degrees(angles),
+        "Size (%)": 100 * (sizes.prod(axis=1) ** (1 / sizes.shape[1]) - 1),
+        "Stretch (%)": 100 * (sizes[:, 0] / sizes[:, -1] - 1),
+    }
+    count = {"translation": 0, "rigid": 1, "similarity": 2}.get(alignment.model, 3)
+    return dict(list(curves.items())[:count])
+
+
+def _trusted_errors(alignment: Alignment) -> NDArray[np.float64]:
+    return np.where(alignment.flagged[:, None], np.nan, alignment.uncertainty)
+
+
+def _marker(alignment: Alignment) -> str:
+    return "." if len(alignment) <= _MAX_MARKED_FRAMES else ""
+
+
+def _draw_doubts(panel: Axes, below: Axes, stack: Stack) -> None:
+    alignment, trusted = stack.alignment, _trusted_errors(stack.alignment)
+    draw_drift(panel, alignment, [stack.letters[axis] for axis in stack.space])
+    below.plot(np.where(trusted > 0, trusted, np.nan), marker=_marker(alignment) or ",")
     panel.set(title="Drift, within two standard errors", ylabel="pixels")
     panel.tick_params(labelbottom=False)
     panel.legend(frameon=False)

@@ -41,10 +41,8 @@ def run(
     rows: dict[Path, table.Row] = {}
 
     def work(job: _jobs.Job) -> list[str]:
-        results = runner.edit(runner.read(job), actions)
-        line = runner.write(job, results)
-        rows[job.source] = table.Row.of(job.source, results)
-        return [line]
+        rows[job.source] = runner.replay(job, actions)
+        return [f"Wrote {job.target}"]
 
     try:
         runner.run(work)

@@ -4,9 +4,9 @@ The action never sees a layer, so it cannot leave one half changed.
 """
 
 import copy
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, replace
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 from napari.layers import Labels, Layer
@@ -16,19 +16,12 @@ from napari_resample._runtime import store
 from napari_resample.actions._core.action import Action
 from napari_resample.actions._core.subject import Change, Subject
 from napari_resample.actions._recipes.entries import entry_of
+from napari_resample.align._result.mending import Mended
 
-from . import _history
-from ._state import (
-    KeptRun,
-    State,
-    arrays_of,
-    as_layers,
-    geometry_of,
-    restore,
-    unwrap,
-    with_linked,
-)
-from ._subjects import Snapshot, as_layer
+from . import _history, _recordings
+from ._napari import unwrap
+from ._state import Aligned, KeptRun, State, as_layers, with_linked
+from ._subjects import Snapshot, as_layer, changed_since
 
 T = TypeVar("T")
 
@@ -49,6 +42,8 @@ class Computed(Generic[T]):
 
     changes: list[Change | None]
     runs: list[KeptRun | None]
+    #: Those of the changes' arrays.
+    fingerprints: list[Hashable]
     entry: dict[str, Any]
     returned: T
 
@@ -86,6 +81,18 @@ class Edit(Generic[T]):
             if isinstance(each, Labels):
                 each.events.paint.connect(self._note_paint)  # held weakly
 
+    def afresh(self) -> Self:
+        """Start from before the first layer's alignment, if that was its last edit."""
+        if (last := self.snapshots[0].present.aligned) is None:
+            return self
+        for index, snapshot in enumerate(self.snapshots):
+            own, record = snapshot.present.aligned, snapshot.present.record
+            if own and own.entry is last.entry:
+                self.snapshots[index] = Snapshot(self.layers[index], unaligned=True)
+            elif isinstance(record, list) and any(e is last.entry for e in record):
+                raise ValueError(changed_since(snapshot.subject.name))
+        return self
+
     def run(self) -> Any:
         """Compute and commit on this thread."""
         self.commit(computed := self.compute())
@@ -96,31 +103,61 @@ class Edit(Generic[T]):
         """Do the work, on any thread, without touching the layers."""
         _progress.advance(0)
         before = [snapshot.fingerprint for snapshot in self.snapshots]
+        for snapshot in self.snapshots:
+            snapshot.check_can_start_again()
         outcome = self.action.run([each.resumed() for each in self.snapshots])
         for snapshot, fingerprint in zip(self.snapshots, before, strict=True):
             if store.fingerprint(snapshot.subject.arrays) != fingerprint:
                 raise LayerChangedError(snapshot.subject.name)
         runs = list(map(Snapshot.kept_run, self.snapshots, outcome.changes))
+        after = [
+            run.fingerprints[0] if run else change and store.fingerprint(change.arrays)
+            for run, change in zip(runs, outcome.changes, strict=True)
+        ]
         entry = entry_of(self.action, outcome)
         _progress.advance(1)
-        return Computed(outcome.changes, runs, entry, outcome.value)
+        return Computed(outcome.changes, runs, after, entry, outcome.value)
 
     def commit(self, computed: Computed[T]) -> None:
         """Put the changes into the layers as one undo step, on the main thread."""
+        _history.push(self.states(computed))
+
+    def states(self, computed: Computed[T]) -> dict[Layer, State]:
+        """Return what the layers would become, unless they have changed meanwhile."""
         states: dict[Layer, State] = {}
-        for layer, snapshot, change, run in self._changed(computed):
-            if id(layer) in self._painted or not _still_matches(layer, snapshot):
+        for index, change in _listed(computed):
+            layer, snapshot = self.layers[index], self.snapshots[index]
+            present = _history.present_state(layer)
+            if id(layer) in self._painted or not _still_matches(present, snapshot):
                 raise LayerChangedError(layer.name)
-            state = snapshot.after(
-                _history.present_state(layer), self.action, change, computed.entry
-            )
-            states[layer] = replace(state, run=run)
-        _history.push(states)
+            start = present if snapshot.state is snapshot.present else snapshot.state
+            states[layer] = self._after(start, change, computed, index)
+        return states
+
+    def is_idle(self, computed: Computed[T]) -> bool:
+        """Tell whether every layer would stay as it is, and nothing would be made."""
+        if isinstance(computed.returned, Subject):
+            return False
+        for index, change in _listed(computed):
+            snapshot = self.snapshots[index]
+            present, known = snapshot.present, snapshot.fingerprint
+            state = self._after(snapshot.state, change, computed, index)
+            if state.aligned:
+                if not present.aligned or present.aligned.entry != computed.entry:
+                    return False
+                if snapshot.state is not present:
+                    continue
+            if not _same_geometry(state, present) or not (
+                computed.fingerprints[index] == known or _is_standstill(change, present)
+            ):
+                return False
+        return True
 
     def as_new_layers(self, computed: Computed[T]) -> list[Layer]:
         """Put the changes into copies of the layers instead, on the main thread."""
         made = []
-        for layer, snapshot, change, _ in self._changed(computed):
+        for index, change in _listed(computed):
+            layer, snapshot = self.layers[index], self.snapshots[index]
             data, options, kind = layer.as_layer_data_tuple()
             options["name"] = f"{layer.name} {self.action.name.replace('_', ' ')}"
             options["metadata"] = copy.copy(layer.metadata)
@@ -128,17 +165,25 @@ class Edit(Generic[T]):
             own = replace(
                 change, arrays=[_apart(a, snapshot.subject) for a in change.arrays]
             )
-            restore(
-                made[-1],
-                snapshot.after(snapshot.state, self.action, own, computed.entry),
-            )
+            _history.adopt(made[-1], self._after(snapshot.state, own, computed, index))
+        _recordings.inherit(
+            made, [self.layers[index] for index, _ in _listed(computed)]
+        )
         return made
 
-    def _changed(self, computed: Computed[T]) -> list[tuple[Any, ...]]:
-        rows = zip(
-            self.layers, self.snapshots, computed.changes, computed.runs, strict=True
-        )
-        return [row for row in rows if row[2] is not None]
+    def _after(
+        self, start: State, change: Change, computed: Computed[T], index: int
+    ) -> State:
+        snapshot, aligned = self.snapshots[index], None
+        state = snapshot.after(start, self.action, change, computed.entry)
+        if len(computed.entry["parameters"].get("shifts", ())) > 1:
+            alignment: Any = computed.returned
+            aligned = Aligned(
+                self.action, getattr(self.action, "mended", None) or Mended(alignment),
+                computed.entry, index == 0, start, state.geometry,
+                (computed.fingerprints[index], snapshot.fingerprint),
+            )  # fmt: skip
+        return replace(state, run=computed.runs[index], aligned=aligned)
 
     def _note_paint(self, event: Any) -> None:
         self._painted.add(id(event.source))
@@ -160,14 +205,31 @@ def _apart(array: Any, subject: Subject) -> Any:
     )
 
 
-def _still_matches(layer: Layer, snapshot: Snapshot) -> bool:
+def _listed(computed: Computed[Any]) -> list[tuple[int, Change]]:
+    return [(index, each) for index, each in enumerate(computed.changes) if each]
+
+
+def _still_matches(present: State, snapshot: Snapshot) -> bool:
     """Compare all that is quick to compare; `compute` has checked the pixels."""
-    arrays = arrays_of(layer)
+    ours, theirs = present.data, snapshot.present.data
     if snapshot.subject.has_pixels:
-        same_data = list(map(id, arrays)) == list(map(id, snapshot.subject.arrays))
+        same_data = ours.is_also(theirs)
     else:
-        same_data = store.fingerprint(arrays) == snapshot.fingerprint
-    return same_data and all(
-        np.array_equal(value, snapshot.state.geometry[name])
-        for name, value in geometry_of(layer).items()
-    )
+        same_data = store.fingerprint(ours.arrays) == store.fingerprint(theirs.arrays)
+    return same_data and _same_geometry(present, snapshot.present)
+
+
+def _same_geometry(one: State, other: State) -> bool:
+    return all(np.array_equal(v, other.geometry[n]) for n, v in one.geometry.items())
+
+
+def _is_standstill(change: Change, present: State) -> bool:
+    """Tell a move by nothing without the pixels, which may be lazy."""
+    if change.run is None:
+        return False
+    new, old, motion = change.arrays[0], present.data.arrays[0], change.run.motion
+    earlier = np.eye(motion.ndim + 1)
+    if present.run and change.run.source is present.run.source.arrays:
+        earlier = present.run.run.motion.matrices
+    alike = (new.shape, new.dtype) == (old.shape, old.dtype)
+    return hasattr(new, "dask") and alike and bool((motion.matrices == earlier).all())

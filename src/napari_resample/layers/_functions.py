@@ -67,7 +67,8 @@ def on_layers(
     (first, *_), own = (
         inspect.signature(f).parameters.values() for f in (function, kind)
     )
-    shown = [each for each in own if each.name not in action.recorded_only]
+    hidden = (*action.recorded_only, *action.unrecorded)
+    shown = [each for each in own if each.name not in hidden]
     shown.sort(key=lambda each: each.name in _LAST and 1 + _LAST.index(each.name))
     cast(Any, function).__signature__ = inspect.Signature([first, *shown])
     function.__name__ = function.__qualname__ = action.name

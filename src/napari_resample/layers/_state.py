@@ -3,28 +3,29 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Hashable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
-from typing import Any, TypeVar, cast
+from collections.abc import Hashable, Iterable
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from typing import Any, cast
 
 import numpy as np
-from napari.layers import Image, Labels, Layer, Points, Shapes
-from napari.layers.utils._link_layers import get_linked_layers
+from napari.layers import Image, Labels, Layer, Points, Shapes, Tracks, Vectors
 
 from napari_resample import _record
 from napari_resample._runtime.store import Stored, fingerprint
-from napari_resample.actions._core.subject import Run
+from napari_resample.actions._core.action import Action
+from napari_resample.actions._core.subject import Run, to_physical
+from napari_resample.align._result.mending import Mended
 from napari_resample.io._carried import in_metadata
 
-T = TypeVar("T")
+from . import _coordinates, _napari
+from ._napari import unwrap
 
 PIXEL_LAYERS = (Image, Labels)
-EDITABLE_LAYERS = (Image, Labels, Points, Shapes)
+EDITABLE_LAYERS = (Image, Labels, Points, Shapes, Tracks, Vectors)
 
-_GEOMETRY = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
-_POINT_COLUMNS = ("size", "symbol", "shown", "border_width", "border_color")
-_SHAPE_COLUMNS = ("shape_type", "edge_width", "edge_color", "z_index")
+_PLACING = ("scale", "translate", "rotate", "shear", "affine", "units")
+_GEOMETRY = (*_PLACING, "axis_labels")
 
 
 @dataclass
@@ -44,8 +45,48 @@ class KeptRun:
 
     def share_source(self, stored: Stored) -> None:
         """Read the source through `stored` from now on, if it has the same arrays."""
-        if list(map(id, stored.arrays)) == list(map(id, self.source.arrays)):
+        if stored.is_also(self.source):
             self.source = stored
+
+
+@dataclass
+class Aligned:
+    """The alignment that was a layer's last edit, with all that doing it again takes."""
+
+    action: Action[Any]
+    motion: Mended
+    #: Its entry in the record. The layers that went together have the same object.
+    entry: dict[str, Any]
+    #: Whether the motion is in this layer's indices.
+    leads: bool
+    before: State
+    #: The geometry that it left.
+    geometry: dict[str, Any]
+    #: Those of the result and of the data before.
+    fingerprints: tuple[Hashable, Hashable]
+
+    @property
+    def letters(self) -> str:
+        """The axes of the layer that led."""
+        return str(self.entry["parameters"]["axes"])
+
+    def start(self, present: State) -> State:
+        """Return the state before, with what has been set on the layer since."""
+        geometry = carried_over(present.geometry, self.geometry, self.before.geometry)
+        columns = self.before.columns if self.motion.dropped else present.columns
+        return replace(self.before, geometry=geometry, columns=columns)
+
+
+def carried_over(
+    present: dict[str, Any], then: dict[str, Any], other: dict[str, Any]
+) -> dict[str, Any]:
+    """Return the geometry of another canvas, if ours was `then` and is now `present`."""
+    geometry = other | {"axis_labels": present["axis_labels"]}
+    if all(np.array_equal(present[name], then[name]) for name in _PLACING):
+        return geometry
+    origin = np.linalg.solve(to_physical(then), [*other["translate"], 1])
+    geometry |= {name: present[name] for name in _PLACING}
+    return geometry | {"translate": (to_physical(present) @ origin)[:-1]}
 
 
 @dataclass(frozen=True)
@@ -60,12 +101,8 @@ class State:
     #: What each point or shape carries besides its coordinates.
     columns: dict[str, Any]
     #: The moves that made `data`, if a further one may join them.
-    run: KeptRun | None
-
-
-def unwrap(proxy: T) -> T:
-    """Return the real object behind the proxies that napari hands to plugins."""
-    return cast(T, getattr(proxy, "__wrapped__", proxy))
+    run: KeptRun | None = None
+    aligned: Aligned | None = None
 
 
 def as_layers(layer: Layer | Iterable[Layer]) -> list[Layer]:
@@ -80,8 +117,8 @@ def as_layers(layer: Layer | Iterable[Layer]) -> list[Layer]:
     for item in items:
         if not isinstance(item, EDITABLE_LAYERS):
             raise TypeError(
-                "layer must be a napari Image, Labels, Points or Shapes layer, or "
-                f"several of them, not {type(item).__name__}"
+                "layer must be a napari Image, Labels, Points, Shapes, Tracks or Vectors "
+                f"layer, or several of them, not {type(item).__name__}"
             )
     return list(dict.fromkeys(items))
 
@@ -90,7 +127,7 @@ def with_linked(layers: list[Layer]) -> list[Layer]:
     """Add the layers linked to these, which must stay registered with them."""
     linked = [
         other
-        for other in sorted(get_linked_layers(*layers), key=lambda other: other.name)
+        for other in sorted(_napari.linked_to(layers), key=lambda other: other.name)
         if isinstance(other, EDITABLE_LAYERS)
     ]
     return list(dict.fromkeys(layers + linked))
@@ -98,8 +135,9 @@ def with_linked(layers: list[Layer]) -> list[Layer]:
 
 def arrays_of(layer: Layer) -> list[Any]:
     """List the layer's arrays, without copying them."""
-    several = layer.multiscale or isinstance(layer, Shapes)
-    return list(layer.data) if several else [layer.data]
+    if not isinstance(layer, PIXEL_LAYERS):
+        return _coordinates.of(layer)
+    return list(layer.data) if layer.multiscale else [layer.data]
 
 
 def geometry_of(layer: Layer) -> dict[str, Any]:
@@ -108,46 +146,50 @@ def geometry_of(layer: Layer) -> dict[str, Any]:
     # These are measured in pixels, so they change with the scale.
     if isinstance(layer, Points):
         geometry["size"] = np.array(layer.size)
-    elif isinstance(layer, Shapes):
+    elif isinstance(layer, Shapes | Vectors):
         geometry["edge_width"] = np.array(layer.edge_width)
     return geometry | {"affine": layer.affine.affine_matrix.copy()}
 
 
-def capture(layer: Layer, run: KeptRun | None) -> State:
+def capture(layer: Layer) -> State:
     """Take the layer's state. Pixels are shared, since no edit writes to them."""
     arrays = arrays_of(layer)
     columns = {}
     if not isinstance(layer, PIXEL_LAYERS):
         # napari changes coordinates in place when they are dragged.
         arrays = [array.copy() for array in arrays]
-        names = _POINT_COLUMNS if isinstance(layer, Points) else _SHAPE_COLUMNS
-        columns = {
-            name: getattr(layer, name).copy()
-            for name in ("features", *names, "face_color")
-        }
+        columns = _coordinates.columns_of(layer)
     record = copy.copy(layer.metadata.get(_record.KEY))
     carried = in_metadata(layer.metadata)
-    return State(Stored(arrays), geometry_of(layer), record, carried, columns, run)
+    return State(Stored(arrays), geometry_of(layer), record, carried, columns)
 
 
 def restore(layer: Layer, state: State) -> None:
     """Make the layer show `state`."""
-    arrays = list(state.data.arrays)
-    if isinstance(layer, Image | Labels):
-        rescaled = _rescalings(state.record) != _rescalings(
-            layer.metadata.get(_record.KEY)
-        )
-        _set_pixels(layer, arrays, rescaled)
-    else:
-        _set_coordinates(layer, arrays, state.columns)
-
-    present = geometry_of(layer)
-    for name, value in state.geometry.items():
-        if not np.array_equal(present[name], value):
-            with _links_paused(getattr(layer.events, name)):
+    arrays, old = list(state.data.arrays), geometry_of(layer)
+    moved = [n for n in _GEOMETRY if not np.array_equal(old[n], state.geometry[n])]
+    has_pixels = isinstance(layer, PIXEL_LAYERS)
+    # New pixels at the old scale would have another extent, and push the sliders aside.
+    with ExitStack() as silence:
+        for name in ("data", *moved) if has_pixels else moved:
+            silence.enter_context(layer.events[name].blocker())
+        if has_pixels:
+            shown = _rescalings(layer.metadata.get(_record.KEY))
+            _set_pixels(layer, arrays, _rescalings(state.record) != shown)
+        else:
+            _coordinates.put(layer, arrays, state.columns)
+        for name in moved:
+            setattr(layer, name, copy.copy(state.geometry[name]))
+    for name in state.geometry.keys() - set(_GEOMETRY):
+        if not np.array_equal(getattr(layer, name), widths := state.geometry[name]):
+            with _napari.links_paused(layer.events[name]):
                 # Shapes take a width for each only from a list.
-                fresh = value.tolist() if name == "edge_width" else copy.copy(value)
-                setattr(layer, name, fresh)
+                setattr(layer, name, widths.tolist())
+    for name in moved:
+        with _napari.links_paused(layer.events[name]):
+            layer.events[name]()
+    if has_pixels:
+        layer.events.data(value=layer.data)
 
     for name in in_metadata(layer.metadata):
         del layer.metadata[name]
@@ -175,30 +217,7 @@ def _set_pixels(layer: Image | Labels, levels: list[Any], rescaled: bool) -> Non
     layer.data = cast(Any, levels if layer.multiscale else levels[0])
     if isinstance(layer, Labels):
         # napari's own undo would write old strokes at indices that have moved.
-        layer._reset_history()
+        _napari.forget_strokes(layer)
     elif retyped or rescaled:
         layer.reset_contrast_limits_range()
         layer.reset_contrast_limits()
-
-
-def _set_coordinates(layer: Layer, arrays: list[Any], columns: dict[str, Any]) -> None:
-    count = len(layer.data)
-    copies = [array.copy() for array in arrays]
-    if isinstance(layer, Points):
-        layer.data = copies[0]
-    else:
-        layer.data = list(zip(copies, columns["shape_type"], strict=True))
-    # napari pads or cuts these at the end, whichever items really came or went.
-    if len(layer.data) not in (count, 0):
-        for name, values in columns.items():
-            setattr(layer, name, values.copy())
-
-
-@contextmanager
-def _links_paused(emitter: Any) -> Iterator[None]:
-    """Keep napari from copying an attribute to linked layers, which get their own."""
-    with ExitStack() as stack:
-        for callback in emitter.callbacks:
-            if getattr(callback, "__module__", None) == get_linked_layers.__module__:
-                stack.enter_context(emitter.blocker(callback))
-        yield

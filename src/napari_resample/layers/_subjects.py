@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cache, cached_property
 from typing import Any
 
-from napari.layers import Image, Layer
+from napari.layers import Image, Labels, Layer, Shapes
 
 from napari_resample import _record
 from napari_resample._runtime.store import Stored, fingerprint
@@ -14,22 +14,29 @@ from napari_resample.actions._core.action import Action
 from napari_resample.actions._core.carrying import carried_on
 from napari_resample.actions._core.subject import BARE, Change, Subject, Unit
 
-from . import _history
-from ._state import KeptRun, State
+from . import _coordinates, _history, _recordings
+from ._state import PIXEL_LAYERS, KeptRun, State
 
 
 class Snapshot:
-    """A layer at one moment; safe to read on any thread."""
+    """A layer at one moment; safe to read on any thread.
 
-    def __init__(self, layer: Layer) -> None:
-        self.state = _history.present_state(layer)
+    With `unaligned`, it is the layer as it was before the alignment that it last got.
+    """
+
+    def __init__(self, layer: Layer, *, unaligned: bool = False) -> None:
+        self.state = self.present = _history.present_state(layer)
+        if unaligned and self.present.aligned:
+            self.state = self.present.aligned.start(self.present)
         letters, rgb = letters_of(layer), getattr(layer, "rgb", False)
-        arrays, kind = self.state.data.arrays, layer._type_string
-        names = {"shapes": "shape_type", "image": "contrast_limits"}
+        arrays, kind = self.state.data.arrays, kind_of(layer)
         details = {"identity": layer.unique_id, "source": layer.source.path}
-        details |= (
-            {names[kind]: list(getattr(layer, names[kind]))} if kind in names else {}
-        )
+        if kind == "shapes":
+            details["shape_type"] = list(self.state.columns["shape_type"])
+        elif kind == "image":
+            details["contrast_limits"] = list(layer.contrast_limits)
+        if isinstance(layer, PIXEL_LAYERS):
+            _recordings.origin_of(layer)
         self.subject = Subject(
             layer.name, kind, arrays, letters,
             self.state.geometry | {"units": tuple(map(_unit, layer.units))},
@@ -42,6 +49,13 @@ class Snapshot:
     def fingerprint(self) -> Hashable:
         """The fingerprint of the data when the computation began."""
         return fingerprint(self.subject.arrays)
+
+    def check_can_start_again(self) -> None:
+        """Refuse to go back to before an alignment if that would lose later work."""
+        if self.state is not self.present and (aligned := self.present.aligned):
+            now = fingerprint(self.present.data.arrays), self.fingerprint
+            if now != aligned.fingerprints:
+                raise ValueError(changed_since(self.subject.name))
 
     def resumed(self) -> Subject:
         """Return the subject, with its run of moves if that still holds."""
@@ -73,13 +87,35 @@ class Snapshot:
                 old if a == BARE else a for a, old in labels
             )
         record = [*(state.record if isinstance(state.record, list) else []), entry]
+        columns = state.columns
+        if change.kept_items is not None:
+            columns = _coordinates.taken(columns, change.kept_items)
+            widths = {n: geometry[n] for n in geometry.keys() & {"size", "edge_width"}}
+            geometry |= _coordinates.taken(widths, change.kept_items)
         return replace(
             state,
             data=Stored(change.arrays),
             geometry=geometry,
+            columns=columns,
             record=record,
             carried=carried_on(state.carried, action, self.subject, change),
         )
+
+
+def changed_since(name: str) -> str:
+    """Say why a layer cannot be aligned again from the data before."""
+    return (
+        f"{name!r} has been changed since it was aligned, and aligning it again would "
+        "lose that. Untick it, or undo the change"
+    )
+
+
+def kind_of(layer: Layer) -> str:
+    """Tell what actions take a layer for. Tracks and vectors move as points do."""
+    kinds = {Image: "image", Labels: "labels", Shapes: "shapes"}
+    return next(
+        (name for kind, name in kinds.items() if isinstance(layer, kind)), "points"
+    )
 
 
 def letters_of(layer: Layer) -> str:

@@ -12,6 +12,7 @@ import numpy as np
 
 from .. import io
 from ..io import _carried, _colours, _formats, _lazy, _units
+from ..layers import _recordings
 
 LayerData = tuple[Any, dict[str, Any], str]
 Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
@@ -44,7 +45,18 @@ def read_layers(path: Paths) -> list[LayerData]:
     files = [io.read(each, lazy=lazy) for each in paths]
     images = files[0] if len(files) == 1 else _stacked(files)
     ambiguous = sum("C" in image.axes for image in images) > 1
-    return [layer for image in images for layer in _layers(image, prefix=ambiguous)]
+    recordings: list[list[LayerData]] = []
+    for image in images:
+        layers = list(_layers(image, prefix=ambiguous))
+        if recordings and layers[0][2] == "labels" != recordings[-1][0][2]:
+            recordings[-1] += layers
+        else:
+            recordings.append(layers)
+    for layers in (each for each in recordings if len(each) > 1):
+        _recordings.mark(
+            data[0] if how["multiscale"] else data for data, how, _ in layers
+        )
+    return [layer for layers in recordings for layer in layers]
 
 
 def _listed(path: Paths) -> list[Path]:

@@ -6,36 +6,100 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from napari.utils.notifications import show_warning
 
 from .. import _record, io
 from ..actions._core import axes
 from ..actions._core.subject import BARE, Unit
 from ..actions._families.fields import marked_order
-from ..io import _carried, _colours, _formats, _units
-from ._reader import CHANNEL
+from ..io import _carried, _colours, _formats, _jobs, _units
+from ._reader import CHANNEL, LayerData
 
 
-def write_layers(
-    path: str, layers: Sequence[tuple[Any, dict[str, Any], str]]
-) -> list[str]:
-    """Save image and labels layers in one file.
+def write_layers(path: str, layers: Sequence[LayerData]) -> list[str]:
+    """Save image and labels layers in one file, as OME-TIFF unless its name says.
 
     Image layers that differ only in name and pixel values become the channels of
     one image. Every other layer is a series of its own.
     """
-    groups: list[list[io.Image]] = []
+    return _for_napari(".ome.tif", path, layers)
+
+
+def write_zarr(path: str, layers: Sequence[LayerData]) -> list[str]:
+    """Do as `write_layers`, as OME-Zarr."""
+    return _for_napari(".ome.zarr", path, layers)
+
+
+def write_mrc(path: str, layers: Sequence[LayerData]) -> list[str]:
+    """Do as `write_layers`, as MRC."""
+    return _for_napari(".mrc", path, layers)
+
+
+def write_y4m(path: str, layers: Sequence[LayerData]) -> list[str]:
+    """Do as `write_layers`, as Y4M."""
+    return _for_napari(".y4m", path, layers)
+
+
+def with_ending(path: str, ending: str) -> str:
+    """Add an ending to a name that has none which we write."""
+    writable = tuple(
+        s for each in _formats.FORMATS if each.writer for s in each.suffixes
+    )
+    return path if path.lower().endswith(writable) else path + ending
+
+
+def images_of(
+    path: str, layers: Sequence[LayerData], recordings: Sequence[object] | None = None
+) -> list[io.Image]:
+    """Return what a file would hold. Only layers of one of `recordings` are channels."""
+    groups: list[tuple[object, list[io.Image]]] = []
     # Every layer is shown somehow, which is no news worth a warning from other formats.
     with_look = _formats.format_to_write(Path(path)).module in ("_tiff", "_zarr")
-    for data, state, kind in layers:
-        image = _image(data, state, kind)
+    for index, (data, state, kind) in enumerate(layers):
+        image, own = _image(data, state, kind), recordings and recordings[index]
         if with_look and kind == "image":
             image = _with_look(image, state)
-        if groups and _are_channels(groups[-1][0], image):
-            groups[-1].append(image)
+        homes = [g for key, g in groups if key == own] if recordings else []
+        for _, group in groups[-1:] if not recordings else ():
+            homes += [group] * all("only" not in e for e in _record_of([*group, image]))
+        if home := next((g for g in homes if _are_channels(g[0], image)), None):
+            home.append(image)
         else:
-            groups.append([image])
-    io.write(path, [_merged(group) for group in groups])
-    return [str(path)]
+            groups.append((own, [image]))
+    return [_merged(group) for _, group in groups]
+
+
+def write(path: str, images: list[io.Image], *, overwrite: bool = True) -> None:
+    """Write images, unless they would take the place of more."""
+    _jobs.check_holds_no_more(Path(path), len(images))
+    io.write(path, images, overwrite=overwrite)
+
+
+def not_saved(names: Sequence[str]) -> str:
+    """Say which layers an image file cannot hold."""
+    return (
+        f"Not saved: {', '.join(names)}. An image file holds only images and labels; "
+        "save the others by themselves with File > Save Selected Layers."
+    )
+
+
+def _for_napari(ending: str, path: str, layers: Sequence[LayerData]) -> list[str]:
+    pixels = [each for each in layers if each[2] in ("image", "labels")]
+    others = [
+        each[1].get("name", "") for each in layers if each[2] not in ("image", "labels")
+    ]
+    if not pixels:
+        raise ValueError(not_saved(others))
+    named = with_ending(str(path), ending)
+    # napari has asked about replacing only the name that it was given.
+    write(named, images_of(named, pixels), overwrite=named == str(path))
+    if others:
+        show_warning(not_saved(others))
+    return [named]
+
+
+def _record_of(channels: Sequence[io.Image]) -> list[Any]:
+    return _record.merged([(c.name, c.metadata.get(_record.KEY)) for c in channels])
 
 
 def _image(data: Any, state: dict[str, Any], kind: str) -> io.Image:
@@ -110,10 +174,12 @@ def _axes(labels: Sequence[str], units: Sequence[str]) -> str:
 
 
 def _are_channels(first: io.Image, other: io.Image) -> bool:
+    own = (CHANNEL, _record.KEY)
+
     def layout(image: io.Image) -> tuple[object, ...]:
         geometry = image.axes, image.scale, image.units, image.translate
         carried = image.time_stamps, image.value_calibration
-        metadata = repr([item for item in image.metadata.items() if item[0] != CHANNEL])
+        metadata = repr([item for item in image.metadata.items() if item[0] not in own])
         return image.data.shape, image.data.dtype, geometry, carried, metadata
 
     has_room = len(first.axes) < 5 and not {"C", "S"} & set(first.axes)
@@ -127,7 +193,7 @@ def _merged(channels: list[io.Image]) -> io.Image:
         return replace(first, colormaps=())
     if len(channels) == 1:
         return first
-    at = int(first.axes.startswith("T"))
+    at, record = int(first.axes.startswith("T")), _record_of(channels)
 
     def inserted(values: Sequence[Any], value: object) -> tuple[Any, ...]:
         return (*values[:at], value, *values[at:])
@@ -140,6 +206,7 @@ def _merged(channels: list[io.Image]) -> io.Image:
         units=inserted(first.units, _units.PIXEL),
         translate=inserted(first.translate, 0),
         name="",
+        metadata=first.metadata | ({_record.KEY: record} if record else {}),
         channel_names=[channel.name for channel in channels],
         colormaps=[each for channel in channels for each in channel.colormaps],
         display_ranges=[(*channel.display_ranges, None)[0] for channel in channels],
@@ -149,7 +216,8 @@ def _merged(channels: list[io.Image]) -> io.Image:
 def _source_of(channels: list[io.Image]) -> dict[str, Any]:
     """Return what the first layer's file said, of the channels that are being saved."""
     source = channels[0].source_metadata
-    if any(each.source_metadata != source for each in channels):
+    same = {"regions": None}  # registering one channel marks its regions alone
+    if any(each.source_metadata | same != source | same for each in channels):
         source = {k: v for k, v in source.items() if k not in ("channels", "planes")}
         return _carried.without(source, ["the metadata of each channel's own file"])
     numbers = [each.metadata.get(CHANNEL, 0) for each in channels]

@@ -51,6 +51,10 @@ class Action(ABC, Generic[T]):
     finds: ClassVar[tuple[str, ...]] = ()
     #: The parameters that only a record sets.
     recorded_only: ClassVar[tuple[str, ...]] = ()
+    #: The parameters that a record has only if they were given.
+    seldom: ClassVar[tuple[str, ...]] = ()
+    #: The parameters that belong to one image, and so are in no record.
+    unrecorded: ClassVar[tuple[str, ...]] = ()
     #: The parameter whose layer stays as it is, even if it is among those to edit.
     fixed: ClassVar[str] = ""
     #: Whether it is a move that never looks at the pixels.

@@ -19,6 +19,7 @@ Axes = int | str | Sequence[int | str]
 
 _WORDS = {"time": "T", "frame": "T", "channel": "C", "channels": "C"}
 _WORDS |= {"depth": "Z", "plane": "Z"}
+_MOST_CHANNELS = 7
 _MEANINGS = {"T": "time", "Z": "depth, or planes", "C": "channels"}
 
 
@@ -143,19 +144,38 @@ def portable(subject: Subject, axes: Sequence[int]) -> list[int | str]:
     ]
 
 
-def guessed(letters: str) -> str:
+def of_frames(letters: str) -> int | None:
+    """Return the axis of time, or else the first before the planes but for channels."""
+    leading = [a for a, letter in enumerate(letters[:-2]) if letter not in "CS"]
+    return letters.index("T") if "T" in letters else next(iter(leading), None)
+
+
+def guessed(letters: str, shape: Sequence[int] = ()) -> str:
     """Name what is unnamed as frames, then planes, then channels; "" if it cannot be."""
     axes = unnamed(letters)
     spare = [a for a in ("TZC" if len(axes) < 3 else "TCZ") if a not in letters]
     names = dict(zip(axes, spare, strict=False))
-    whole = len(axes) <= len(spare)
-    return "".join(names.get(a, x) for a, x in enumerate(letters)) if whole else ""
+    guess = "".join(names.get(a, x) for a, x in enumerate(letters))
+    if "C" not in letters and is_shallow(letters, guess, shape):
+        # Channels that are taken for planes would be mixed. The reverse does no harm.
+        swapped = guess.translate(str.maketrans("ZC", "CZ"))
+        guess = guess if is_shallow(letters, swapped, shape) else swapped
+    return guess if len(axes) <= len(spare) else ""
 
 
-def of_series(subject: Subject, given: str | None) -> str:
-    """Return a letter for each axis of a series of frames."""
+def is_shallow(letters: str, guess: str, shape: Sequence[int]) -> bool:
+    """Tell whether a guess takes for depth an axis that may as well hold channels."""
+    axis = guess.find("Z")
+    is_guess = bool(shape) and axis >= 0 and "Z" not in letters
+    return is_guess and shape[axis] <= _MOST_CHANNELS
+
+
+def of_series(subject: Subject, given: str | None, *, volumes: bool = False) -> str:
+    """Return a letter for each axis of a series of frames, or of known `volumes`."""
     if given is None:
-        letters, count = guessed(subject.letters), len(unnamed(subject.letters))
+        shape = subject.shape if subject.has_pixels and not volumes else ()
+        letters = guessed(subject.letters, shape)
+        count = len(unnamed(subject.letters))
         if not letters or (count and "T" in subject.letters and not subject.on_screen):
             raise ValueError(
                 f"cannot tell what the axes of {subject} are; {_advice(subject)}, such "

@@ -16,6 +16,8 @@ def carried_on(
     carried: dict[str, Any], action: Action[Any], before: Subject, change: Change
 ) -> dict[str, Any]:
     """Update the given fields of an `io.Image`. The next write names the lost."""
+    if change.kept_frames is not None and not carried.get("time_stamps"):
+        carried = carried | _steady_stamps(before)
     if not before.has_pixels or not any(carried.values()):
         return carried
     new, outdated = dict(carried), []
@@ -56,11 +58,22 @@ def carried_on(
     return new | ({"source_metadata": source} if source else {})
 
 
+def _steady_stamps(subject: Subject) -> dict[str, Any]:
+    """Spell out the times that the step implies, before a gap makes it untrue."""
+    time = subject.letters.find("T")
+    if time < 0 or (unit := subject.geometry["units"][time]).kind != "[time]":
+        return {}
+    times = np.arange(subject.shape[time]) * subject.geometry["scale"][time] * unit.size
+    return {"time_stamps": tuple(times.tolist())}
+
+
 def _stamps(stamps: Any, before: Subject, after: Subject, change: Change) -> Any:
     """Return the times of the new frames, or none if each no longer has one."""
-    time = before.letters.find("T")
+    time = (change.letters or before.letters).find("T")
     if time < 0 or len(stamps) != before.shape[time]:
         return stamps
+    if change.kept_frames is not None:
+        return tuple(stamps[frame] for frame in change.kept_frames)
     own = np.eye(before.ndim + 1)[time]
     if change.run and not np.allclose(change.run.motion.matrices[:, time], own):
         return ()

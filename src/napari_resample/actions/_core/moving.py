@@ -1,5 +1,6 @@
 """Moving the content of layers, so that consecutive moves are sampled only once."""
 
+import operator
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, replace
 from typing import Any
@@ -44,14 +45,30 @@ class Moving(Action[None]):
     ) -> Outcome[None]:
         """Move by a matrix over some of the first subject's axes, and record which."""
         lead, sampling = subjects[0], Sampling(self.kernel, self.mode, self.cval)
-        changes = move(
-            subjects, Motion.along(along, matrix, lead.ndim), sampling, grow=grow
-        )
+        motion = Motion.along(along, matrix, lead.ndim)
+        if (frame := self.parameters.get("frame")) is not None:
+            if grow:
+                raise ValueError("One frame cannot have a canvas of its own")
+            motion = _of_one_frame(lead, along, matrix, frame)
+        changes = move(subjects, motion, sampling, grow=grow)
         if "axes" not in self.parameters:
             return Outcome(changes, None)
         given = self.parameters["axes"] is not None
         asked = {"axes": axes.portable(lead, along) if given else None}
         return Outcome(changes, None, {"axes": axes.numbered(lead, along)}, asked)
+
+
+def _of_one_frame(
+    lead: Subject, along: Sequence[int], matrix: Matrix, frame: Any
+) -> Motion:
+    axis = axes.of_frames(lead.letters)
+    if not lead.has_pixels or axis is None or axis in along:
+        raise ValueError(f"{lead} has no frames across the axes that move")
+    if not -lead.shape[axis] <= operator.index(frame) < lead.shape[axis]:
+        raise ValueError(f"{lead} has {lead.shape[axis]} frames, and no frame {frame}")
+    matrices = np.tile(np.eye(len(matrix)), (lead.shape[axis], 1, 1))
+    matrices[frame] = matrix
+    return Motion.along(along, matrices, lead.ndim, axis)
 
 
 def move(

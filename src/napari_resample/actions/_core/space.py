@@ -77,6 +77,14 @@ def between(source: Subject, target: Subject) -> Matrix:
     return np.asarray(np.linalg.solve(end, start), np.float64)
 
 
+def indices_in(image: Subject, points: Subject) -> NDArray[np.float64]:
+    """Return where the points of a layer lie, in the indices of an image."""
+    if points.ndim < image.ndim:
+        raise ValueError(f"{points} needs {image.ndim} axes, as {image} has")
+    matrix = between(points, image)[-image.ndim - 1 : -1]
+    return np.asarray(points.arrays[0] @ matrix[:, :-1].T + matrix[:, -1], np.float64)
+
+
 def grid_owner(subject: Subject, others: list[Subject]) -> Subject:
     """Find the image whose indices a layer's coordinates are, or return the layer."""
     if not subject.has_pixels:

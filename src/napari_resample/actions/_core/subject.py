@@ -53,7 +53,8 @@ class Subject:
     name: str
     #: "image", "labels", "points" or "shapes".
     kind: str
-    #: The levels of a pyramid, finest first; one table of points; or one for each shape.
+    #: The levels of a pyramid, finest first; a table of points, or two for the ends of
+    #: vectors; or one for each shape.
     arrays: list[Any]
     #: One for each axis, as `axes` tells them.
     letters: str
@@ -139,6 +140,9 @@ class Change:
     geometry: dict[str, Any] = field(default_factory=dict)
     run: Run | None = None
     letters: str | None = None
+    #: Which of its frames of time, or of its points or shapes, are left if some went.
+    kept_frames: list[int] | None = None
+    kept_items: list[int] | None = None
 
 
 def upright(scale: Any, translate: Any, units: Sequence[Unit]) -> dict[str, Any]:

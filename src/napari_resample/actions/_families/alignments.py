@@ -23,8 +23,8 @@ from .._core.moving import move
 from .._core.pixels import kernel_for, replace_pixels
 from .._core.space import between
 
-#: What `noted` adds to the record, beside the model.
-FINDS = ("shifts", "matrices")
+#: What an alignment adds to the record, beside the model.
+FINDS = ("shifts", "matrices", "by_hand", "dropped")
 
 
 class Series(NamedTuple):
@@ -35,13 +35,19 @@ class Series(NamedTuple):
     space: list[int]
 
     @classmethod
-    def of(cls, subjects: list[Subject], given: str | None, onto: str = "") -> Series:
+    def of(
+        cls,
+        subjects: list[Subject],
+        given: str | None,
+        onto: str = "",
+        volumes: bool = False,
+    ) -> Series:
         """Find the frames of the first subject. A lone C counts them.
 
         If they move `onto` something with these letters, one frame needs no axis.
         """
         lead = subjects[0]
-        letters = axes.of_series(lead, given)
+        letters = axes.of_series(lead, given, volumes=volumes)
         own = [axis for axis, letter in enumerate(letters) if letter not in "CS"]
         if onto and len(own) == (3 if "Z" in onto and "Z" in letters else 2):
             return cls(letters, None, own)

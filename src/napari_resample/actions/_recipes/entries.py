@@ -54,15 +54,32 @@ def action_of(entry: Any, carrier: Subject | None = None) -> Action[Any]:
             f"to version {_record.VERSION}"
         )
     kind, given = action_named(entry.get("name")), entry["parameters"]
+    if "only" in entry:
+        raise ValueError(
+            f"it was made on {', '.join(entry['only'])} alone, and a recipe would make "
+            "it on every channel"
+        )
     if version == 1:
         given = version1.upgraded(kind.name, given, carrier)
     given = {name: value for name, value in given.items() if name not in kind.finds}
     return built(kind, given | entry.get("asked", {}))
 
 
+def caveat(entry: dict[str, Any]) -> str:
+    """Say what of an entry was meant for one file, if anything."""
+    given = entry["parameters"]
+    if given.get("frame") is not None:
+        return f"it moves frame {given['frame']} alone, and will in every file"
+    if given.get("dropped") or (given.get("by_hand") and entry["name"] == "align"):
+        return "its frames were mended by hand, which other files will not be"
+    return ""
+
+
 def built(kind: type[Action[Any]], given: dict[str, Any]) -> Action[Any]:
     """Make an action from parameters that may be packed."""
-    defaults = {each.name: each.default for each in fields(kind)}
+    defaults = {
+        f.name: f.default for f in fields(kind) if f.name not in kind.unrecorded
+    }
     if unknown := [name for name in given if name not in defaults]:
         raise ValueError(
             f"it has no parameter {unknown[0]!r}, only {', '.join(defaults)}"
@@ -77,7 +94,8 @@ def built(kind: type[Action[Any]], given: dict[str, Any]) -> Action[Any]:
 
 
 def _given(action: Action[Any]) -> dict[str, Any]:
-    given = action.parameters
+    given = {n: v for n, v in action.parameters.items() if n not in action.unrecorded}
     given["dtype"] = None if action.dtype is None else np.dtype(action.dtype).name
-    optional = ("dtype", *action.recorded_only)
-    return {n: v for n, v in given.items() if v is not None or n not in optional}
+    optional = ("dtype", *action.recorded_only, *action.seldom)
+    usual = {each.name: each.default for each in fields(action)}
+    return {n: v for n, v in given.items() if n not in optional or v is not usual[n]}

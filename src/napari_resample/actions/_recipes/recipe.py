@@ -86,6 +86,8 @@ class Recipe:
                 number, entry.get("name") if isinstance(entry, dict) else entry
             ):
                 recipe._actions += (entries.action_of(entry, carrier),)
+            if caveat := entries.caveat(entry):
+                _notices.warn(f"step {number} ({entry['name']}): {caveat}")
         return recipe
 
     def then(self, name: str, /, **parameters: Any) -> "Recipe":
@@ -190,7 +192,9 @@ class Recipe:
     def _steps(self) -> list[dict[str, Any]]:
         """Return the entries, unless one could not be read again."""
         listed = list(map(entries.step_of, self._actions))
-        Recipe.load(listed) if listed else None
+        for number, entry in enumerate(listed, 1):
+            with _naming(number, entry["name"]):
+                entries.action_of(entry)
         return listed
 
 

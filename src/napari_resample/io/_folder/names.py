@@ -73,6 +73,15 @@ def in_order(stems: Sequence[str]) -> list[int]:
     return sorted(range(len(stems)), key=keys.__getitem__)
 
 
+def without_channel(name: str) -> str | None:
+    """Return what a name has in common with those of its other channels, if it has one."""
+    label = (
+        r"(?<![a-z])(channel|chan|ch|wavelength|wave)[-_ ]?\d+|^c\d-|_c\d$|_w\d[^_]*"
+    )
+    rest, count = re.subn(f"(?i){label}|{_DYES}", "|", re.sub(_UNIQUE, "", name))
+    return re.sub(r"\|[-_ |]*", "|", rest) if count else None
+
+
 def is_labelled(folder_name: str) -> bool:
     """Tell whether a folder's name gives it a place among others."""
     words = "|".join(_LABELS.values())

@@ -25,6 +25,19 @@ def axis_names(layer: Layer) -> list[str]:
     return names
 
 
+def index_along(viewer: Any, layer: Layer, axis: int) -> int:
+    """Return the index of an image at which the viewer's slider stands."""
+    index = layer.world_to_data(viewer.dims.point)[axis]
+    return int(min(max(round(index), 0), layer.data.shape[axis % layer.ndim] - 1))
+
+
+def slide_to(viewer: Any, layer: Layer, axis: int, index: int) -> None:
+    """Put the viewer's slider at an index of a layer. The axis counts from the end."""
+    place = [0] * layer.ndim
+    place[axis] = index
+    viewer.dims.set_point(viewer.dims.ndim + axis, layer.data_to_world(place)[axis])
+
+
 def unit_symbol(unit: Any) -> str:
     """Abbreviate a physical unit; pixels have no symbol."""
     return "" if unit is None or str(unit) == "pixel" else f"{unit:~P}"

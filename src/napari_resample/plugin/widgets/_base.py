@@ -1,24 +1,28 @@
 """What the widgets of all actions share."""
 
 import importlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar, Generic, TypeVar
 
-from magicgui.widgets import CheckBox, Container, Label, ProgressBar, PushButton, Widget
-from napari.layers import Layer
+import numpy as np
+from magicgui.widgets import CheckBox, Container, Widget
+from napari.layers import Image, Layer
 from napari.viewer import Viewer
-from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QSizePolicy
 
+from napari_resample.layers import _recordings
 from napari_resample.layers._edit import Edit
-from napari_resample.layers._state import EDITABLE_LAYERS, unwrap, with_linked
+from napari_resample.layers._state import EDITABLE_LAYERS, with_linked
+from napari_resample.plugin._viewer import attached
 
 from ._axes import axis_names
+from ._forecast import View
 from ._form import Form
+from ._panel import Footer, Scroll
 from ._pickers import CompanionPicker, KernelPicker, LayerPicker
 from ._preview import Preview
-from ._run import EXPLAINED, EditRun, free_history_on_removal, notify
+from ._rehearsal import Rehearsal, rehearse
+from ._run import EXPLAINED, EditRun, notify
 from ._tabs import SharedTabs
 
 T = TypeVar("T")
@@ -58,17 +62,14 @@ class ActionWidget(Container[Widget], Generic[T]):
         super().__init__(labels=False)
         self.min_width = 290
         self._tabs = SharedTabs(self.native)
-        self.viewer = unwrap(viewer)
+        self.viewer = attached(viewer)
         self._running: EditRun[T] | None = None
         self._watched: Layer | None = None
 
         self.layer = LayerPicker(self.viewer.layers, self.suits)
         self.layer.tooltip = "The layer to edit. It follows the selection."
         self.companions = CompanionPicker(
-            self.viewer.layers,
-            self.layer,
-            self._on_layers_changed,
-            EDITABLE_LAYERS if self.takes_companions else (),
+            self.viewer.layers, self.layer, self.on_layers_changed, self.goes_along
         )
         self._kernel = None
         if self.default_kernel is not None:
@@ -91,21 +92,15 @@ class ActionWidget(Container[Widget], Generic[T]):
             [self.layer, self.companions, *options, self.float_output, self.new_layer],
             rare_options,
         )
-        self.preview = Preview(self._plan_preview, stretch=not self.keeps_range)
-
-        self.run_button = PushButton(text=self.verb)
-        self.cancel_button = PushButton(text="Cancel", tooltip="Stop; nothing changes")
-        self.progress = ProgressBar(min=0, max=100)
-        self.status = Label()
-        self.status.native.setWordWrap(True)
-        self.status.native.setTextFormat(Qt.TextFormat.PlainText)
-        self.status.native.setSizePolicy(
-            QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Preferred
+        self.preview = Preview(
+            self._plan_preview, self.view_of, stretch=not self.keeps_range
         )
-        self.extend([self.run_button, self.cancel_button, self.progress, self.status])
-        self.native.layout().insertWidget(0, self.form)
-        self.native.layout().insertWidget(1, self.preview)
-        self.native.layout().setAlignment(Qt.AlignmentFlag.AlignTop)
+        self.scroll = Scroll(self.form, self.preview)
+        self.footer = footer = Footer(self.verb)
+        self.run_button, self.cancel_button = footer.run_button, footer.cancel_button
+        self.progress, self.status = footer.progress, footer.status
+        self.append(footer)
+        self.native.layout().insertWidget(0, self.scroll, 1)
 
         self.run_button.changed.connect(self.run)
         self.cancel_button.changed.connect(self.cancel)
@@ -114,7 +109,6 @@ class ActionWidget(Container[Widget], Generic[T]):
             field.changed.connect(self.refresh_preview)
         for name in ("point", "order", "ndisplay"):
             getattr(self.viewer.dims.events, name).connect(self.refresh_preview)
-        free_history_on_removal(self.viewer.layers)
         self.layer.changed.emit(self.layer.value)
 
     @staticmethod
@@ -122,11 +116,34 @@ class ActionWidget(Container[Widget], Generic[T]):
         """Tell whether the action can start from this layer."""
         return isinstance(layer, EDITABLE_LAYERS)
 
+    def goes_along(self, lead: Layer, other: Layer) -> bool | None:
+        """Tell whether another layer starts ticked; None if it is not to be offered."""
+        if not self.takes_companions or not isinstance(other, EDITABLE_LAYERS):
+            return None
+        layers = self.viewer.layers
+        together = lead in layers.selection and other in layers.selection
+        return together or other in _recordings.recording(lead, layers)
+
+    def view_of(self, layer: Layer) -> View:
+        """Return the plane to preview."""
+        return View.of(layer)
+
+    def rehearsals(self) -> dict[str, Rehearsal]:
+        """Name typical edits, for which the preview may not have compiled the loops."""
+        return {}
+
+    def rehearse(self) -> None:
+        """Compile in the background what the first press will need."""
+        layer = self.layer.value
+        dtype = np.dtype(layer.data.dtype if isinstance(layer, Image) else np.uint16)
+        for name, make in self.rehearsals().items():
+            rehearse(self.native, name, make, dtype)
+
     def adapt(self, layer: Layer) -> None:
         """Fit the fields' ranges and defaults to a newly picked layer."""
 
-    def plan(self, layers: list[Layer], **values: Any) -> Edit[T]:
-        """Prepare the edit. This runs on the GUI thread, so it must be quick."""
+    def plan(self, layers: list[Layer], **values: Any) -> Edit[T] | list[Edit[T]]:
+        """Prepare the edit, or one for each group of layers. It must be quick."""
         raise NotImplementedError
 
     def prepare(self) -> None:
@@ -135,8 +152,8 @@ class ActionWidget(Container[Widget], Generic[T]):
             importlib.import_module(module)
 
     def report(self, layer: Layer, result: T) -> str:
-        """Show the result of an edit, and return a line about it."""
-        return f"{'Made' if self.new_layer.value else 'Changed'} {layer.name}."
+        """Return what there is to say of an edit, but for which layers it changed."""
+        return ""
 
     def show_field(self, name: str, visible: bool) -> None:
         """Show or hide a field with its label. `plan` gets its value either way."""
@@ -162,25 +179,31 @@ class ActionWidget(Container[Widget], Generic[T]):
 
     def run(self) -> None:
         """Start the edit in the background."""
+        self.start(self._planned, new_layers=self.new_layer.value)
+
+    def start(
+        self, plan: Callable[[], list[Edit[T]]], *, new_layers: bool = False
+    ) -> None:
+        """Start what `plan` returns, or say why it cannot be."""
         if self.busy or self.layer.value is None:
             return
         try:
-            edit = self._planned()
+            edits = plan()
         except EXPLAINED as error:
-            self.status.value = notify(error)
+            self.footer.say(notify(error))
             return
         self.preview.stop()
         self._running = EditRun(
             self.native,
-            self.viewer.layers,
-            edit,
-            on_progress=self._on_progress,
+            self.viewer,
+            edits,
+            on_progress=self.footer.show_progress,
             report=self.report,
-            on_done=self._on_done,
+            on_done=self.on_done,
             prepare=self.prepare,
-            new_layers=self.new_layer.value,
+            new_layers=new_layers,
         )
-        self._on_progress(0, "")
+        self.footer.show_progress(0, "")
         self._show_state()
 
     def cancel(self) -> None:
@@ -188,44 +211,41 @@ class ActionWidget(Container[Widget], Generic[T]):
         if self._running is not None:
             self._running.cancel()
 
-    def _planned(self) -> Edit[T]:
-        values = {name: field.value for name, field in self.fields.items()}
-        return self._as_asked(
-            self.plan([self.layer.value, *self.companions.ticked], **values)
-        )
-
-    def _as_asked(self, edit: Edit[T]) -> Edit[T]:
-        if self.float_output.value:
-            edit.action = replace(edit.action, dtype="float32")
-        return edit
-
-    def _plan_preview(self) -> Edit[T] | None:
-        return None if self.busy or self.layer.value is None else self._planned()
-
-    def _on_progress(self, fraction: float, label: str) -> None:
-        self.progress.value = round(100 * fraction)
-        self.status.value = f"{label or 'Working'}…"
-
-    def _on_done(self, line: str) -> None:
+    def on_done(self, line: str, failed: bool) -> None:
+        """Show how an edit ended."""
         self._running = None
-        self.status.value = line
+        self.footer.say(line)
         self._show_state()
         self.refresh_preview()
 
-    def _on_layer_picked(self) -> None:
-        layer = self.layer.value
-        self._watch(layer)
-        if layer is not None:
-            self.adapt(layer)
-        if not self.busy:
-            self.status.value = self.hint if layer is None else ""
-        self._on_layers_changed()
-        self._show_state()
-
-    def _on_layers_changed(self) -> None:
+    def on_layers_changed(self) -> None:
+        """Follow a change of the layer or of those that are ticked."""
         if self._kernel is not None and self.layer.value is not None:
             self._kernel.fit(with_linked([self.layer.value, *self.companions.ticked]))
         self.refresh_preview()
+
+    def _planned(self) -> list[Edit[T]]:
+        values = {name: field.value for name, field in self.fields.items()}
+        planned = self.plan([self.layer.value, *self.companions.ticked], **values)
+        edits = planned if isinstance(planned, list) else [planned]
+        for edit in edits if self.float_output.value else ():
+            edit.action = replace(edit.action, dtype="float32")
+        return edits
+
+    def _plan_preview(self) -> Edit[T] | None:
+        return None if self.busy or self.layer.value is None else self._planned()[0]
+
+    def _on_layer_picked(self) -> None:
+        layer = self.layer.value
+        is_other = layer is not self._watched or layer is None
+        self._watch(layer)
+        if layer is not None:
+            self.adapt(layer)
+        if is_other and not self.busy:
+            self.footer.say(self.hint if layer is None else "")
+        self.on_layers_changed()
+        self._show_state()
+        self.rehearse()
 
     def _watch(self, layer: Layer | None) -> None:
         for name in (*_LOOKS, *_CALIBRATION):
@@ -237,9 +257,7 @@ class ActionWidget(Container[Widget], Generic[T]):
         self._watched = layer
 
     def _show_state(self) -> None:
-        ready = not self.busy and self.layer.value is not None
-        self.form.setEnabled(ready)
-        self.preview.setVisible(self.previews and self.layer.value is not None)
-        self.run_button.enabled = ready
-        self.run_button.visible = not self.busy
-        self.cancel_button.visible = self.progress.visible = self.busy
+        has_layer = self.layer.value is not None
+        self.footer.show_state(busy=self.busy, ready=has_layer)
+        self.form.setEnabled(has_layer and not self.busy)
+        self.preview.setVisible(self.previews and has_layer)

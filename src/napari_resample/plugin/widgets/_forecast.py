@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from napari_resample import _notices, _progress
 from napari_resample.actions._core.subject import Change, Subject, to_physical
+from napari_resample.layers import _napari
 from napari_resample.layers._edit import Edit
 
 # A graph takes time to build in proportion to its chunks.
@@ -31,8 +32,8 @@ class View:
     @classmethod
     def of(cls, layer: Layer) -> "View":
         """Read the view on the main thread. In 3-D, it is the middle plane."""
-        point = np.array(layer._data_slice.point, np.float64)
-        return cls(tuple(layer._slice_input.displayed[-2:]), tuple(point))
+        displayed, point = _napari.slice_of(layer)
+        return cls(tuple(displayed[-2:]), tuple(np.array(point, np.float64)))
 
 
 @dataclass(frozen=True)

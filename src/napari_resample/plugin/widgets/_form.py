@@ -1,9 +1,18 @@
 """Laying out an action's fields."""
 
 from collections.abc import Sequence
+from typing import Any
 
-from magicgui.widgets import CheckBox, ComboBox, Container, Widget
-from qtpy.QtWidgets import QFormLayout, QLabel, QPushButton, QWidget
+from magicgui.widgets import CheckBox, ComboBox, Container, Label, Widget
+from qtpy.QtCore import QEvent, QObject, Qt
+from qtpy.QtWidgets import (
+    QAbstractSpinBox,
+    QComboBox,
+    QFormLayout,
+    QLabel,
+    QPushButton,
+    QWidget,
+)
 
 
 class Form(QWidget):
@@ -54,6 +63,20 @@ def let_shrink(box: ComboBox) -> None:
     )
 
 
+def scroll_past(field: Any) -> None:
+    """Keep the wheel from changing a field that it only passes in scrolling the panel."""
+    field.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+    field.installEventFilter(_WheelGuard(field))
+
+
+class _WheelGuard(QObject):
+    def eventFilter(self, watched: Any, event: QEvent | None) -> bool:
+        if event and event.type() == QEvent.Type.Wheel and not watched.hasFocus():
+            event.ignore()
+            return True
+        return False
+
+
 def _rows_of(parent: QWidget, fields: Sequence[Widget]) -> QFormLayout:
     rows = QFormLayout(parent)
     rows.setContentsMargins(0, 0, 0, 0)
@@ -61,7 +84,9 @@ def _rows_of(parent: QWidget, fields: Sequence[Widget]) -> QFormLayout:
     for field in fields:
         if isinstance(field, ComboBox):
             let_shrink(field)
-        if isinstance(field, CheckBox | Container):
+        if isinstance(field.native, QComboBox | QAbstractSpinBox):
+            scroll_past(field.native)
+        if isinstance(field, CheckBox | Container | Label):
             rows.addRow(field.native)
         else:
             rows.addRow(field.label, field.native)

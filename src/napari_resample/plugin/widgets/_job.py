@@ -1,6 +1,8 @@
 """Work on a background thread, reported on the GUI thread."""
 
+import math
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any
@@ -11,7 +13,10 @@ from napari_resample import _progress
 
 from ._responsive import giving_way
 
+COMPILING = "Compiling for this computer, which is needed only once"
+
 _POLL_MS = 30
+_COMPILING_SECONDS = 1.0
 
 
 class Job(QObject):
@@ -32,7 +37,7 @@ class Job(QObject):
         self._on_progress = on_progress
         self._on_done = on_done
         self._future: Future[Any] = Future()
-        self._progress = (0.0, "")
+        self._progress, self._compiled_at = (0.0, ""), -math.inf
         self._cancelled = cancelled = threading.Event()
 
         owner.installEventFilter(self)
@@ -80,7 +85,12 @@ class Job(QObject):
             future = Future()
             future.set_exception(_progress.Cancelled())
         if not future.done():
-            self._on_progress(*self._progress)
+            if _progress.compiling:
+                self._compiled_at = time.monotonic()
+            # One loop follows another, and the words should not flicker between them.
+            compiles = time.monotonic() - self._compiled_at < _COMPILING_SECONDS
+            fraction, label = self._progress
+            self._on_progress(fraction, COMPILING if compiles else label)
             return
         self._end()
         self._on_done(future)

@@ -22,7 +22,7 @@ from qtpy.QtWidgets import (
 
 from napari_resample import resample
 from napari_resample._progress import Cancelled
-from napari_resample.layers._state import unwrap
+from napari_resample.plugin._viewer import attached
 
 from . import _plot
 from ._form import Form
@@ -30,6 +30,7 @@ from ._job import Job
 from ._kernel_explorer_source import source_in_view
 from ._kernel_explorer_trials import TRIALS, Responses, compare, responses
 from ._kernel_explorer_views import Curves, Gallery
+from ._panel import Scroll
 from ._pickers import LayerPicker
 from ._tabs import SharedTabs
 
@@ -49,7 +50,7 @@ class KernelExplorer(QWidget):
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__()
         self._shared_tabs = SharedTabs(self)
-        self.viewer = viewer = unwrap(napari_viewer)
+        self.viewer = viewer = attached(napari_viewer)
         self._job: Job | None = None
         self._watched: list[Any] = []
         self._on_labels = False
@@ -80,8 +81,9 @@ class KernelExplorer(QWidget):
         self.status.setAlignment(Qt.AlignmentFlag.AlignTop)
         self.status.setFixedHeight(3 * self.status.fontMetrics().lineSpacing() + 16)
         column = QVBoxLayout(self)
-        column.addWidget(self.form)
-        column.addWidget(self.pages, stretch=1)
+        scroll = Scroll(self.form, self.pages)
+        scroll.column.setStretchFactor(self.pages, 1)
+        column.addWidget(scroll)
         column.addWidget(self.status)
 
         self.layer.changed.connect(self._on_layer_picked)

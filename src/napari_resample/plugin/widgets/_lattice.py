@@ -70,7 +70,7 @@ class LatticeWidget(ActionWidget[None]):
         super().__init__(napari_viewer, [source, target, pitch], [offset, lines])
         self.plot = _plot.Plot(self.viewer)
         self.plot.setFixedHeight(190)
-        self.native.layout().insertWidget(1, self.plot)
+        self.scroll.column.insertWidget(1, self.plot)
         for field in (source, target, pitch, offset, lines):
             field.changed.connect(self._draw)
         self._loading = Job(self.native, self.prepare, lambda *_: None, self._on_loaded)

@@ -8,15 +8,45 @@ from magicgui.widgets import CheckBox, ComboBox
 from napari.layers import Layer
 from napari.viewer import Viewer
 
+from napari_resample import _record
+from napari_resample.actions._core.axes import of_frames
 from napari_resample.actions.rotate import Rotate
 from napari_resample.actions.shift import Shift
 from napari_resample.layers._edit import Edit
+from napari_resample.layers._state import PIXEL_LAYERS
+from napari_resample.layers._subjects import letters_of
 
 from . import _axes
 from ._base import ActionWidget
+from ._rehearsal import Rehearsal
 
 
-class ShiftWidget(ActionWidget[None]):
+class _MoveWidget(ActionWidget[None]):
+    """A move of all frames, or of the one on screen."""
+
+    def __init__(self, viewer: Viewer, fields: list[Any]) -> None:
+        alone = CheckBox(
+            name="frame",
+            text="This frame only",
+            tooltip="Move only the time point, or else the plane, that is on screen.",
+        )
+        super().__init__(viewer, [*fields, alone], _border_fields())
+
+    def adapt(self, layer: Layer) -> None:
+        """Offer a single frame where there are several."""
+        self.show_field("frame", _frames_of(layer) is not None)
+
+    def report(self, layer: Layer, result: None) -> str:
+        """Name the frame, if only one has moved."""
+        frame = layer.metadata[_record.KEY][-1]["parameters"].get("frame")
+        return "" if frame is None else f"Moved frame {frame} alone."
+
+    def _frame(self, layer: Layer) -> int | None:
+        axis = _frames_of(layer) if self.fields["frame"].value else None
+        return None if axis is None else _axes.index_along(self.viewer, layer, axis)
+
+
+class ShiftWidget(_MoveWidget):
     """Move a layer's content by any fraction of a pixel."""
 
     verb = "Shift"
@@ -31,11 +61,12 @@ class ShiftWidget(ActionWidget[None]):
             tooltip="Give distances in the layer's units instead of in pixels.",
         )
         fields = [*self._offsets.values(), physical]
-        super().__init__(napari_viewer, fields, _border_fields())
+        super().__init__(napari_viewer, fields)
         physical.changed.connect(self._show_units)
 
     def adapt(self, layer: Layer) -> None:
         """Offer a distance for each axis."""
+        super().adapt(layer)
         self.show_axis_fields(self._offsets, layer)
         calibrated = any(map(_axes.unit_symbol, layer.units)) or any(layer.scale != 1)
         self.show_field("physical", calibrated)
@@ -49,7 +80,11 @@ class ShiftWidget(ActionWidget[None]):
         if values["physical"]:
             shift = shift / lead.scale[axes]
         options = {name: values[name] for name in ("kernel", "mode", "cval")}
-        return Edit(Shift, layers, shift, axes=axes, **options)
+        return Edit(Shift, layers, shift, axes=axes, frame=self._frame(lead), **options)
+
+    def rehearsals(self) -> dict[str, Rehearsal]:
+        """Shift by a fraction."""
+        return {"shift": lambda _: Shift((0.3, 0.3))}
 
     def _show_units(self) -> None:
         if (layer := self.layer.value) is None:
@@ -62,7 +97,7 @@ class ShiftWidget(ActionWidget[None]):
             _axes.set_format(self._offsets[axis], decimals, abs(step), symbol)
 
 
-class RotateWidget(ActionWidget[None]):
+class RotateWidget(_MoveWidget):
     """Turn a layer's content about its centre, in any plane."""
 
     verb = "Rotate"
@@ -88,10 +123,11 @@ class RotateWidget(ActionWidget[None]):
             text="Grow the canvas to fit",
             tooltip="Keep the corners. Otherwise the shape stays as it is.",
         )
-        super().__init__(napari_viewer, [angle, plane, resize], _border_fields())
+        super().__init__(napari_viewer, [angle, plane, resize])
 
     def adapt(self, layer: Layer) -> None:
         """Offer each pair of axes, the last two first."""
+        super().adapt(layer)
         names = _axes.axis_names(layer)
         pairs = list(itertools.combinations(range(-layer.ndim, 0), 2))
         self._planes = [(f"{names[a]}, {names[b]}", (a, b)) for a, b in pairs[::-1]]
@@ -99,8 +135,16 @@ class RotateWidget(ActionWidget[None]):
         self.show_field("axes", layer.ndim > 2)
 
     def plan(self, layers: list[Layer], **values: Any) -> Edit[None]:
-        """Pass the fields on as they are."""
-        return Edit(Rotate, layers, **values)
+        """Pass the fields on, with the frame that is on screen."""
+        return Edit(Rotate, layers, **values | {"frame": self._frame(layers[0])})
+
+    def rehearsals(self) -> dict[str, Rehearsal]:
+        """Turn by a few degrees."""
+        return {"rotate": lambda _: Rotate(10)}
+
+
+def _frames_of(layer: Layer) -> int | None:
+    return of_frames(letters_of(layer)) if isinstance(layer, PIXEL_LAYERS) else None
 
 
 def _border_fields() -> list[Any]:

@@ -1,6 +1,7 @@
 """The choices that every action offers: which layers, and which kernel."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, Container, Label, Widget
@@ -8,7 +9,8 @@ from napari.components import LayerList
 from napari.layers import Image, Layer
 
 from napari_resample import resample
-from napari_resample.layers._state import PIXEL_LAYERS, unwrap
+from napari_resample.layers._napari import unwrap
+from napari_resample.layers._state import PIXEL_LAYERS
 
 from ._form import let_shrink
 
@@ -25,7 +27,7 @@ class LayerPicker(ComboBox):
         let_shrink(self)
         for name in ("inserted", "removed", "reordered", "renamed"):
             getattr(layers.events, name).connect(self._refresh)
-        layers.selection.events.active.connect(self._follow_selection)
+        layers.selection.events.changed.connect(self._follow_selection)
         self._follow_selection()
 
     def _suitable(self, _: object) -> list[tuple[str, Layer]]:
@@ -39,8 +41,9 @@ class LayerPicker(ComboBox):
 
     def _follow_selection(self) -> None:
         self._refresh()
-        if self._layers.selection.active in self.choices:
-            self.value = self._layers.selection.active
+        chosen = [each for each in self.choices if each in self._layers.selection]
+        if chosen and self.value not in chosen:
+            self.value = sorted(chosen, key=lambda a: isinstance(a, PIXEL_LAYERS))[-1]
 
 
 class OtherLayerPicker(ComboBox):
@@ -71,7 +74,7 @@ class OtherLayerPicker(ComboBox):
 class CompanionPicker(Container[Widget]):
     """A tick box for each other layer that could get the same edit.
 
-    The selected layers and the other channels of the same file start ticked.
+    `goes_along` tells whether a layer starts ticked, or with None that it is not offered.
     """
 
     def __init__(
@@ -79,7 +82,7 @@ class CompanionPicker(Container[Widget]):
         layers: LayerList,
         picker: LayerPicker,
         on_change: Callable[[], None],
-        kinds: tuple[type[Layer], ...],
+        goes_along: Callable[[Layer, Layer], bool | None],
     ) -> None:
         super().__init__(
             labels=False,
@@ -91,43 +94,50 @@ class CompanionPicker(Container[Widget]):
         self._layers = layers
         self._picker = picker
         self._on_change = on_change
-        self._kinds = kinds
+        self._goes_along = goes_along
+        # Boxes are reused, since one that leaves its parent may show as a window.
+        self._spare: list[CheckBox] = []
         self._boxes: dict[Layer, CheckBox] = {}
         self._chosen: dict[Layer, bool] = {}
         picker.changed.connect(self._start_afresh)
-        for name in ("inserted", "removed", "renamed"):
-            getattr(layers.events, name).connect(self._rebuild)
-        layers.selection.events.changed.connect(self._rebuild)
+        for name in ("inserted", "removed", "renamed", "reordered"):
+            getattr(layers.events, name).connect(self.refresh)
+        layers.selection.events.changed.connect(self.refresh)
 
     @property
     def ticked(self) -> list[Layer]:
         """The layers whose box is ticked."""
         return [layer for layer, box in self._boxes.items() if box.value]
 
-    def _start_afresh(self) -> None:
-        self._chosen.clear()
-        self._rebuild()
-
-    def _note_choice(self) -> None:
-        self._chosen = {layer: bool(box.value) for layer, box in self._boxes.items()}
+    def refresh(self) -> None:
+        """List the layers again. What the user ticked or unticked stays so."""
+        lead = self._picker.value
+        others = [
+            a for a in reversed(self._layers) if lead is not None and a is not lead
+        ]
+        asked = {layer: self._goes_along(lead, layer) for layer in others}
+        offered = {layer: tick for layer, tick in asked.items() if tick is not None}
+        self._chosen = {k: v for k, v in self._chosen.items() if k in offered}
+        while len(self._spare) < len(offered):
+            self._spare.append(box := CheckBox())
+            box.changed.connect(partial(self._note_choice, box))
+            self.append(box)
+        self._boxes = dict(zip(offered, self._spare, strict=False))
+        for layer, box in self._boxes.items():
+            box.text, box.tooltip = _short(layer.name), layer.name
+            with box.changed.blocked():
+                box.value = self._chosen.get(layer, offered[layer])
+        for index, box in enumerate(self._spare):
+            box.visible = index < len(offered)
+        self.visible = bool(self._boxes)
         self._on_change()
 
-    def _rebuild(self) -> None:
-        lead, selection = self._picker.value, self._layers.selection
-        for box in self._boxes.values():
-            self.remove(box)
-        self._boxes = {}
-        self._chosen = {k: v for k, v in self._chosen.items() if k in self._layers}
-        for layer in reversed(self._layers):
-            if lead is None or layer is lead or not isinstance(layer, self._kinds):
-                continue
-            together = lead in selection and layer in selection
-            ticked = self._chosen.get(layer, together or _same_recording(lead, layer))
-            box = CheckBox(value=ticked, text=_short(layer.name), tooltip=layer.name)
-            box.changed.connect(self._note_choice)
-            self._boxes[layer] = box
-            self.append(box)
-        self.visible = bool(self._boxes)
+    def _start_afresh(self) -> None:
+        self._chosen.clear()
+        self.refresh()
+
+    def _note_choice(self, box: CheckBox, ticked: bool) -> None:
+        self._chosen |= {a: ticked for a, own in self._boxes.items() if own is box}
         self._on_change()
 
 
@@ -162,15 +172,6 @@ class KernelPicker(ComboBox):
             self._offered, self._suggested = offered, suggested
             self.reset_choices()
             self.value = suggested
-
-
-def _same_recording(first: Any, second: Any) -> bool:
-    return bool(
-        first.source.path
-        and first.source.path == second.source.path
-        and hasattr(first, "level_shapes")
-        and getattr(second.data, "shape", None) == first.data.shape
-    )
 
 
 def _short(name: str) -> str:

@@ -6,6 +6,7 @@ import importlib
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from napari.components import ViewerModel
 from napari.utils.theme import get_theme
 from qtpy.QtCore import QTimer, Signal  # type: ignore[attr-defined]
@@ -47,6 +48,8 @@ class Plot(QWidget):
         super().__init__()
         self._viewer = viewer
         self._draw: Callable[[Axes], None] | None = None
+        self._below = 0
+        self._mark: Any = None
         self.canvas: Any = None
         self._layout = QVBoxLayout(self)
         self._layout.setContentsMargins(0, 0, 0, 0)
@@ -57,8 +60,8 @@ class Plot(QWidget):
         self._reveal.timeout.connect(self.show)
         viewer.events.theme.connect(self._redraw)
 
-    def display(self, draw: Callable[[Axes], None]) -> None:
-        """Show what `draw` puts on a pair of empty axes."""
+    def display(self, draw: Callable[[Axes], None], below: int = 0) -> None:
+        """Show what `draw` puts on a pair of empty axes, and on so many below them."""
         from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
         from matplotlib.figure import Figure
 
@@ -67,10 +70,24 @@ class Plot(QWidget):
             self.canvas = make_canvas(Figure(figsize=(2, 2), layout="constrained"))
             self._layout.addWidget(self.canvas)
             self.canvas.mpl_connect("button_press_event", self._on_press)
-        self._draw = draw
+        self._draw, self._below = draw, below
         self._redraw()
         if self.isHidden():
             self._reveal.start(_REVEAL_MS)
+
+    def clear(self) -> None:
+        """Show nothing."""
+        self._draw = self._mark = None
+        self._reveal.stop()
+        self.hide()
+        if self.canvas is not None:
+            self.canvas.figure.clear()
+
+    def mark(self, place: float) -> None:
+        """Shade one unit of the horizontal axis."""
+        if self._mark is not None and self._mark.get_x() != place - 0.5:
+            self._mark.set(x=place - 0.5, visible=True)
+            self.canvas.draw_idle()
 
     def _on_press(self, event: Any) -> None:
         if event.inaxes is not None:
@@ -78,6 +95,7 @@ class Plot(QWidget):
 
     def _redraw(self) -> None:
         from matplotlib import rc_context
+        from matplotlib.patches import Rectangle
 
         if self._draw is None:
             return
@@ -98,10 +116,21 @@ class Plot(QWidget):
         figure.clear()
         figure.set_facecolor(theme.background.as_hex())
         with rc_context(style):
-            axes = figure.add_subplot()
-            axes.set_prop_cycle(color=_LINE_COLOURS)
-            axes.tick_params(color=faint, labelcolor=text, labelsize=8)
-            axes.grid(color=faint, alpha=0.4, linewidth=0.5)
-            self._draw(axes)
+            rows = figure.subplots(
+                1 + self._below,
+                sharex=True,
+                squeeze=False,
+                height_ratios=[2, *[1] * self._below],
+            )[:, 0]
+            for axes in rows:
+                axes.set_prop_cycle(color=_LINE_COLOURS)
+                axes.tick_params(color=faint, labelcolor=text, labelsize=8)
+                axes.grid(color=faint, alpha=0.4, linewidth=0.5)
+            self._draw(rows[0])
+        across = rows[0].get_xaxis_transform()
+        self._mark = Rectangle(
+            (np.nan, 0), 1, 1, transform=across, color=text, alpha=0.25, visible=False
+        )
+        rows[0].add_artist(self._mark)
         if not self.isHidden():  # showing it draws it
             self.canvas.draw_idle()

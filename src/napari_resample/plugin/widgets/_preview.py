@@ -6,28 +6,22 @@ from functools import partial
 from typing import Any, cast
 
 import numpy as np
-from napari.layers import Labels
+from napari.layers import Labels, Layer
 from numpy.typing import NDArray
-from qtpy.QtCore import QRectF, Qt, QTimer
-from qtpy.QtGui import QImage, QPainter
-from qtpy.QtWidgets import QCheckBox, QLabel, QSizePolicy, QVBoxLayout, QWidget
+from qtpy.QtCore import QTimer
+from qtpy.QtGui import QImage
+from qtpy.QtWidgets import QCheckBox, QLabel, QVBoxLayout, QWidget
 
 from napari_resample._progress import Cancelled
 from napari_resample.layers._edit import Edit
 
 from ._axes import unit_symbol
 from ._forecast import Forecast, Plane, View
-from ._job import Job
+from ._job import COMPILING, Job
+from ._panel import as_text
+from ._picture import Colouring, Picture, range_of, rendered
 
 _PAUSE_MS = 150
-_HEIGHT = 150
-_CAPTION = 18
-_GAP = 6
-# Pixels across the magnified part, and at most across the whole that is coloured.
-_DETAIL = 32
-_OVERVIEW = 600
-
-Colouring = Callable[[NDArray[Any]], NDArray[Any]]
 
 
 class Preview(QWidget):
@@ -38,15 +32,17 @@ class Preview(QWidget):
     """
 
     def __init__(
-        self, plan: Callable[[], Edit[Any] | None], *, stretch: bool = False
+        self,
+        plan: Callable[[], Edit[Any] | None],
+        view_of: Callable[[Layer], View],
+        *,
+        stretch: bool = False,
     ) -> None:
         super().__init__()
-        self._plan = plan
+        self._plan, self._view_of = plan, view_of
         self._stretch = stretch
         self._job: Job | None = None
-        self.summary = QLabel()
-        self.summary.setWordWrap(True)
-        self.summary.setTextFormat(Qt.TextFormat.PlainText)
+        self.summary = as_text(QLabel())
         self.live = QCheckBox("Preview")
         self.live.setToolTip("Show the current slice as it would be. Nothing changes.")
         self.live.setChecked(True)
@@ -99,7 +95,7 @@ class Preview(QWidget):
             self._show_only("")
             return
         layer = edit.layers[0]
-        forecast = partial(Forecast, edit, View.of(layer))
+        forecast = partial(Forecast, edit, self._view_of(layer))
         self._then(
             forecast, partial(self._on_forecast, _colouring(layer, self._stretch))
         )
@@ -119,7 +115,9 @@ class Preview(QWidget):
         self._job = Job(self, compute, self._show_working, on_done)
 
     def _show_working(self, fraction: float, label: str) -> None:
-        self.live.setText("Preview (working…)")
+        self.live.setText(
+            f"Preview ({'compiling' if label == COMPILING else 'working'}…)"
+        )
 
     def _on_forecast(self, colouring: Colouring, forecast: Forecast) -> None:
         if forecast.shape is None or not self.live.isChecked():
@@ -131,46 +129,6 @@ class Preview(QWidget):
     def _show_only(self, text: str) -> None:
         self.summary.setText(text)
         self.picture.display(None)
-
-
-class Picture(QWidget):
-    """A plane in its true proportions, beside its middle magnified."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.plane: Plane | None = None
-        self._images: list[QImage] = []
-        self.setFixedHeight(_HEIGHT + _CAPTION)
-        self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
-
-    def display(self, rendered: tuple[Plane, list[QImage]] | None) -> None:
-        """Show a plane with its overview and its detail, or nothing."""
-        self.plane, self._images = rendered or (None, [])
-        self.setVisible(self.plane is not None)
-        self.update()
-
-    def paintEvent(self, event: Any) -> None:
-        """Draw the overview smoothly, and the detail as the pixels that it is."""
-        if self.plane is None:
-            return
-        overview, detail = self._images
-        side = min(_HEIGHT, 0.38 * self.width())
-        room = self.width() - side - _GAP
-        size = np.multiply(self.plane.pixels.shape[:2], self.plane.spacing)
-        height, width = size * min(_HEIGHT / size[0], room / size[1])
-        painter = QPainter(self)
-        painter.drawImage(QRectF(room + _GAP, (_HEIGHT - side) / 2, side, side), detail)
-        painter.setRenderHint(
-            QPainter.RenderHint.SmoothPixmapTransform, bool(overview.width() > width)
-        )
-        painter.drawImage(
-            QRectF((room - width) / 2, (_HEIGHT - height) / 2, width, height), overview
-        )
-        whole = "Middle of the slice" if self.plane.cropped else "Whole slice"
-        for left, span, text in ((0, room, whole), (room + _GAP, side, "Centre")):
-            box = QRectF(left, _HEIGHT, span, _CAPTION)
-            painter.drawText(box, Qt.AlignmentFlag.AlignCenter, text)
-        painter.end()
 
 
 def describe(forecast: Forecast) -> str:
@@ -206,7 +164,7 @@ def _colouring(layer: Any, stretch: bool) -> Colouring:
     def colour(values: NDArray[Any]) -> NDArray[Any]:
         if not limits:
             # The overview comes first, and sets the limits for the detail too.
-            limits.extend(_range_of(values))
+            limits.extend(range_of(values))
         low, high = limits
         levels = np.nan_to_num((values.astype(float) - low) / (high - low)).clip(0, 1)
         if colormap is None:
@@ -216,37 +174,6 @@ def _colouring(layer: Any, stretch: bool) -> Colouring:
     return colour
 
 
-def _range_of(values: NDArray[Any]) -> tuple[float, float]:
-    finite = values[np.isfinite(values)].astype(float)
-    low, high = (finite.min(), finite.max()) if finite.size else (0.0, 0.0)
-    return (low, high) if low < high else (low, low + 1)
-
-
 def _render(forecast: Forecast, colour: Colouring) -> tuple[Plane, list[QImage]] | None:
-    if (plane := forecast.plane()) is None:
-        return None
-    lengths = np.array(plane.pixels.shape[:2])
-    rows, columns = -(-lengths // _OVERVIEW)
-    overview = _image(colour(plane.pixels[::rows, ::columns]))
-    if max(overview.width(), overview.height()) > 2 * _HEIGHT:
-        overview = overview.scaled(
-            2 * _HEIGHT,
-            2 * _HEIGHT,
-            Qt.AspectRatioMode.KeepAspectRatio,
-            Qt.TransformationMode.SmoothTransformation,
-        )
-    # The detail is a square in the world.
-    side = min(_DETAIL * min(plane.spacing), *(lengths * plane.spacing))
-    counts = np.rint(side / np.array(plane.spacing)).clip(1).astype(int)
-    starts = (lengths - counts) // 2
-    middle = plane.pixels[tuple(map(slice, starts, starts + counts))]
-    return plane, [overview, _image(colour(middle))]
-
-
-def _image(colours: NDArray[Any]) -> QImage:
-    """Lay RGB or RGBA colours over black, as the canvas does."""
-    rgb = colours[..., :3] * (colours[..., 3:] if colours.shape[-1] == 4 else 1)
-    levels = np.rint(255 * rgb).astype(np.uint8)
-    height, width = levels.shape[:2]
-    data = levels.tobytes()
-    return QImage(data, width, height, 3 * width, QImage.Format.Format_RGB888).copy()
+    plane = forecast.plane()
+    return None if plane is None else rendered(plane, colour)

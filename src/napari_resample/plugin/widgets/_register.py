@@ -4,16 +4,19 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from magicgui.widgets import ComboBox
-from napari.layers import Image, Layer
+from napari.layers import Image, Layer, Points
 
+from napari_resample import _record
+from napari_resample.actions._core.subject import Subject
 from napari_resample.actions.register import Register
+from napari_resample.layers import _recordings
 from napari_resample.layers._edit import Edit
 
-from ._align import model_picker
+from ._align_fields import model_picker
 from ._base import ActionWidget
 from ._pickers import OtherLayerPicker
+from ._rehearsal import Rehearsal
 
 if TYPE_CHECKING:
     from napari.viewer import Viewer
@@ -43,21 +46,88 @@ class RegisterWidget(ActionWidget["Alignment"]):
             tooltip="Alike uses correlation. Different uses mutual information, which "
             "also matches inverted contrast and other modalities.",
         )
-        super().__init__(napari_viewer, [reference, model_picker(), metric])
+        marks = [
+            OtherLayerPicker(
+                napari_viewer.layers,
+                lambda layer: isinstance(layer, Points),
+                none="none",
+                name=name,
+                label=label,
+                tooltip="Click the same places on both images, in the same order, in a "
+                "Points layer for each.",
+            )
+            for name, label in (
+                ("points", "Points on it"),
+                ("reference_points", "Partners"),
+            )
+        ]
+        refine = ComboBox(
+            name="refine",
+            label="Points give",
+            choices=[("a start", True), ("the result", False)],
+            tooltip="As a start, the fit of the points is refined by comparing the pixels.",
+        )
+        model = model_picker()
+        super().__init__(napari_viewer, [reference, model, metric, *marks, refine])
+        reference.changed.connect(self.companions.refresh)
+        model.changed.connect(self.rehearse)
+        marks[0].changed.connect(self._show_point_fields)
+        self._show_point_fields()
 
     @staticmethod
     def suits(layer: Layer) -> bool:
         """Accept images."""
         return isinstance(layer, Image)
 
+    def adapt(self, layer: Layer) -> None:
+        """Offer the other selected image, the first channel, or the only other image."""
+        layers, picker = self.viewer.layers, self.fields["reference"]
+        others = [each for each in layers if self.suits(each) and each is not layer]
+        likely = [each for each in others if each in layers.selection]
+        if not likely and picker.value in others:
+            return
+        likely += [a for a in _recordings.recording(layer, layers) if a in others]
+        picker.reset_choices()
+        picker.value = next(iter(likely or others * (len(others) == 1)), None)
+
+    def goes_along(self, lead: Layer, other: Layer) -> bool | None:
+        """Leave out the reference, and let its own channels stay with it."""
+        onto, layers = self.fields["reference"].value, self.viewer.layers
+        ticked = super().goes_along(lead, other)
+        if other is onto or ticked is None:
+            return None
+        if isinstance(other, Points):
+            return ticked and other is not self.fields["reference_points"].value
+        stays = onto is not None and other in _recordings.recording(onto, layers)
+        return ticked and (not stays or other in layers.selection)
+
+    def rehearsals(self) -> dict[str, Rehearsal]:
+        """Register one frame onto another."""
+        model = self.fields["model"].value
+
+        def make(stack: Subject) -> Register:
+            return Register(stack.along([1, 2], stack.arrays[0][0]), model=model)
+
+        return {f"register {model}": make}
+
     def plan(self, layers: list[Layer], **values: Any) -> Edit[Alignment]:
-        """Ask for the reference if there is none."""
+        """Ask for what is missing."""
         if values["reference"] is None:
             raise ValueError("Choose the layer to register onto")
+        if values["points"] is None:
+            values |= {"reference_points": None, "refine": True}
+        elif values["reference_points"] in (None, values["points"]):
+            raise ValueError(
+                "Choose another Points layer, with the partners of the points"
+            )
         return Edit(Register, layers, **values)
 
     def report(self, layer: Layer, result: Alignment) -> str:
         """Say how well the two match."""
-        score = float(np.round(result.scores[0], 2))
-        done = super().report(layer, result)
-        return f"{done}\nThe match scores {score} of 1.\n{result.verdict}"
+        if layer.metadata[_record.KEY][-1]["parameters"].get("refine") is False:
+            return result.verdict
+        return f"The match scores {result.scores[0]:.2f} of 1.\n{result.verdict}"
+
+    def _show_point_fields(self) -> None:
+        for name in ("reference_points", "refine"):
+            self.show_field(name, self.fields["points"].value is not None)

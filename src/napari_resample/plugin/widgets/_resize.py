@@ -15,6 +15,7 @@ from napari_resample.layers._state import PIXEL_LAYERS
 
 from . import _axes
 from ._base import ActionWidget
+from ._rehearsal import Rehearsal
 
 
 class ResizeWidget(ActionWidget[None]):
@@ -60,6 +61,10 @@ class ResizeWidget(ActionWidget[None]):
         """Offer a size for each axis."""
         self.show_axis_fields(self._sizes, layer)
         self._fill()
+
+    def rehearsals(self) -> dict[str, Rehearsal]:
+        """Shrink and enlarge."""
+        return {"shrink": lambda _: Rescale(0.7), "enlarge": lambda _: Rescale(1.3)}
 
     def plan(self, layers: list[Layer], **values: Any) -> Edit[None]:
         """Resize the axes whose field differs from what the layer has."""

@@ -5,8 +5,8 @@ napari stacks docks, and two of these in a column push the window off the screen
 
 from typing import Any
 
-from qtpy.QtCore import QEvent, QObject
-from qtpy.QtWidgets import QDockWidget, QMainWindow
+from qtpy.QtCore import QEvent, QObject, Qt
+from qtpy.QtWidgets import QDockWidget, QMainWindow, QTabBar
 
 
 class SharedTabs(QObject):
@@ -31,6 +31,7 @@ class SharedTabs(QObject):
         assert isinstance(dock, QDockWidget)
         # From here on, its place is the user's choice.
         dock.dockLocationChanged.disconnect(self._join)
+        dock.setWindowTitle(dock.windowTitle().removesuffix(" (Resample)"))
         window = dock.parent()
         if not isinstance(window, QMainWindow):
             return
@@ -44,4 +45,10 @@ class SharedTabs(QObject):
                 window.tabifyDockWidget(other, dock)
                 dock.show()
                 dock.raise_()
-                return
+                break
+        for bar in window.findChildren(QTabBar):
+            if isinstance(
+                bar.parent(), QMainWindow
+            ):  # names that are cut short all read "R…"
+                bar.setElideMode(Qt.TextElideMode.ElideNone)
+                bar.setUsesScrollButtons(True)

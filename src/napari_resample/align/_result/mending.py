@@ -1,0 +1,91 @@
+"""Correcting single frames of an alignment by hand."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from napari_resample.align._result.alignment import Alignment
+
+_DROPPED, _BY_HAND = "it was dropped", "Placed by hand: "
+
+
+@dataclass(frozen=True)
+class Mended:
+    """An alignment, and what was done to it. Frames keep the numbers that they had."""
+
+    alignment: Alignment
+    by_hand: frozenset[int] = frozenset()
+    dropped: frozenset[int] = frozenset()
+
+    @property
+    def kept(self) -> list[int]:
+        """The frames that are not dropped."""
+        return [n for n in range(len(self.alignment)) if n not in self.dropped]
+
+    @property
+    def doubtful(self) -> list[int]:
+        """The frames that are kept, and flagged."""
+        return [n for n in self.kept if self.alignment.flagged[n]]
+
+    def moved(self, frame: int, matrix: Any, *, onwards: bool = False) -> Mended:
+        """Move an aligned frame further, or it and all that follow."""
+        matrices = self.alignment.matrices.copy()
+        chosen = slice(frame, None if onwards else frame + 1)
+        matrices[chosen] = matrix @ matrices[chosen]
+        return self._with(frame, matrices, self.alignment.local_shifts)
+
+    def interpolated(self, frame: int) -> Mended:
+        """Place a frame between the nearest trusted ones, or with the one at an end."""
+        return self._with(frame, *self._between(frame))
+
+    def without(self, frame: int) -> Mended:
+        """Drop a frame, which then counts in neither a cropped nor a grown canvas."""
+        if len(self.kept) < 3:
+            raise ValueError("A stack needs two frames, so no more can be dropped")
+        return self._with(frame, *self._between(frame, or_doubtful=True), _DROPPED)
+
+    def _between(self, frame: int, *, or_doubtful: bool = False) -> tuple[Any, Any]:
+        from scipy.linalg import expm, logm
+
+        others = [n for n in self.kept if n != frame]
+        trusted = [n for n in others if not self.alignment.flagged[n]]
+        if not trusted and not or_doubtful:
+            raise ValueError("No other frame is trusted, so none can place this one")
+        trusted = trusted or others
+        start = max((n for n in trusted if n < frame), default=trusted[0])
+        stop = min((n for n in trusted if n > frame), default=start)
+        share = (frame - start) / (stop - start) if stop != start else 0.0
+        matrices, local = self.alignment.matrices.copy(), self.alignment.local_shifts
+        first, last = matrices[start], matrices[stop]
+        if np.array_equal(first[:, :-1], last[:, :-1]):
+            matrices[frame] = first + share * (last - first)
+        else:
+            # A straight mean of two turns would shrink the frame.
+            step = expm(share * logm(last @ np.linalg.inv(first))).real
+            matrices[frame, :-1] = (step @ first)[:-1]
+        if local is not None:
+            local = local.copy()
+            local[frame] = local[start] + share * (local[stop] - local[start])
+        return matrices, local
+
+    def _with(
+        self, frame: int, matrices: NDArray[Any], local: Any, reason: str = ""
+    ) -> Mended:
+        by_hand = self.by_hand - {frame} if reason else self.by_hand | {frame}
+        parts = self.alignment._parts
+        uncertainty, reasons = parts.uncertainty.copy(), list(parts.reasons)
+        uncertainty[frame], reasons[frame] = np.nan, reason
+        notes = [note for note in parts.notes if not note.startswith(_BY_HAND)]
+        if by_hand:
+            notes.append(f"{_BY_HAND}{', '.join(map(str, sorted(by_hand)))}.")
+        parts = parts._replace(
+            matrices=matrices, local_shifts=local, uncertainty=uncertainty,
+            reasons=tuple(reasons), notes=tuple(notes),
+        )  # fmt: skip
+        dropped = self.dropped | {frame} if reason else self.dropped
+        return Mended(type(self.alignment)(**parts._asdict()), by_hand, dropped)
