@@ -27,7 +27,7 @@ plugins:
             show_symbol_type_toc: true
 nav:
   - index.md
-  - In napari: [napari.md, layers.md]
+  - In napari: [walk.md, napari.md, layers.md]
   - Aligning: [aligning.md, aligning-method.md]
   - Resampling: [scikit-image.md, kernels.md, lattices.md, video.md, restoring.md]
   - Files: [files.md, formats.md, large-data.md, command-line.md, recipes.md]

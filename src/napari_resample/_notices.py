@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 
 _PACKAGE = str(Path(__file__).parent)
+_EVERYTHING = "*"
 _PASSED_THROUGH = ("contextlib.py", "functools.py")
 
 # The topics that the call in progress has warned of.
@@ -20,6 +21,8 @@ _given: ContextVar[dict[str, object] | None] = ContextVar("notices", default=Non
 def warn(message: str, topic: str | None = None) -> None:
     """Warn at the first line outside this package, and of a `topic` once in `one_call`."""
     given, token = _given.get(), object()
+    if given and _EVERYTHING in given:
+        return
     if topic and given is not None and given.setdefault(topic, token) is not token:
         return
     frame, level = sys._getframe(), 1
@@ -44,6 +47,11 @@ def one_call() -> Iterator[None]:
 def unheard() -> dict[str, object]:
     """Return what makes `within` keep quiet about totals, as a preview should."""
     return {"total": None, "saturated": None}
+
+
+def silent() -> dict[str, object]:
+    """Return what makes `within` warn of nothing."""
+    return {_EVERYTHING: None}
 
 
 def shared() -> dict[str, object]:

@@ -46,7 +46,7 @@ def merged(records: Sequence[tuple[str, Any]]) -> list[Any]:
 
 
 def _names_channels(entry: Any) -> bool:
-    return not isinstance(entry, dict) or "channels" in entry.get("asked", ())
+    return not isinstance(entry, dict) or "channels" in entry.get("parameters", ())
 
 
 def plain(value: object) -> Any:

@@ -1,3 +1,4 @@
+import sys
 import threading
 
 import pytest
@@ -5,6 +6,28 @@ from napari.utils.notifications import notification_manager
 
 from napari_resample import _progress
 from napari_resample.layers._edit import Edit
+
+
+@pytest.fixture(autouse=True)
+def no_stray_windows():
+    """By now pytest-qt has closed the widgets that a test showed on purpose."""
+    yield
+    if widgets := sys.modules.get("qtpy.QtWidgets"):
+        shown = widgets.QApplication.topLevelWidgets()
+        meant = (widgets.QMainWindow, widgets.QDialog)
+        strays = [w for w in shown if w.isVisible() and not isinstance(w, meant)]
+        for each in strays:
+            each.close()
+        assert not strays
+
+
+@pytest.fixture(autouse=True)
+def no_work_runs_on():
+    """A cancelled job may still be importing or compiling, which would race pytest."""
+    yield
+    for thread in threading.enumerate():
+        if thread.name == "resample":
+            thread.join(60)
 
 
 @pytest.fixture

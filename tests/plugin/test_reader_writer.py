@@ -246,3 +246,17 @@ def test_layers_show_the_files_colours_and_save_what_it_carried(path, tmp_path):
     assert back.colormaps == (((0, 0, 0), (1, 0, 0)), image.colormaps[1])
     for field in ("time_stamps", "display_ranges", "source_metadata"):
         assert getattr(back, field) == getattr(image, field)
+
+
+@pytest.mark.parametrize("title", ["OME-TIFF", "OME-Zarr", "MRC"])
+def test_naparis_save_gets_the_ending_and_leaves_points_out(
+    viewer, tmp_path, title, notices
+):
+    viewer.add_image(data := np.ones((3, 8, 8), "u2"), name="a.b")
+    viewer.add_points(ndim=3)
+    offered = PluginManager.instance().iter_compatible_writers(["image", "points"])
+    (writer,) = (each for each in offered if each.display_name == title)
+    (path,) = viewer.layers.save(str(tmp_path / "a.b"), _writer=writer)
+    assert path.endswith("a.b" + writer.filename_extensions[0])
+    np.testing.assert_array_equal(io.read(path)[0].data, data)
+    assert "Not saved: Points" in notices[-1].message

@@ -82,14 +82,13 @@ class Edit(Generic[T]):
                 each.events.paint.connect(self._note_paint)  # held weakly
 
     def afresh(self) -> Self:
-        """Start from before the first layer's alignment, if that was its last edit."""
-        if (last := self.snapshots[0].present.aligned) is None:
-            return self
+        """Start each layer from before its alignment, if that was its last edit."""
+        last = self.snapshots[0].present.aligned
         for index, snapshot in enumerate(self.snapshots):
-            own, record = snapshot.present.aligned, snapshot.present.record
-            if own and own.entry is last.entry:
+            record = snapshot.present.record
+            if snapshot.present.aligned:
                 self.snapshots[index] = Snapshot(self.layers[index], unaligned=True)
-            elif isinstance(record, list) and any(e is last.entry for e in record):
+            elif last and isinstance(record, list) and last.entry in record:
                 raise ValueError(changed_since(snapshot.subject.name))
         return self
 

@@ -11,7 +11,10 @@ from typing import Literal
 from napari.layers import Layer
 from napari.utils.events import EventEmitter
 
+from napari_resample._runtime.store import fingerprint
+
 from ._state import (
+    PIXEL_LAYERS,
     Aligned,
     KeptRun,
     State,
@@ -140,6 +143,7 @@ def adopt(layer: Layer, state: State) -> None:
     """Give a new layer a state, with nothing to undo."""
     restore(layer, state)
     _history(layer).aligned = state.aligned
+    _settle(layer)
 
 
 def is_flipped(layer: Layer) -> bool:
@@ -184,6 +188,7 @@ def push(*steps: dict[Layer, State]) -> None:
             stacks = _history(layer).stacks
             stacks["undo"][step] = replaced[layer]
             stacks["redo"].clear()
+            _settle(layer)
     changed(layers=list(replaced))
 
 
@@ -194,6 +199,12 @@ def forget(layer: Layer) -> None:
 
 def _history(layer: Layer) -> _History:
     return _histories.setdefault(layer, _History())
+
+
+def _settle(layer: Layer) -> None:
+    """Note the coordinates as napari has rounded them, or they would seem changed."""
+    if (own := aligned(layer)) and not isinstance(layer, PIXEL_LAYERS):
+        own.fingerprints = fingerprint(arrays_of(layer)), own.fingerprints[1]
 
 
 def _next_step(layer: Layer, direction: Direction) -> _Step | None:

@@ -33,13 +33,13 @@ _SAVED = {
 }
 
 
-def ask_for_images(title: str) -> list[str]:
+def ask_for_images(title: str, beside: str | None = None) -> list[str]:
     """Ask for files of the kinds that we read."""
     endings = " ".join(f"*{end}" for each in _formats.FORMATS for end in each.suffixes)
     paths, _ = QFileDialog.getOpenFileNames(
         QApplication.activeWindow(),
         title,
-        history.get_open_history()[0],
+        str(Path(beside).parent) if beside else history.get_open_history()[0],
         f"Images ({endings});;All files (*)",
         options=QFileDialog.Option.HideNameFilterDetails,
     )

@@ -1,6 +1,7 @@
 """What a viewer gains once the plugin is used in it: keys for undo, and tidying up."""
 
-from functools import partial
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 from weakref import ref
 
@@ -23,7 +24,7 @@ def attached(proxy: Any) -> Any:
     viewer.layers.events.removed.connect(_free_history)
     for direction, key in _KEYS.items():
         if coerce_keybinding(key) not in viewer.keymap:
-            viewer.bind_key(key, partial(_on_key, direction))
+            viewer.bind_key(key, _viewer_key(direction))
     return viewer
 
 
@@ -32,7 +33,16 @@ def share_keys(viewer: ViewerModel, layers: list[Layer]) -> None:
     for layer in (each for each in layers if isinstance(each, Labels)):
         for direction, key in _KEYS.items():
             if coerce_keybinding(key) not in layer.keymap:
-                layer.bind_key(key, partial(_on_labels_key, ref(viewer), direction))
+                layer.bind_key(key, _labels_key(ref(viewer), direction))
+
+
+@contextmanager
+def keeping_view(viewer: ViewerModel) -> Iterator[None]:
+    """Stay at one place in the world, which a slider that gets fewer steps would leave."""
+    point = viewer.dims.point
+    yield
+    if len(point) == viewer.dims.ndim and point != viewer.dims.point:
+        viewer.dims.point = point
 
 
 def selected(viewer: ViewerModel) -> list[Layer]:
@@ -50,11 +60,12 @@ def step(viewer: ViewerModel, direction: Direction, layers: list[Layer]) -> str:
     A region or some points have often only guided an edit. They stand for the last one.
     """
     try:
-        changed = _history.travel(layers, direction)
-        if not changed and not any(isinstance(each, Image) for each in layers):
-            changed = _history.travel(
-                _history.latest(viewer.layers, direction), direction
-            )
+        with keeping_view(viewer):
+            changed = _history.travel(layers, direction)
+            if not changed and not any(isinstance(each, Image) for each in layers):
+                changed = _history.travel(
+                    _history.latest(viewer.layers, direction), direction
+                )
     except ValueError as error:
         return str(error)
     if not changed:
@@ -73,17 +84,24 @@ def named(layers: list[Layer]) -> str:
     return ", ".join(each.name for each in layers)
 
 
-def _on_key(direction: Direction, viewer: ViewerModel) -> None:
-    step_selected(viewer, direction)
+# napari needs each binding to have a name, which a partial lacks.
+def _viewer_key(direction: Direction) -> Callable[[ViewerModel], None]:
+    def step_edit(viewer: ViewerModel) -> None:
+        step_selected(viewer, direction)
+
+    return step_edit
 
 
-def _on_labels_key(
-    viewer: ref[ViewerModel], direction: Direction, layer: Labels
-) -> None:
-    if _napari.has_strokes(layer, direction):
-        getattr(layer, direction)()
-    elif _history.waiting(layer, direction) and (owner := viewer()):
-        step_selected(owner, direction)
+def _labels_key(
+    viewer: ref[ViewerModel], direction: Direction
+) -> Callable[[Labels], None]:
+    def step_stroke_or_edit(layer: Labels) -> None:
+        if _napari.has_strokes(layer, direction):
+            getattr(layer, direction)()
+        elif _history.waiting(layer, direction) and (owner := viewer()):
+            step_selected(owner, direction)
+
+    return step_stroke_or_edit
 
 
 def _free_history(event: Any) -> None:

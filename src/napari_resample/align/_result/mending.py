@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -31,6 +32,14 @@ class Mended:
     def doubtful(self) -> list[int]:
         """The frames that are kept, and flagged."""
         return [n for n in self.kept if self.alignment.flagged[n]]
+
+    def for_frames_of(self, shape: Sequence[int]) -> Mended:
+        """Give a table of shifts the size of its frames, without which none can turn."""
+        parts = self.alignment._parts
+        if parts.frame_shape or parts.centre is not None:
+            return self
+        sized = parts._replace(frame_shape=tuple(shape))._asdict()
+        return replace(self, alignment=type(self.alignment)(**sized))
 
     def moved(self, frame: int, matrix: Any, *, onwards: bool = False) -> Mended:
         """Move an aligned frame further, or it and all that follow."""
@@ -76,6 +85,8 @@ class Mended:
     def _with(
         self, frame: int, matrices: NDArray[Any], local: Any, reason: str = ""
     ) -> Mended:
+        if frame in self.dropped:
+            return self
         by_hand = self.by_hand - {frame} if reason else self.by_hand | {frame}
         parts = self.alignment._parts
         uncertainty, reasons = parts.uncertainty.copy(), list(parts.reasons)

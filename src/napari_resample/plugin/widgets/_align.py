@@ -103,7 +103,6 @@ class AlignWidget(ActionWidget["Alignment"]):
         self.fields["mask"].changed.connect(self.companions.refresh)
         self.fields["model"].changed.connect(self.rehearse)
         self.layer.changed.connect(self._show_alignment)
-        _history.changed.connect(self._on_history)
         self._show_alignment()
 
     @staticmethod
@@ -198,8 +197,8 @@ class AlignWidget(ActionWidget["Alignment"]):
         if result.flagged.all() and not result.shifts.any():
             return "Nothing to lock on to: no two frames match, and none was moved."
         largest = np.linalg.norm(result.shifts, axis=1).max()
-        line = f"Largest drift: {largest:.2f} px. {result.verdict.partition('. ')[0]}"
-        lines = [line.removesuffix(".") + ".", self._remarks.pop(layer, "")]
+        line = f"{result.verdict.partition(':')[0]}; largest drift {largest:.2f} px."
+        lines = [line, self._remarks.pop(layer, "")]
         if self.fields["factor"].value > 1 and _too_alike(result):
             lines.append("The shifts are too alike to add detail.")
         return " ".join(filter(None, lines))
@@ -303,7 +302,9 @@ class AlignWidget(ActionWidget["Alignment"]):
         self._under_way = motion if self.busy else None
         self._asked = self._asked if self.busy else None
 
-    def _on_history(self, event: Any) -> None:
+    def on_history(self, event: Any) -> None:
+        """Show the alignment that the layer now has, if any."""
+        super().on_history(event)
         if self.layer.value in event.layers:
             self._show_alignment()
             self._fit_to_axes()

@@ -22,7 +22,7 @@ from . import _glance
 from ._align_page import AlignedPage
 from ._forecast import Plane
 from ._form import scroll_past
-from ._panel import as_text, button, row
+from ._panel import as_text, button, count_double_clicks_once, row
 from ._picture import Picture, rendered
 
 Mend = Callable[[Mended], Mended]
@@ -47,7 +47,7 @@ class MendPage(AlignedPage):
         )
         self.overlay = Picture()
         self.overlay.setToolTip("Where the frame lies right, the two add up to grey.")
-        key = as_text(QLabel("This frame is magenta, and its neighbours green."))
+        key = as_text(QLabel("Magenta: this frame. Green: its neighbours."))
         self.arrows = {
             text: button(text, "Nudge the frame", partial(self._nudge, *way))
             for text, way in (_ARROWS | _DEPTHS).items()
@@ -57,8 +57,11 @@ class MendPage(AlignedPage):
         self.step.setValue(1)
         self.step.setSuffix(" px")
         self.step.setToolTip("How far a nudge goes.")
-        self.onwards = QCheckBox("And all later frames")
-        self.onwards.setToolTip("For a jump that was missed.")
+        self.onwards = QCheckBox("And all later")
+        self.onwards.setToolTip(
+            "Move the later frames too, for a jump that was missed."
+        )
+        self.onwards.toggled.connect(self._on_slider)
         self.interpolate = button(
             "Interpolate",
             "Place it between the nearest trusted frames.",
@@ -80,6 +83,10 @@ class MendPage(AlignedPage):
         self.fit = button(
             "Fit", "Move this frame's points onto their partners.", self._fit
         )
+        count_double_clicks_once(self.drop)
+        # The arrows must stay under the mouse when the words change.
+        self.frame_line.setFixedHeight(3 * self.fontMetrics().lineSpacing() + 6)
+        self.step.setMinimumWidth(120)
         for field in (self.step, self.model):
             scroll_past(field)
         parts = (
@@ -131,10 +138,16 @@ class MendPage(AlignedPage):
             self._submit(lambda motion: change(motion, frame))
 
     def _move(self, matrix: Callable[[], Any]) -> None:
-        onwards = self.onwards.isChecked()
-        self._change(
-            lambda motion, frame: motion.moved(frame, matrix(), onwards=onwards)
-        )
+        if not (aligned := self.aligned):
+            return
+        lead = _history.aligned_with(aligned, self.viewer.layers)[0]
+        sizes = Snapshot(lead, unaligned=True).subject.shape
+        shape, onwards = [sizes[a] for a in _space(aligned)], self.onwards.isChecked()
+
+        def move(motion: Mended, frame: int) -> Mended:
+            return motion.for_frames_of(shape).moved(frame, matrix(), onwards=onwards)
+
+        self._change(move)
 
     def _nudge(self, axis: int, sign: int) -> None:
         if aligned := self.aligned:
@@ -164,11 +177,8 @@ class MendPage(AlignedPage):
         if self.points not in self.viewer.layers:
             raise ValueError("Press Click points first")
         image, canvas = Snapshot(lead), Snapshot(lead, unaligned=True)
-        marks, (frames, *space) = (
-            Snapshot(self.points).subject,
-            moving_axes(aligned.letters),
-        )
-        space = space[-aligned.motion.alignment.shifts.shape[1] :]
+        marks, space = Snapshot(self.points).subject, _space(aligned)
+        frames = moving_axes(aligned.letters)[0]
         numbers = np.rint(indices_in(image.subject, marks)[:, frames])
         here = numbers == aligned.motion.kept.index(frame)
         if not here.any() or here.sum() * 2 != len(here) or np.ptp(numbers[~here]):
@@ -185,3 +195,9 @@ class MendPage(AlignedPage):
             raise ValueError(f"The points do not fit: {fit.reasons[0]}")
         self.points.data = self.points.data[:0]
         return fit.matrices[0]
+
+
+def _space(aligned: Aligned) -> list[int]:
+    """List the axes that the alignment moves, counted from the end."""
+    axes = moving_axes(aligned.letters)[-aligned.motion.alignment.shifts.shape[1] :]
+    return [axis - len(aligned.letters) for axis in axes]

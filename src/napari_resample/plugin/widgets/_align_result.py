@@ -141,7 +141,10 @@ class BeforeAndAfter(QWidget):
             box = QRectF(0, 0, zoom * mean.width(), zoom * mean.height())
             box.moveCenter(QRectF(left, CAPTION, width, _MEAN_HEIGHT).center())
             painter.drawText(QRectF(left, 0, width, CAPTION), centre, f"Mean {word}")
-            painter.drawImage(box, mean)
+            # The painter's own smoothing aliases when it shrinks.
+            size = (box.size() * self.devicePixelRatioF()).toSize()
+            smooth = Qt.TransformationMode.SmoothTransformation
+            painter.drawImage(box, mean.scaled(size, transformMode=smooth))
             painter.drawImage(QRectF(left, below, width, _KYMOGRAPH_HEIGHT), lines)
             box = QRectF(left, below + _KYMOGRAPH_HEIGHT, width, CAPTION)
             painter.drawText(box, centre, f"Kymograph along {self._along}")
@@ -154,7 +157,7 @@ def _pictures(*arguments: Any) -> list[QImage]:
     return [
         as_image(np.repeat(_glance.stretched(values, like)[..., None], 3, -1))
         for summary in (before, after)
-        for values, like in zip(summary, before, strict=True)
+        for values, like in zip(summary, after, strict=True)
     ]
 
 

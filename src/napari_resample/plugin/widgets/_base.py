@@ -10,7 +10,7 @@ from magicgui.widgets import CheckBox, Container, Widget
 from napari.layers import Image, Layer
 from napari.viewer import Viewer
 
-from napari_resample.layers import _recordings
+from napari_resample.layers import _history, _recordings
 from napari_resample.layers._edit import Edit
 from napari_resample.layers._state import EDITABLE_LAYERS, with_linked
 from napari_resample.plugin._viewer import attached
@@ -60,7 +60,6 @@ class ActionWidget(Container[Widget], Generic[T]):
         self, viewer: Viewer, options: Sequence[Any], rare_options: Sequence[Any] = ()
     ) -> None:
         super().__init__(labels=False)
-        self.min_width = 290
         self._tabs = SharedTabs(self.native)
         self.viewer = attached(viewer)
         self._running: EditRun[T] | None = None
@@ -109,6 +108,7 @@ class ActionWidget(Container[Widget], Generic[T]):
             field.changed.connect(self.refresh_preview)
         for name in ("point", "order", "ndisplay"):
             getattr(self.viewer.dims.events, name).connect(self.refresh_preview)
+        _history.changed.connect(self.on_history)
         self.layer.changed.emit(self.layer.value)
 
     @staticmethod
@@ -217,6 +217,11 @@ class ActionWidget(Container[Widget], Generic[T]):
         self.footer.say(line)
         self._show_state()
         self.refresh_preview()
+
+    def on_history(self, event: Any) -> None:
+        """Take back what was said of an edit, once the layer has gone on from it."""
+        if self.layer.value in event.layers and not self.busy:
+            self.footer.say("")
 
     def on_layers_changed(self) -> None:
         """Follow a change of the layer or of those that are ticked."""

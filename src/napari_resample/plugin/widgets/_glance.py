@@ -88,8 +88,8 @@ def overlaid(stack: Frames, frame: int, neighbours: list[int]) -> Floats:
 
 
 def stretched(values: Floats, like: Floats) -> Floats:
-    """Put values from 0 to 1, in a contrast that suits the picture `like`."""
-    low, high = np.percentile(like, (0.5, 99.8))
+    """Put values from 0 to 1, in a contrast that suits `like` but for its borders."""
+    low, high = np.percentile(like[like != 0] if like.any() else like, (0.5, 99.8))
     return np.asarray(((values - low) / ((high - low) or 1)).clip(0, 1), np.float32)
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
+from napari.utils.notifications import show_warning
 from napari.viewer import Viewer
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import (
@@ -20,7 +21,7 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from napari_resample import _record
+from napari_resample import _notices, _record
 from napari_resample._progress import Cancelled
 from napari_resample.actions import Recipe
 from napari_resample.actions._core.subject import stage_of
@@ -46,7 +47,6 @@ class HistoryWidget(QWidget):
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__()
         self._tabs = SharedTabs(self)
-        self.setMinimumWidth(290)
         self.viewer = viewer = _viewer.attached(napari_viewer)
         self._job: Job | None = None
         self._rows: list[table.Row] = []
@@ -135,10 +135,14 @@ class HistoryWidget(QWidget):
             metadata={_record.KEY: record},
         )  # fmt: skip
         try:
-            return Recipe.load(carrier)
+            recipe = _notices.within(_notices.silent(), Recipe.load, carrier)
         except EXPLAINED as error:
             self.footer.say(notify(error))
             return None
+        for number, entry in enumerate(record, 1):
+            if caveat := entries.caveat(entry):
+                show_warning(f"Edit {number}: {caveat}.")
+        return recipe
 
     def _refresh(self) -> None:
         layer, record = self.layer.value, self._record()
@@ -186,7 +190,8 @@ class HistoryWidget(QWidget):
                 self.footer.say(f"Saved {Path(path).name}.")
 
     def _ask_for_files(self) -> None:
-        if sources := _files.ask_for_images("Choose the files to edit"):
+        beside = self.layer.value.source.path
+        if sources := _files.ask_for_images("Choose the files to edit", beside):
             title, start = (
                 "Choose a folder for the results",
                 str(Path(sources[0]).parent),

@@ -16,7 +16,7 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-_LEAST_HEIGHT = 90
+_LEAST_WIDTH, _LEAST_HEIGHT = 300, 90
 _STATUS_HEIGHT = 96
 
 
@@ -40,7 +40,11 @@ class Scroll(QScrollArea):
         """Leave room for the scroll bar."""
         bar: Any = self.verticalScrollBar()
         width = self._content.minimumSizeHint().width() + bar.sizeHint().width()
-        return QSize(width, _LEAST_HEIGHT)
+        return QSize(max(width, _LEAST_WIDTH), _LEAST_HEIGHT)
+
+    def sizeHint(self) -> QSize:
+        """Take no more of the canvas than the parts need."""
+        return QSize(self.minimumSizeHint().width(), super().sizeHint().height())
 
     def event(self, event: QEvent | None) -> bool:
         """Pass a change of the parts' width on to the dock."""
@@ -68,8 +72,9 @@ class Footer(Container[Widget]):
         )
         buttons.margins = (0, 0, 0, 0)
         buttons.native.layout().setStretch(0, 1)
-        self.extend([buttons, self.progress, self.status])
-        self.run_button.native.installEventFilter(_SingleClicks(self.native))
+        # At the foot, the buttons stay under the mouse whatever is said above them.
+        self.extend([self.status, self.progress, buttons])
+        count_double_clicks_once(self.run_button.native)
 
     def say(self, text: str) -> None:
         """Show a text. Its tooltip has what does not fit."""
@@ -88,6 +93,11 @@ class Footer(Container[Widget]):
             self.native.setFocus()
         self.run_button.enabled = ready and not busy
         self.cancel_button.enabled = self.progress.visible = busy
+
+
+def count_double_clicks_once(pressed: Any) -> None:
+    """Keep a double click on a button from doing its work twice."""
+    pressed.installEventFilter(_SingleClicks(pressed))
 
 
 class _SingleClicks(QObject):

@@ -110,6 +110,7 @@ class Plot(QWidget):
             "font.size": 8,
             "legend.frameon": False,
             "lines.linewidth": 1.4,
+            "lines.markersize": 4,
             "text.color": text,
         }
         figure = self.canvas.figure

@@ -73,6 +73,7 @@ class RegisterWidget(ActionWidget["Alignment"]):
         model.changed.connect(self.rehearse)
         marks[0].changed.connect(self._show_point_fields)
         self._show_point_fields()
+        self.companions.refresh()
 
     @staticmethod
     def suits(layer: Layer) -> bool:

@@ -25,7 +25,7 @@ def rehearse(owner: Any, name: str, make: Rehearsal, dtype: np.dtype[Any]) -> No
 
     def run() -> None:
         stack = _stack(dtype)
-        _notices.within(_notices.unheard(), make(stack).run, [stack])
+        _notices.within(_notices.silent(), make(stack).run, [stack])
 
     def finish(future: Any) -> None:
         if future.exception():  # cancelled with its widget

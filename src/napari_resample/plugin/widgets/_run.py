@@ -101,7 +101,8 @@ class EditRun(Generic[T]):
             if not (done := [pair for pair in done if not pair[0].is_idle(pair[1])]):
                 return f"Nothing to do: these options leave {leads} as it is."
             steps = [edit.states(computed) for edit, computed in done]
-            _history.push(*steps)
+            with _viewer.keeping_view(self._viewer):
+                _history.push(*steps)
             threading.Thread(target=store.trim, name="resample-history").start()
             groups = [list(states) for states in steps]
         lines = []

@@ -31,7 +31,9 @@ class SharedTabs(QObject):
         assert isinstance(dock, QDockWidget)
         # From here on, its place is the user's choice.
         dock.dockLocationChanged.disconnect(self._join)
-        dock.setWindowTitle(dock.windowTitle().removesuffix(" (Resample)"))
+        dock.setWindowTitle(
+            dock.windowTitle().rpartition(" (")[0] or dock.windowTitle()
+        )
         window = dock.parent()
         if not isinstance(window, QMainWindow):
             return
