@@ -118,7 +118,7 @@ def main() -> None:
                 )
                 # A palette makes the file several times smaller.
                 small = shot.quantize(
-                    256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE
+                    256, Image.Quantize.MEDIANCUT, dither=Image.Dither.NONE
                 )
                 small.save(arguments.folder / f"{picture}.png", optimize=True)
         viewer.close()
