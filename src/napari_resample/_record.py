@@ -25,6 +25,14 @@ def entry(name: str, /, **parameters: object) -> dict[str, Any]:
     return {"version": VERSION, "name": name, "parameters": plain(parameters)}
 
 
+def entries_of(record: Any) -> list[dict[str, Any]]:
+    """List what is an entry in a record, to which a user may have done anything."""
+    listed = (
+        (e for e in record if isinstance(e, dict)) if isinstance(record, list) else ()
+    )
+    return [each for each in listed if isinstance(each.get("parameters"), dict)]
+
+
 def merged(records: Sequence[tuple[str, Any]]) -> list[Any]:
     """Join the records of named channels. An edit that not all had says "only" which."""
     rows: list[tuple[Any, list[str]]] = []
@@ -46,7 +54,7 @@ def merged(records: Sequence[tuple[str, Any]]) -> list[Any]:
 
 
 def _names_channels(entry: Any) -> bool:
-    return not isinstance(entry, dict) or "channels" in entry.get("parameters", ())
+    return not entries_of([entry]) or "channels" in entry["parameters"]
 
 
 def plain(value: object) -> Any:

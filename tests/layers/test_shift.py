@@ -5,7 +5,7 @@ import dask.array as da
 import numpy as np
 import pytest
 from napari.components import ViewerModel
-from napari.layers import Image, Labels, Points, Shapes, Surface
+from napari.layers import Image, Labels, Points, Shapes, Surface, Tracks
 from napari.utils._proxies import PublicOnlyProxy
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
@@ -200,3 +200,16 @@ class TestRuns:
         layers.shift(layer, (3, 0), mode="wrap")
         layers.shift(layer, (0, 1))
         assert_array_equal(layer.data, rolled(np.roll(wave(), 3, 0), (0, 1)))
+
+
+def test_tracks_cannot_begin_before_time_began():
+    tracks = Tracks([[1, 0, 5, 5], [1, 1, 5, 5]], name="cells")
+    with pytest.raises(ValueError, match="'cells' would begin before"):
+        layers.shift(tracks, (-1, 0, 0))
+    assert tracks.data[:, 1].tolist() == [0, 1]
+
+
+def test_a_record_may_hold_anything():
+    layer = Image(np.eye(4), metadata={"resample": [3, {"parameters": None}]})
+    layers.shift(layer, 1)
+    assert layers.undo(layer)

@@ -395,3 +395,63 @@ def test_an_edit_of_one_channel_is_not_made_a_recipe_for_all(viewer, make, notic
     assert "only Image [1]" in history.edits.item(0).text()
     history.copy.click()
     assert "alone" in notices[-1].message
+
+
+def test_what_was_drawn_on_the_result_is_not_aligned_again(
+    qtbot, viewer, widget, notices
+):
+    viewer.add_image(movie())
+    apply(qtbot, widget, {})
+    points = viewer.add_points([[5, 30, 30]])
+    viewer.layers.select_all()
+    apply(qtbot, widget, {"borders": "crop"})
+    assert "drawn on the result" in notices[-1].message
+    mend(qtbot, widget, 5, widget.mend.arrows["←"])
+    assert "left: Points" in widget.status.value
+    assert points.data.tolist() == [[5, 30, 30]]
+
+
+def test_points_go_with_the_movie_that_they_are_named_after(
+    qtbot, viewer, widget, notices
+):
+    viewer.add_image(movie(), name="a")
+    viewer.add_image(movie(-DRIFT), name="b")
+    points = viewer.add_points([[5, 30, 30]], name="cells")
+    viewer.layers.select_all()
+    apply(qtbot, widget, {})
+    assert "Which movie" in notices[-1].message
+    points.name = "a cells"
+    apply(qtbot, widget, {})
+    assert_allclose(points.data, [[5, *(30 - DRIFT[5])]], atol=0.05)
+
+
+def test_tiles_in_other_colours_are_no_channels(viewer, widget):
+    for data, colour, x in zip(
+        np.stack([movie()] * 2), ("red", "green"), (0, 60), strict=True
+    ):
+        viewer.add_image(
+            data, colormap=colour, blending="additive", translate=(0, 0, x)
+        )
+    assert widget.companions.ticked == []
+
+
+def test_what_points_carry_outlives_a_mend(qtbot, viewer, widget, notices):
+    points, _ = viewer.add_points([[0, 9, 9], [1, 9, 9]]), viewer.add_image(movie())
+    viewer.layers.select_all()
+    apply(qtbot, widget, {})
+    points.size = 3
+    mend(qtbot, widget, 1, widget.mend.drop)
+    mend(qtbot, widget, 2, widget.mend.arrows["←"])
+    assert (points.size.tolist(), notices) == ([3], [])
+    points.features = {"area": [7]}
+    mend(qtbot, widget, 2, widget.mend.drop)
+    assert "changed since" in notices[-1].message
+    assert points.features["area"].tolist() == [7]
+
+
+def test_the_kernel_and_the_dtype_come_back_with_the_layer(qtbot, viewer, widget):
+    layer = viewer.add_image(movie())
+    layers.align(layer, kernel="nearest", dtype="float32")
+    apply(qtbot, widget, {"borders": "crop"})
+    assert layer.metadata["resample"][0]["parameters"]["kernel"] == "nearest"
+    assert layer.data.dtype == "float32"

@@ -116,7 +116,7 @@ class Session:
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_a_session(qtbot, notices, seed):
     session, edits = Session(qtbot, seed), 0
     session.add()

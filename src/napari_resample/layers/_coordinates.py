@@ -36,6 +36,16 @@ def columns_of(layer: Layer) -> dict[str, Any]:
     return columns
 
 
+def are_same(one: dict[str, Any], other: dict[str, Any]) -> bool:
+    """Tell whether two sets of columns hold the same."""
+    return all(
+        column.equals(other[name])
+        if hasattr(column, "equals")
+        else np.array_equal(column, other[name])
+        for name, column in one.items()
+    )
+
+
 def taken(columns: dict[str, Any], items: list[int]) -> dict[str, Any]:
     """Return the columns of some of the items."""
 
@@ -53,6 +63,11 @@ def put(layer: Layer, arrays: list[Any], columns: dict[str, Any]) -> None:
     """Give the layer new coordinates."""
     count, copies, columns = len(layer.data), [a.copy() for a in arrays], dict(columns)
     if isinstance(layer, Tracks):
+        if (copies[0][:, 0] < 0).any():
+            raise ValueError(
+                f"The tracks of {layer.name!r} would begin before time 0, which napari "
+                "cannot show; leave them out"
+            )
         ids = columns.pop("ids")
         layer.data = np.column_stack([ids, copies[0]])
         left = set(ids.tolist())

@@ -90,6 +90,12 @@ class Edit(Generic[T]):
                 self.snapshots[index] = Snapshot(self.layers[index], unaligned=True)
             elif last and isinstance(record, list) and last.entry in record:
                 raise ValueError(changed_since(snapshot.subject.name))
+            elif last and not _is_unaligned_channel(snapshot.subject, last):
+                raise ValueError(
+                    f"{snapshot.subject} was not aligned with {self.layers[0].name!r}, and "
+                    "may have been drawn on the result. Untick or unlink it; or undo the "
+                    "alignment, and align both"
+                )
         return self
 
     def run(self) -> Any:
@@ -202,6 +208,11 @@ def _apart(array: Any, subject: Subject) -> Any:
         if shared and any(np.may_share_memory(array, a) for a in held)
         else array
     )
+
+
+def _is_unaligned_channel(subject: Subject, last: Aligned) -> bool:
+    before = last.before.data.arrays[0].shape[: len(last.geometry["scale"])]
+    return subject.ndim < 3 or (subject.kind == "image" and subject.shape == before)
 
 
 def _listed(computed: Computed[Any]) -> list[tuple[int, Change]]:

@@ -205,6 +205,7 @@ def _settle(layer: Layer) -> None:
     """Note the coordinates as napari has rounded them, or they would seem changed."""
     if (own := aligned(layer)) and not isinstance(layer, PIXEL_LAYERS):
         own.fingerprints = fingerprint(arrays_of(layer)), own.fingerprints[1]
+        own.columns = capture(layer).columns
 
 
 def _next_step(layer: Layer, direction: Direction) -> _Step | None:

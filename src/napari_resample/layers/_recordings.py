@@ -79,13 +79,21 @@ def recording(lead: Layer, layers: Iterable[Layer]) -> list[Layer]:
         for each in alike
         if isinstance(each, Image)
         and not origin_of(each).is_certain
-        and np.allclose(each.scale, lead.scale)
+        and _lie_on_each_other(each, lead)
     ]
     if lead not in images:
         return [lead]
     if len(named := _named_alike(lead, images)) > 1:
         return named
     return _overlaid(lead, _of_one_source(lead, images))
+
+
+def _lie_on_each_other(one: Layer, other: Layer) -> bool:
+    if one.ndim != other.ndim or not np.allclose(one.scale, other.scale):
+        return False
+    # Channels may have been nudged against each other. Tiles overlap by far less.
+    apart = abs((one.translate - other.translate) / one.scale)
+    return bool((apart <= np.divide(one.data.shape[: one.ndim], 4)).all())
 
 
 def _remembered(array: Any, origin: _Origin) -> _Origin:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Hashable, Iterable
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, cast
 
 import numpy as np
@@ -64,6 +64,8 @@ class Aligned:
     geometry: dict[str, Any]
     #: Those of the result and of the data before.
     fingerprints: tuple[Hashable, Hashable]
+    #: What the points or shapes carried when it was made.
+    columns: dict[str, Any] = field(default_factory=dict)
 
     @property
     def letters(self) -> str:
@@ -73,8 +75,10 @@ class Aligned:
     def start(self, present: State) -> State:
         """Return the state before, with what has been set on the layer since."""
         geometry = carried_over(present.geometry, self.geometry, self.before.geometry)
-        columns = self.before.columns if self.motion.dropped else present.columns
-        return replace(self.before, geometry=geometry, columns=columns)
+        if self.motion.dropped:
+            return replace(self.before, geometry=geometry)
+        widths = {n: v for n, v in present.geometry.items() if n not in _GEOMETRY}
+        return replace(self.before, geometry=geometry | widths, columns=present.columns)
 
 
 def carried_over(
@@ -202,13 +206,10 @@ def restore(layer: Layer, state: State) -> None:
 
 def _rescalings(record: Any) -> int:
     """Count the edits that changed the range of the values."""
-    entries = (
-        [e for e in record if isinstance(e, dict)] if isinstance(record, list) else []
-    )
     return sum(
         entry.get("name") in ("differentiate", "integrate")
-        or bool(entry.get("parameters", {}).get("preserve_sum"))
-        for entry in entries
+        or bool(entry["parameters"].get("preserve_sum"))
+        for entry in _record.entries_of(record)
     )
 
 

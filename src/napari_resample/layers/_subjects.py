@@ -54,7 +54,11 @@ class Snapshot:
         """Refuse to go back to before an alignment if that would lose later work."""
         if self.state is not self.present and (aligned := self.present.aligned):
             now = fingerprint(self.present.data.arrays), self.fingerprint
-            if now != aligned.fingerprints:
+            # The items of dropped frames come back, and have no share in later changes.
+            outdated = aligned.motion.dropped and not _coordinates.are_same(
+                aligned.columns, self.present.columns
+            )
+            if now != aligned.fingerprints or outdated:
                 raise ValueError(changed_since(self.subject.name))
 
     def resumed(self) -> Subject:

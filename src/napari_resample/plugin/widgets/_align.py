@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from napari.layers import Image, Layer
+from napari.layers import Layer
 from napari.utils.notifications import show_warning
 from qtpy.compat import getopenfilename
 from qtpy.QtWidgets import QTabWidget
 
-from napari_resample import align
+from napari_resample import _record, align
 from napari_resample.actions._core import axes
 from napari_resample.actions._recipes.entries import step_of
 from napari_resample.actions.align import Align
@@ -20,11 +20,11 @@ from napari_resample.actions.apply_alignment import ApplyAlignment
 from napari_resample.actions.super_resolve import SuperResolve
 from napari_resample.layers import _history, _recordings
 from napari_resample.layers._edit import Edit
-from napari_resample.layers._state import with_linked
 from napari_resample.layers._subjects import letters_of
 from napari_resample.plugin import _files
+from napari_resample.plugin._viewer import named
 
-from . import _align_fields, _plot
+from . import _align_fields, _movies, _plot
 from ._align_mend import Mend, MendPage
 from ._align_result import ResultPage
 from ._base import ActionWidget
@@ -108,7 +108,7 @@ class AlignWidget(ActionWidget["Alignment"]):
     @staticmethod
     def suits(layer: Layer) -> bool:
         """Accept stacks of images."""
-        return isinstance(layer, Image) and layer.ndim >= 3
+        return _movies.is_stack(layer)
 
     def goes_along(self, lead: Layer, other: Layer) -> bool | None:
         """Take what went along the last time, and never the region."""
@@ -121,7 +121,10 @@ class AlignWidget(ActionWidget["Alignment"]):
         """Ask what other movies are to do, if any is ticked."""
         super().on_layers_changed()
         layers = [self.layer.value, *self.companions.ticked]
-        self.show_field("others", bool(layers[1:]) and len(self._movies(layers)) > 1)
+        self.show_field(
+            "others",
+            bool(layers[1:]) and len(_movies.stacks(layers, self.viewer.layers)) > 1,
+        )
 
     def adapt(self, layer: Layer) -> None:
         """Show the layer's axes, or a guess at them."""
@@ -154,16 +157,22 @@ class AlignWidget(ActionWidget["Alignment"]):
         values["max_shift"] = values["max_shift"] or None
         values["reference"] = against or values["reference"]
         edits: list[Edit[Alignment]] = []
-        for movie in self._movies(layers) if others == "own" else [layers]:
+        parted = (
+            _movies.whole(layers, self.viewer.layers) if others == "own" else [layers]
+        )
+        for movie in parted:
             own = letters_of(movie[0])
             is_alike = len(own) == layers[0].ndim and axes.unnamed(own)
             values["axes"] = typed if movie[0] is layers[0] or is_alike else None
             if factor > 1:
-                edits.append(Edit(SuperResolve, movie, factor, **values).afresh())
+                edit = Edit(SuperResolve, movie, factor, **values)
             else:
-                edits.append(
-                    self._again(Edit(Align, movie, **output, **values).afresh())
-                )
+                edit = Edit(Align, movie, **output, **values)
+            edits.append(self._again(edit.afresh()))
+            own_channels = _recordings.recording(movie[0], self.viewer.layers)
+            linked = [a for a in edit.layers if self.suits(a) and a not in own_channels]
+            if linked and others == "own":
+                self._remark(movie[0], f"Linked, so moved alike: {named(linked)}.")
         return edits
 
     def load(self, path: str) -> None:
@@ -191,7 +200,8 @@ class AlignWidget(ActionWidget["Alignment"]):
     def report(self, layer: Layer, result: Alignment) -> str:
         """Say how large the drift was and how far to trust it, and turn to the result."""
         if self._under_way is not None:
-            return _mends_in_words(self._under_way)
+            remark = self._remarks.pop(layer, "")
+            return f"{_mends_in_words(self._under_way)} {remark}".strip()
         if self.result.aligned:
             self.pages.setCurrentWidget(self.result)
         if result.flagged.all() and not result.shifts.any():
@@ -213,20 +223,8 @@ class AlignWidget(ActionWidget["Alignment"]):
         else:
             self._catch_up()
 
-    def _movies(self, layers: list[Layer]) -> list[list[Layer]]:
-        """Part the layers by the recording that they belong to, or else the first."""
-        movies: list[list[Layer]] = []
-        for layer in sorted(layers, key=lambda each: not self.suits(each)):
-            with_it = {*_recordings.recording(layer, self.viewer.layers)}
-            with_it.update(with_linked([layer]))
-            if not self.suits(layer):
-                with_it.update(_history.aligned_with(_history.aligned(layer), layers))
-            home = next((movie for movie in movies if with_it & set(movie)), None)
-            if home is None and self.suits(layer):
-                movies.append([layer])
-            else:
-                (home or movies[0]).append(layer)
-        return movies
+    def _remark(self, layer: Layer, sentence: str) -> None:
+        self._remarks[layer] = f"{self._remarks.get(layer, '')} {sentence}".strip()
 
     def _again(self, edit: Edit[Alignment]) -> Edit[Alignment]:
         """Keep the motion and its mends if only the output is to be another."""
@@ -238,10 +236,11 @@ class AlignWidget(ActionWidget["Alignment"]):
             {n: v for n, v in step_of(each)["parameters"].items() if n not in _OUTPUT}
             for each in (last.action, edit.action)
         )
-        if then == now and (last.leads or has_mends) and self._same_grid(lead):
+        is_same = then == now and isinstance(edit.action, Align)
+        if is_same and (last.leads or has_mends) and self._same_grid(lead):
             edit.action = replace(edit.action, mended=last.motion)  # type: ignore[call-arg]
         elif has_mends:
-            self._remarks[lead] = "Measured afresh; Undo brings back your mends."
+            self._remark(lead, "Measured afresh; Undo brings back your mends.")
         return edit
 
     def _same_grid(self, layer: Layer) -> bool:
@@ -252,14 +251,14 @@ class AlignWidget(ActionWidget["Alignment"]):
         self, path: str, layers: list[Layer], **options: Any
     ) -> Edit[Alignment]:
         loaded, lead = align.Alignment.load(path), layers[0]
-        record = _history.present_state(lead).record or []
+        record = _record.entries_of(_history.present_state(lead).record)
         earlier = [e["parameters"] for e in record if "shifts" in e["parameters"]]
         if any(np.array_equal(each["shifts"], loaded.shifts) for each in earlier):
             raise ValueError(
                 f"{lead.name} has been moved by this alignment already, and would be twice"
             )
         if earlier:
-            self._remarks[lead] = "This comes on top of its earlier alignment."
+            self._remark(lead, "This comes on top of its earlier alignment.")
             show_warning(
                 f"{lead.name} was aligned already, and {Path(path).name} comes on top of "
                 "that. To replace it, undo both and apply the file again."
@@ -294,8 +293,14 @@ class AlignWidget(ActionWidget["Alignment"]):
                 )
             chosen = [layer, *self.companions.ticked]
             action = replace(last.action, mended=motion)  # type: ignore[call-arg]
-            lead, *rest = _history.aligned_with(last, self.viewer.layers)
-            layers = [lead, *(each for each in rest if each in chosen)]
+            together = _history.aligned_with(last, self.viewer.layers)
+            if (lead := together[0]) not in chosen:
+                raise ValueError(
+                    f"The motion is that of {lead.name!r}; tick it to mend"
+                )
+            if left := [a for a in chosen if a not in together and a.ndim > 2]:
+                self._remark(lead, f"Not in this alignment, so left: {named(left)}.")
+            layers = [each for each in together if each in chosen]
             return [Edit(lambda: action, layers).afresh()]
 
         self.start(plan)
@@ -329,7 +334,7 @@ class AlignWidget(ActionWidget["Alignment"]):
 
     def _show_options(self, action: Align) -> None:
         """Set the fields as they were, so that pressing Align again keeps the motion."""
-        is_frame, layer = isinstance(action.reference, int), self.layer.value
+        is_frame = isinstance(action.reference, int)
         together = _history.aligned_with(self.result.aligned, self.viewer.layers)
         region = getattr(action.mask, "details", {}).get("identity")
         values = {
@@ -339,7 +344,10 @@ class AlignWidget(ActionWidget["Alignment"]):
             "borders": "crop" if action.crop else "grow" if action.grow else "fill",
             "against": None if is_frame else action.reference,
             "factor": 1,
-            "others": "follow" if self._movies([layer, *together])[1:] else "own",
+            "kernel": action.kernel,
+            "others": "follow"
+            if _movies.stacks(together, self.viewer.layers)[1:]
+            else "own",
             "mask": next(
                 (a for a in self.viewer.layers if a.unique_id == region), None
             ),
@@ -347,6 +355,7 @@ class AlignWidget(ActionWidget["Alignment"]):
         for name, value in values.items():
             if any(value is c or value == c for c in self.fields[name].choices):
                 self.fields[name].value = value
+        self.float_output.value = action.dtype is not None
         if is_frame and 0 <= action.reference <= self.fields["reference"].max:
             self.fields["reference"].value = action.reference
         if isinstance(action.max_shift, float | None):

@@ -41,7 +41,10 @@ class ResultPage(AlignedPage):
         self._pictured: Any = None
         self.verdict = as_text(QLabel())
         self.switch = QCheckBox("Show the layer as it was before")
-        self.switch.setToolTip("Only a look: edits and saving take the aligned layer.")
+        self.switch.setToolTip(
+            "Only a look: edits and Save image… take the aligned layer. Saving through "
+            "napari takes what is shown."
+        )
         self.switch.toggled.connect(self._flip)
         self.pictures = BeforeAndAfter()
         self.plot = _plot.Plot(viewer)
