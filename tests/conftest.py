@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -10,6 +11,12 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=40
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    # Compiling makes garbage fast, and each collection would look through all of napari.
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture

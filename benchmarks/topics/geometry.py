@@ -1,5 +1,7 @@
 """Rotation, resizing and affine maps: speed, exactness and memory."""
 
+from functools import partial
+
 import cv2
 import numpy as np
 import SimpleITK
@@ -22,7 +24,8 @@ OPENCV = {
 
 def tables():
     yield speed()
-    yield other_inputs()
+    yield prime_size()
+    yield thin_volumes()
     yield exactness()
     yield memory()
 
@@ -95,8 +98,7 @@ def speed():
         ["Job", "Ours", "Peer", "Peer's time", "Ratio"],
     )
     image = smooth_noise((2048, 2048))
-    for kernel in OPENCV:
-        compare_rotation(table, f"Rotate, {kernel}", image, kernel)
+    compare_rotation(table, "Rotate, lanczos4", image, "lanczos4")
     compare(
         table,
         "Rotate, `order=3`",
@@ -106,7 +108,6 @@ def speed():
     )
     for method in ("shear", "direct"):
         compare_sinc(table, f"Rotate, sinc, {method}", image, method)
-    compare_enlarging(table, "Enlarge 1.5×, cubic", image)
     # splineops aligns the outer pixels' centres, so the grids differ by a fraction.
     compare(
         table,
@@ -150,43 +151,37 @@ def compare_volume(table, volume, kernel, interpolator):
     )
 
 
-def other_inputs():
+def prime_size():
     table = Table(
-        "Other dtypes and sizes",
-        "The same jobs. OpenCV works on integers in fixed point; we convert to "
-        "float32 and round back.",
+        "A prime size",
+        "The same jobs at 2039².",
         ["Job", "Ours", "Peer", "Peer's time", "Ratio"],
     )
-    image = (smooth_noise((2048, 2048)) + 1) / 2
-    grey, prime = (image * 255).astype(np.uint8), image[:2039, :2039].copy()
-    for name, variant in [
-        ("uint8", grey),
-        ("uint16", (image * 65535).astype(np.uint16)),
-        ("RGB uint8", np.dstack([grey, grey[::-1], grey.T])),
-        ("2039² (prime)", prime),
-    ]:
-        for kernel in ("linear", "cubic"):
-            compare_rotation(table, f"{name}: rotate, {kernel}", variant, kernel)
-        compare_enlarging(table, f"{name}: enlarge, cubic", variant)
+    prime = smooth_noise((2039, 2039))
+    for kernel in ("linear", "cubic"):
+        compare_rotation(table, f"Rotate, {kernel}", prime, kernel)
+    compare_enlarging(table, "Enlarge 1.5×, cubic", prime)
     for method in ("shear", "direct"):
-        compare_sinc(table, f"2039² (prime): rotate, sinc, {method}", prime, method)
-    small = image[:64, :64].copy()
-    for name, argument in [
-        ("rotate", ANGLE),
-        ("resize", (96, 96)),
-        ("resize", (40, 40)),
-    ]:
-        compare(
-            table,
-            f"64²: `{name}(image, {argument})`",
-            lambda name=name, argument=argument: getattr(resample, name)(
-                small, argument
-            ),
-            "scikit-image",
-            lambda name=name, argument=argument: getattr(transform, name)(
-                small, argument
-            ),
+        compare_sinc(table, f"Rotate, sinc, {method}", prime, method)
+    return table
+
+
+def thin_volumes():
+    table = Table(
+        "Thin volumes",
+        "Two million voxels of float32, turned by 3° and tilted by 0.1°. The times are "
+        "in nanoseconds a voxel.",
+        ["Shape", "linear", "cubic", "spline3"],
+    )
+    for shape in (128, 128, 128), (8, 512, 512), (2, 1024, 1024), (1024, 1024, 2):
+        volume = smooth_noise(shape)
+        matrix = rotation(shape, 3, (1, 2)) @ rotation(shape, 0.1, (0, 1))
+        jobs = (
+            partial(resample.affine, volume, matrix, kernel=k)
+            for k in table.columns[1:]
         )
+        times = (f"{seconds / volume.size * 1e9:.1f}" for seconds in race(*jobs)[0])
+        table.add(" × ".join(map(str, shape)), *times)
     return table
 
 

@@ -42,6 +42,12 @@ def kept(dtype: Any) -> Iterator[None]:
         )
 
 
+def enter(entry: Entry) -> None:
+    """Add to the account that is being kept, if there is one and anything was rounded."""
+    if any(entry) and (entries := account.get()) is not None:
+        entries.append(entry)
+
+
 def carried(function: Callable[..., T]) -> Callable[..., T]:
     """Return `function` for another thread, with this one's account and notices."""
     entries, given = account.get(), _notices.shared()

@@ -3,10 +3,9 @@
 LLVM does not vectorise a dot product of four taps, nor a transposition, by itself. These
 intrinsics use its portable vector type, which it maps onto whatever the CPU has. They
 address flat arrays. Under ``NUMBA_BOUNDSCHECK=1`` each checks both ends of its access.
-
-Numba's cache does not notice a change here: delete the ``.nbi`` files after making one.
 """
 
+import functools
 import operator
 from typing import Any
 
@@ -49,6 +48,7 @@ class Memory:
         self._array = context.make_array(kind)(context, builder, value)
         self._element = context.get_data_type(kind.dtype)
         self._alignment = context.get_abi_sizeof(self._element)
+        self._dtype = kind.dtype
 
     def _pointer(self, index: Any, lanes: int) -> Any:
         builder = self._builder
@@ -63,6 +63,61 @@ class Memory:
     def load(self, index: Any, lanes: int) -> Any:
         """Read `lanes` values from `index` on."""
         return self._builder.load(self._pointer(index, lanes), align=self._alignment)
+
+    def gather(self, indices: list[Any], lanes: int) -> Any:
+        """Read `lanes` values from each index on, as one vector of floats."""
+        if isinstance(self._dtype, types.Float) or lanes * self._alignment not in (
+            4,
+            8,
+        ):
+            parts = [self.load(index, lanes) for index in indices]
+            return self.as_floats(concatenated(self._builder, parts))
+        words = self._words(indices, lanes)
+        joined = ir.VectorType(self._element, lanes * len(indices))
+        return self.as_floats(self._builder.bitcast(words, joined))
+
+    def gather_pairs(self, indices: list[Any]) -> list[Any]:
+        """Return as floats the values at the indices, and those that follow them."""
+        builder, count = self._builder, len(indices)
+        if isinstance(self._dtype, types.Float):
+            # In this order, no shuffle has to cross from one half of a register.
+            order = [0, 1, 4, 5, 2, 3, 6, 7] if count == 8 else list(range(count))
+            both = self.gather([indices[at] for at in order], 2)
+            return [
+                shuffle(builder, both, both, [2 * at + k for at in order])
+                for k in (0, 1)
+            ]
+        wide, bits = ir.VectorType(_LANE, count), self._dtype.bitwidth
+        words = builder.zext(self._words(indices, 2), wide)
+        down = builder.ashr if self._dtype.signed else builder.lshr
+        raised = (builder.shl(words, wide([32 - n * bits] * count)) for n in (1, 2))
+        return [
+            builder.sitofp(
+                down(each, wide([32 - bits] * count)),
+                ir.VectorType(ir.FloatType(), count),
+            )
+            for each in raised
+        ]
+
+    def _words(self, indices: list[Any], lanes: int) -> Any:
+        """Read each run as one number, which LLVM joins far better than short vectors."""
+        builder, word = self._builder, ir.IntType(8 * lanes * self._alignment)
+        words = ir.VectorType(word, len(indices))(ir.Undefined)
+        for lane, index in enumerate(indices):
+            pointer = builder.bitcast(self._pointer(index, lanes), word.as_pointer())
+            words = builder.insert_element(
+                words, builder.load(pointer, align=1), _LANE(lane)
+            )
+        return words
+
+    def as_floats(self, vector: Any) -> Any:
+        """Turn what was loaded from an array of integers into float32."""
+        if isinstance(self._dtype, types.Float):
+            return vector
+        builder, lanes = self._builder, vector.type.count
+        widen = builder.sext if self._dtype.signed else builder.zext
+        wide = widen(vector, ir.VectorType(_LANE, lanes))
+        return builder.sitofp(wide, ir.VectorType(ir.FloatType(), lanes))
 
     def store(self, index: Any, vector: Any) -> None:
         """Write a vector from `index` on."""
@@ -232,16 +287,19 @@ def _choosing(comparison: str) -> Any:
 least, most = _choosing("<"), _choosing(">")
 
 
+def _called(builder: Any, name: str, vector: Any) -> Any:
+    kind = vector.type
+    typed = f"llvm.{name}.v{kind.count}{kind.element.intrinsic_name}"
+    function = ir.FunctionType(kind, [kind])
+    return builder.call(
+        cgutils.get_or_insert_function(builder.module, function, typed), [vector]
+    )
+
+
 def _calling(name: str) -> Any:
     def call(typing: Any, vector: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            kind = arguments[0].type
-            typed = f"llvm.{name}.v{vector.lanes}{kind.element.intrinsic_name}"
-            function = ir.FunctionType(kind, [kind])
-            return builder.call(
-                cgutils.get_or_insert_function(builder.module, function, typed),
-                arguments,
-            )
+            return _called(builder, name, arguments[0])
 
         return vector(vector), emit
 
@@ -270,7 +328,7 @@ def add_scaled(typing: Any, total: Any, array: Any, index: Any, weight: Any) -> 
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         memory = Memory(context, builder, array, arguments[1])
-        values = memory.load(arguments[2], total.lanes)
+        values = memory.as_floats(memory.load(arguments[2], total.lanes))
         factor = broadcast(builder, arguments[3], total.lanes)
         return fused(builder, values, factor, arguments[0])
 
@@ -285,6 +343,52 @@ def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
         Memory(context, builder, array, arguments[0]).store(*arguments[1:])
 
     return types.none(array, types.intp, vector), emit
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def store_rounded(typing: Any, array: Any, index: Any, vector: Any, tally: Any) -> Any:
+    """``store_rounded(array, i, vector, tally)``: as `store`, into any narrow dtype.
+
+    Integers are rounded and saturated. Returns the tally, three vectors of `TILE` lanes,
+    with the errors added, the sizes of the values, and about the errors' squares.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        memory, values = Memory(context, builder, array, arguments[0]), arguments[2]
+        if isinstance(dtype := array.dtype, types.Float):
+            memory.store(arguments[1], values)
+            return arguments[3]
+
+        def limited(vector: Any, comparison: str, limit: float) -> Any:
+            bound = vector.type([float(limit)] * vector.type.count)
+            within = builder.fcmp_ordered(comparison, vector, bound)
+            return builder.select(within, vector, bound)
+
+        def parts(whole: Any) -> list[Any]:
+            starts = range(0, vector.lanes, TILE)
+            return [
+                shuffle(builder, whole, whole, [*range(i, i + TILE)]) for i in starts
+            ]
+
+        # A bound of exactly zero would cost two instructions.
+        inside = limited(limited(values, ">", dtype.minval - 0.25), "<", dtype.maxval)
+        whole = _called(builder, "rint", inside)
+        narrow = ir.VectorType(ir.IntType(dtype.bitwidth), vector.lanes)
+        convert = builder.fptosi if dtype.signed else builder.fptoui
+        memory.store(arguments[1], convert(whole, narrow))
+        errors = parts(builder.fsub(whole, values))
+        sizes = parts(_called(builder, "fabs", whole) if dtype.signed else whole)
+        # The squares only say how much of a change may be chance, so a sample will do.
+        square = limited(builder.fmul(errors[0], errors[0]), "<", 0.25)
+        square = builder.fmul(square, square.type([float(len(errors))] * TILE))
+        before = cgutils.unpack_tuple(builder, arguments[3])
+        sums = [
+            builder.fadd(total, functools.reduce(builder.fadd, terms))
+            for total, terms in zip(before, (errors, sizes, [square]), strict=True)
+        ]
+        return context.make_tuple(builder, tally, sums)
+
+    return tally(array, types.intp, vector, tally), emit
 
 
 @intrinsic  # type: ignore[untyped-decorator]

@@ -18,6 +18,7 @@ DType = np.dtype[Any]
 BLOCK = 1 << 18
 
 _SINGLE, _DOUBLE = np.dtype(np.float32), np.dtype(np.float64)
+_STORED = (_SINGLE, *map(np.dtype, (np.uint8, np.uint16, np.int16)))
 
 
 def working_dtype(*dtypes: DType) -> DType:
@@ -50,6 +51,11 @@ def aligned(size: int, dtype: DType = _SINGLE) -> Array:
 def is_working(array: Array, work: DType) -> bool:
     """Tell whether compiled loops can use `array` as it is."""
     return array.dtype == work and array.flags.c_contiguous and array.flags.aligned
+
+
+def is_as_stored(array: Array) -> bool:
+    """Tell whether the loops that convert as they go can use `array` as it is."""
+    return array.dtype in _STORED and array.flags.c_contiguous and array.flags.aligned
 
 
 def as_working(array: Array, work: DType, workers: int | None) -> Array:
@@ -141,8 +147,8 @@ def _entry(values: Array, stored: Array) -> ledger.Entry:
 
 def scalar(value: complex, dtype: DType) -> Any:
     """Return `value` as `store` would write it into an array of `dtype`."""
-    if value == 0:
-        return dtype.type(0)
+    if value == 0 or (dtype.kind == "f" and type(value) is float and abs(value) < 6e4):
+        return dtype.type(value.real)
     out = np.empty(1, dtype)
     given = np.array([value])
     (_store_any if dtype.kind in "iu" and given.dtype.kind in "iuf" else store)(

@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_resample._runtime import threads
 
-from . import borders, dtypes
+from . import borders, dtypes, tiled_pass
 from .borders import Border
 from .dtypes import BLOCK, Array, DType
 from .line_loops import LANES, PANEL, combine, combine_in_panels, flat, frozen
@@ -31,6 +31,8 @@ class Table(NamedTuple):
         """Make a table from runs of taps that start at `first`, perhaps off the line."""
         index = first[:, None] + np.arange(weights.shape[1])
         bias = np.zeros(len(first), work)
+        if not len(first) or (first.min() >= 0 and index.max() < length):
+            return cls(index, np.ascontiguousarray(weights, work), bias)
         if border.extension == "constant":
             beyond = (index < 0) | (index >= length)
             share = (weights * beyond).sum(axis=1)
@@ -49,21 +51,53 @@ class Table(NamedTuple):
 def line_pass(
     source: Array, tables: Sequence[Table | None], out: Array, workers: int | None
 ) -> None:
-    """Apply one table per axis (None leaves an axis alone) to a working array.
+    """Apply one table per axis; None leaves an axis alone. The arrays may be of any kind.
 
-    The output is made slab by slab, each taken through every axis while it is in
-    cache, so no intermediate image is ever whole.
+    The output is made slab by slab, each converted and taken through every axis while it
+    is in cache, so no intermediate image is ever whole.
     """
+    given = [axis for axis, table in enumerate(tables) if table is not None]
+    work = next((t.weights.dtype for t in tables if t is not None), source.dtype)
+    if len(given) == 2 and given[1] == given[0] + 1 and work == np.float32:
+        first = (0,) * given[0]
+        if tiled_pass.suits(source[first], out[first]):
+            places, (down, across) = (
+                list(np.ndindex(out.shape[: given[0]])),
+                filter(None, tables),
+            )
+
+            def plane(number: int) -> None:
+                at = places[number]
+                tiled_pass.tiled_pass(source[at], down, across, out[at], workers)
+
+            threads.run(plane, len(places), workers if len(places) > 7 else 1)
+            return
+    _in_slabs(source, tables, out, work, workers)
+
+
+def _in_slabs(
+    source: Array,
+    tables: Sequence[Table | None],
+    out: Array,
+    work: DType,
+    workers: int | None,
+) -> None:
     largest = [max(sizes) for sizes in zip(source.shape, out.shape, strict=True)]
     row = math.prod(largest[1:])
     if len(out) * row <= BLOCK:
-        _whole(source, tables, out)
+        _whole(dtypes.as_working(source, work, 1), tables, out)
         return
     table, rest = tables[0], tables[1:]
     rows = max(BLOCK // row, 1)
     rows -= rows % PANEL if rows > PANEL else 0
     if out.ndim > 1 and all(later is None for later in tables[2:]) and row <= 4 * BLOCK:
         rows = max(rows, PANEL) if math.prod(out.shape[2:]) < LANES else rows
+
+    if table is not None and not dtypes.is_working(source, work):
+        # A slab converts what it reads. If slabs share much of that, once for all is less.
+        taps, step = table.index.shape[1], len(source) / len(out)
+        if taps > 2 * rows * step:
+            source = dtypes.as_working(source, work, workers)
 
     # An axis that grows goes last, which leaves the dearer last axis fewer lines to do.
     span = 0
@@ -85,17 +119,28 @@ def line_pass(
             block, first = source, table.part(start, stop)
         if first is not None and span and np.ptp(first.index) < span:
             low = max(min(int(first.index.min()), len(source) - span), 0)
-            block = source[low : low + span]
-            wide = np.empty((len(block), *out.shape[1:]), source.dtype)
+            block = dtypes.as_working(source[low : low + span], work, 1)
+            wide = np.empty((len(block), *out.shape[1:]), work)
             _whole(block, [None, *rest], wide)
             _whole(wide, [first._replace(index=first.index - low)], out[start:stop])
-        elif rows > 1 or all(later is None for later in rest):
-            _whole(block, [first, *rest], out[start:stop])
+            return
+        if first is not None and not dtypes.is_working(block, work):
+            block, first = _only_what_is_read(block, first)
+        if rows > 1 or all(later is None for later in rest):
+            _whole(dtypes.as_working(block, work, 1), [first, *rest], out[start:stop])
         else:
-            block = block if first is None else _along(block, 0, first)
+            if first is not None:
+                block = _along(dtypes.as_working(block, work, 1), 0, first)
             line_pass(block[0], rest, out[start], workers)
 
     threads.run_apart(slab, -(-len(out) // rows), workers)
+
+
+def _only_what_is_read(source: Array, table: Table) -> tuple[Array, Table]:
+    rows, index = np.unique(table.index, return_inverse=True)
+    is_run = rows[-1] - rows[0] == len(rows) - 1
+    block = source[rows[0] : rows[-1] + 1] if is_run else source[rows]
+    return block, table._replace(index=index.reshape(table.index.shape))
 
 
 def _whole(source: Array, tables: Sequence[Table | None], out: Array) -> None:

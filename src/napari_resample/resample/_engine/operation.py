@@ -2,10 +2,12 @@
 
 import math
 from abc import ABC, abstractmethod
+from contextlib import nullcontext
 from functools import partial
 
 import numpy as np
 
+from napari_resample import _progress
 from napari_resample._runtime import ledger, threads
 
 from ..kernels._auto import Auto
@@ -121,8 +123,30 @@ def apply(
     if out.size == 0:
         return out
 
-    # Leading axes that are not resampled are worked through in groups of planes.
+    with ledger.kept(dtype) if dtype.kind in "biu" else nullcontext():
+        _in_groups(operation, image, mask, out, border, workers)
+    if mask is None:
+        return out
+    hidden = _copied(operation, mask, out.shape, border._replace(cval=0), workers)
+    if dtype.kind not in "fc":
+        return np.ma.MaskedArray(out, hidden)
+    out[hidden] = np.nan
+    return out
+
+
+def _in_groups(
+    operation: Operation,
+    image: Array,
+    mask: Array | None,
+    out: Array,
+    border: Border,
+    workers: int | None,
+) -> None:
+    """Work through the leading axes that are not resampled, some planes at a time."""
     lead = min(operation.axes, default=0)
+    if not lead and not _progress.watched():
+        _group(operation, image, mask, out, border, workers)
+        return
     plane = max(math.prod(image.shape[lead:]), math.prod(out.shape[lead:]))
     groups = dtypes.blocks(image.shape[:lead], BLOCK, plane)
     few = plane > 2 * BLOCK and len(groups) < 4 * threads.thread_count(workers)
@@ -132,15 +156,7 @@ def apply(
         hidden = None if mask is None else mask[part]
         _group(operation, image[part], hidden, out[part], border, workers)
 
-    with ledger.kept(dtype):
-        threads.run(resample_group, len(groups), 1 if few else workers)
-    if mask is None:
-        return out
-    hidden = _copied(operation, mask, out.shape, border._replace(cval=0), workers)
-    if dtype.kind not in "fc":
-        return np.ma.MaskedArray(out, hidden)
-    out[hidden] = np.nan
-    return out
+    threads.run(resample_group, len(groups), 1 if few else workers)
 
 
 def _group(

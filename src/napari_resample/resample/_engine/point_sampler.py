@@ -7,13 +7,15 @@ from functools import lru_cache
 
 import numpy as np
 
+from napari_resample._runtime import ledger
+
 from ..kernels._base import FiniteKernel
-from . import borders, dtypes
+from . import borders, dtypes, prefilter
 from .borders import Border
 from .dtypes import Array, DType
 from .line_loops import flat, frozen
 from .mappings import Box, MatrixMapping
-from .point_loops import RUN, group_for, lanes_for, sample
+from .point_loops import PUT, RUN, group_for, lanes_for, read_for, sample
 from .tap_loops import (
     HIGH,
     LOW,
@@ -26,6 +28,8 @@ from .tap_loops import (
 )
 
 _MOST_VECTOR_TAPS = {2: 16, 3: 12}
+_MOST_COLOURED_TAPS = 8
+_SHORTEST_RUN = 32
 _NO_COORDINATES = frozen(np.empty(0))
 _ROWS_AHEAD = 8
 _NO_MATRIX = np.empty((0, 0)), np.empty(0)
@@ -37,9 +41,12 @@ def layout_of(
     border: Border,
     support: float,
     placement: tuple[tuple[float, float], ...] | None = None,
+    colours: int = 1,
+    margins: tuple[int, ...] = (),
 ) -> Array:
     """Describe a source's axes to the compiled loops; see `tap_loops`."""
-    mode, rows = border.extension, []
+    mode, rows, margins = border.extension, [], margins or (0,) * len(shape)
+    sizes = [length + 2 * margin for length, margin in zip(shape, margins, strict=True)]
     for axis, length in enumerate(shape):
         beyond = borders.EDGE if border.masks else support
         low, high = -beyond, length - 1 + beyond
@@ -50,8 +57,10 @@ def layout_of(
         period = borders.period(length, mode)
         mirror = {"symmetric": period - 1, "reflect": period}.get(mode, math.inf)
         scale, offset = placement[axis] if placement else (1, 0)
-        stride = math.prod(shape[axis + 1 :])
-        rows.append((scale, offset, length, stride, low, high, period, mirror))
+        stride = colours * math.prod(sizes[axis + 1 :])
+        rows.append(
+            (scale, offset, length, stride, low, high, period, mirror, margins[axis])
+        )
     return np.array(rows, np.float64)
 
 
@@ -123,11 +132,45 @@ def compiled_tap_tables(
     return index, weights
 
 
+def margins_for(shape: tuple[int, ...], kernel: FiniteKernel) -> tuple[int, ...]:
+    """Return how far to extend the shortest axis, if a quarter of it is near an edge."""
+    reach = kernel._taps + kernel._taps % 2
+    margins = [reach // 2] * (len(shape) - 1) + [lanes_for(reach) - reach // 2]
+    return tuple(
+        margin * (axis == shape.index(min(shape)) and length < 4 * reach)
+        for axis, (length, margin) in enumerate(zip(shape, margins, strict=True))
+    )
+
+
+def reads_as_stored(planes: Array, out: Array, kernel: FiniteKernel) -> bool:
+    """Tell whether a large image can be sampled into `out` with no working copies."""
+    ndim, most = planes.ndim - 1, _MOST_VECTOR_TAPS.get(planes.ndim - 1, 0)
+    if planes.size < dtypes.BLOCK or planes.dtype != out.dtype or kernel._poles:
+        return False
+    if any(margins_for(planes.shape[1:], kernel)):
+        return False
+    if planes.flags.c_contiguous:
+        arrays = planes, out
+        if planes.dtype.kind == "f":
+            return False
+    else:
+        arrays = np.moveaxis(planes, 0, -1), np.moveaxis(out, 0, -1)
+        most = _MOST_COLOURED_TAPS if ndim == 2 and 1 < len(planes) <= 4 else 0
+    return (
+        all(map(dtypes.is_as_stored, arrays))
+        and kernel._taps <= most
+        and polynomials_of(kernel, np.dtype(np.float32)) is not None
+    )
+
+
 class PointSampler:
     """Evaluates coefficients of shape (planes, ...) with a finite kernel.
 
     `placement` has a scale and an offset for each axis, which take a position in the
     image to its place among coefficients that are padded or enlarged.
+
+    If `reads_as_stored` says so, they may be the image itself: integers, or planes that
+    are its interleaved colours. The results then go into arrays of the same kind.
     """
 
     def __init__(
@@ -138,21 +181,50 @@ class PointSampler:
         placement: tuple[tuple[float, float], ...] | None = None,
     ) -> None:
         self.coefficients, self.kernel, self.border = coefficients, kernel, border
-        self.placement = placement
+        self.placement, self._source = placement, coefficients
         self._shape = coefficients.shape[1:]
+        self._colours = 1 if coefficients.flags.c_contiguous else len(coefficients)
         self._layout = layout_of(
-            self._shape, border._replace(cval=0), kernel.support, placement
+            self._shape,
+            border._replace(cval=0),
+            kernel.support,
+            placement,
+            self._colours,
         )
-        self._polynomials = polynomials_of(kernel, coefficients.dtype)
+        self._work = dtypes.working_dtype(coefficients.dtype)
+        self._polynomials = polynomials_of(kernel, self._work)
         self._cval = float(border.cval.real)
         self._blend = border.extension == "constant"
         most = _MOST_VECTOR_TAPS.get(len(self._shape), 0)
         self._in_vectors = self._polynomials is not None and kernel._taps <= most
 
+    def extend_thin_axes(self, workers: int | None) -> None:
+        """Copy the border onto axes so short that most points would be near an edge."""
+        margins = margins_for(self._shape, self.kernel)
+        if not (self._in_vectors and any(margins) and math.isfinite(self._cval)):
+            return
+        self._source = prefilter.padded(
+            self.coefficients, [0, *margins], self.border.extension, self._cval,
+            self._work, workers,
+        )  # fmt: skip
+        self._layout = layout_of(
+            self._shape, self.border._replace(cval=0), self.kernel.support,
+            self.placement, 1, margins,
+        )  # fmt: skip
+
     def along_matrix(self, mapping: MatrixMapping, box: Box, out: Array) -> None:
         """Fill (planes, *box), a working array, without listing the positions."""
         if not self._in_vectors:
             self.at(mapping.positions(box), out)
+            return
+        sizes = out.shape[1:]
+        if sizes[-1] < _SHORTEST_RUN < max(sizes) and self._colours == 1:
+            # Runs go along the longest axis instead.
+            order = sorted(range(len(box)), key=sizes.__getitem__)
+            turned = MatrixMapping(mapping.matrix[:, [*order, -1]], mapping.shape)
+            block = np.empty((len(out), *(sizes[axis] for axis in order)), out.dtype)
+            self.along_matrix(turned, tuple(box[axis] for axis in order), block)
+            out.transpose(0, *(axis + 1 for axis in order))[...] = block
             return
         side = box[-1]
         with np.errstate(all="ignore"):
@@ -188,17 +260,28 @@ class PointSampler:
         degree = len(vectors) // (lanes_for(even) * group_for(even)) - 1
         scratch = (
             np.empty(ndim * RUN),
-            np.empty(ndim * RUN, out.dtype),
+            np.empty(ndim * RUN, self._work),
             np.empty(RUN),
             np.empty(RUN),
             np.empty(RUN, np.intp),
             *self._tables(RUN),
             *self._partial_sums(),
         )
-        sample(
-            frozen(self.coefficients),
+        colours, source, spare = self._colours, self._source, None
+        rows, columns = math.prod(out.shape[1:-1]), out.shape[-1]
+        if colours > 1:
+            source, out = (np.moveaxis(each, 0, -1)[None] for each in (source, out))
+        out_pitch = out.strides[0] // out.itemsize if len(out) > 1 else 0
+        target = whole = (
+            flat(out) if out.flags.c_contiguous else _spanning(out, out_pitch)
+        )
+        if colours > 1 or out.dtype.kind != "f":
+            target = np.empty(RUN * colours + PUT, self._work)
+            spare = np.empty(PUT, out.dtype)
+        entry = sample(
+            frozen(source),
             len(out),
-            tuple(math.prod(self._shape[axis + 1 :]) for axis in range(ndim)),
+            tuple(int(stride) for stride in self._layout[:, STRIDE].tolist()),
             self._layout,
             self._blend,
             self._cval,
@@ -207,15 +290,21 @@ class PointSampler:
             None if even <= 4 and degree == even - 1 else degree,
             vectors,
             polynomials,
-            np.array([even] * (ndim - 1) + [lanes_for(even)]),
+            np.array([even] * (ndim - 1) + [-(-read_for(even, colours) // colours)]),
             coordinates,
             starts,
             step,
             ahead,
-            out.shape[-1],
-            flat(out),
+            rows,
+            columns,
+            whole,
+            out_pitch,
             scratch,
+            (0,) * colours,
+            target,
+            spare,
         )
+        ledger.enter(entry)
 
     def _tables(self, count: int) -> tuple[Array, Array, Array]:
         shape = (count, len(self._shape), self.kernel._taps)
@@ -252,6 +341,12 @@ class PointSampler:
         for plane in range(len(out)):
             sum_taps(
                 source, plane * math.prod(self._shape), points, count, index, weights,
-                share, self._cval, *partial, flat(out), plane * total,
+                share, self._cval, *partial, flat(out), plane * total, 1,
             )  # fmt: skip
         return out
+
+
+def _spanning(planes: Array, pitch: int) -> Array:
+    """Return a flat view from the first of some contiguous planes to the last."""
+    length = (len(planes) - 1) * pitch + planes[0].size
+    return np.lib.stride_tricks.as_strided(planes, (length,), (planes.itemsize,))

@@ -254,10 +254,9 @@ def _finite_pass(
     filtered = tuple(
         a for a, grid in grids.items() if kernel._poles and grid.stretch == 1
     )
+    values = source
     if filtered:
         values = prefilter.coefficients(source, filtered, kernel, border, work, workers)
-    else:
-        values = dtypes.as_working(source, work, workers)
     tables: list[Table | None] = [None] * source.ndim
     for axis, grid in (grids | moved).items():
         margin = (values.shape[axis] - source.shape[axis]) // 2

@@ -79,7 +79,7 @@ class Tabulated(Operation):
         tables: list[Table | None] = [None] * source.ndim
         for axis, taps in self.taps.items():
             tables[axis] = Table.of(*taps, source.shape[axis], border, work)
-        line_pass(dtypes.as_working(source, work, workers), tables, out, workers)
+        line_pass(source, tables, out, workers)
         if isinstance(self.kernel, Auto) and dtypes.is_working(out, work):
             zooms = {axis: out.shape[axis] / source.shape[axis] for axis in self.axes}
             auto.repay(out, zooms, self.kernel.limits, workers)

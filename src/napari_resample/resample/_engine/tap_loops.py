@@ -12,8 +12,9 @@ from napari_resample._runtime.jit import compiled_lean, inlined
 from .dtypes import Array
 
 # A position is first multiplied by SCALE and moved by OFFSET. Outside LOW to HIGH it gets
-# the fill value. The line repeats after PERIOD, if at all, and MIRROR - x mirrors x.
-SCALE, OFFSET, LENGTH, STRIDE, LOW, HIGH, PERIOD, MIRROR = range(8)
+# the fill value. The line repeats after PERIOD, if at all, and MIRROR - x mirrors x. The
+# source may hold a MARGIN of that extension beyond both ends.
+SCALE, OFFSET, LENGTH, STRIDE, LOW, HIGH, PERIOD, MIRROR, MARGIN = range(9)
 
 
 @inlined
@@ -104,8 +105,9 @@ def sum_taps(
     products: Array,
     out: Array,
     at: int,
+    spacing: int,
 ) -> None:
-    """Write the weighted sum of each listed point's taps."""
+    """Write the weighted sum of each listed point's taps, with points `spacing` apart."""
     last = index.shape[1] - 1
     for i in range(count):
         size = _spread(index, weights, i, last, offsets, products)
@@ -115,7 +117,7 @@ def sum_taps(
             for row in range(size):
                 column += products[row] * source[np.uintp(here + offsets[row])]
             total += column * weights[i, last, k]
-        out[at + points[i]] = total
+        out[at + points[i] * spacing] = total
 
 
 @compiled_lean

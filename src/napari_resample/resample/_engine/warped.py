@@ -21,7 +21,7 @@ from .footprints import probe_kernel, sample_smoothly, with_halo
 from .grid import Grid
 from .mappings import Box, Mapping, MatrixMapping, box_shape, moved_by
 from .operation import Operation
-from .point_sampler import PointSampler, nearest_offsets
+from .point_sampler import PointSampler, nearest_offsets, reads_as_stored
 from .separable import Separable, parted
 from .voting import contested, voted
 
@@ -210,13 +210,20 @@ class Warped(Operation):
         work: DType,
         workers: int | None,
     ) -> None:
-        with _progress.stage(0, 0.4):
-            sampler = self._sampler(planes, border, work, workers)
+        sampler = self._as_stored(planes, out, border) if work == np.float32 else None
+        as_stored = sampler is not None
+        if sampler is None:
+            with _progress.stage(0, 0.4):
+                sampler = self._sampler(planes, border, work, workers)
+            if out.size >= max(planes.size // 2, BLOCK // 8):
+                sampler.extend_thin_axes(workers)
         mapping, weighting = self.mapping, probe_kernel(self.kernel)
         by_matrix = isinstance(mapping, MatrixMapping) and not self.probing
 
         # A box is a small share of the work, since it may need a working copy.
-        largest = 2 * BLOCK // len(planes) if by_matrix else BLOCK // 8
+        largest = (
+            2 * BLOCK // (1 if as_stored else len(planes)) if by_matrix else BLOCK // 8
+        )
         size = min(largest, max(math.prod(self.sizes) // 8, BLOCK // 8))
 
         def evaluate(box: Box, block: Array) -> Array:
@@ -231,13 +238,7 @@ class Warped(Operation):
             return block
 
         with _progress.stage(0.4, 1):
-            self._fill(
-                out,
-                evaluate,
-                work,
-                size,
-                workers,
-            )
+            self._fill(out, evaluate, None if as_stored else work, size, workers)
 
     def _in_groups(
         self, source: Array, out: Array, do: Callable[[Array, Array], None]
@@ -285,6 +286,17 @@ class Warped(Operation):
                     dtypes.store(values, plane)
 
         threads.run_apart(task, len(parts), workers)
+
+    def _as_stored(
+        self, planes: Array, out: Array, border: Border
+    ) -> PointSampler | None:
+        """Return a sampler of the image itself, where it needs no preparing."""
+        kernel = self.kernel
+        if self.probing or self.ellipse is not None or max(self.stretches) > 1:
+            return None
+        if isinstance(kernel, FiniteKernel) and reads_as_stored(planes, out, kernel):
+            return PointSampler(planes, kernel, border)
+        return None
 
     def _sampler(
         self, planes: Array, border: Border, work: DType, workers: int | None
