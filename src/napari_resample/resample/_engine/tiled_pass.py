@@ -5,6 +5,7 @@ they are loaded and rounded as they are stored, and a pixel's colours stay side 
 """
 
 import math
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,7 @@ from .line_loops import LANES, PANEL, flat, frozen, transpose
 Taps = tuple[Any, ...]
 
 # Elements across a tile. Rows that are read from afar come faster in long pieces.
-_NARROW, _WIDE = 384, 2048
+_NARROW, _WIDE = 256, 2048
 _COPYING = (
     np.arange(PANEL)[:, None].copy(),
     np.ones((PANEL, 1), "f4"),
@@ -52,18 +53,10 @@ def tiled_pass(
     source: Array, rows: Taps, columns: Taps, out: Array, workers: int | None
 ) -> None:
     """Apply a float32 table to each of the first two axes."""
-    colours, taps = math.prod(source.shape[2:]), rows[0].shape[1]
-    # Rows that grow go last, which leaves fewer of them to be transposed.
-    bands = _spans(rows[0], max((PANEL - taps) * len(out) // len(source) + 1, 1))
-    across_first = bands[0, 1] > PANEL and np.ptp(bands[:, 2:], axis=1).max() <= PANEL
-    bands = bands if across_first else _spans(rows[0], PANEL)
-    pixels = (_NARROW if across_first else _WIDE) / colours
-    pixels *= min(out.shape[1] / source.shape[1], 1)
-    tiles = _spans(columns[0], PANEL * max(round(pixels / PANEL), 1), PANEL)
-    widest = max(np.ptp(side, axis=1).max() for side in (tiles[:, :2], tiles[:, 2:]))
-    pitch = (int(widest) * colours + LANES) // PANEL * PANEL + PANEL + LANES
-    step = max(2 * BLOCK * len(bands) // max(source.size, out.size), 1)
-    step = min(step, -(-len(bands) // 4))
+    colours, size = math.prod(source.shape[2:]), max(source.size, out.size)
+    reads = (_Reads(rows[0], len(source)), _Reads(columns[0], source.shape[1]))
+    bands, tiles, across_first, pitch = _plan(*reads, colours)
+    step = -(-len(bands) // max(size // (2 * BLOCK), min(size // BLOCK, 2), 1))
     pixels_in, pixels_out = frozen(source), flat(out)
 
     def task(number: int) -> None:
@@ -72,11 +65,43 @@ def tiled_pass(
         entry = _tiles(
             pixels_in, source[0].size, pixels_out, out[0].size, colours, tuple(rows),
             tuple(columns), _COPYING, bands[number * step :][:step], tiles,
-            bool(across_first), scratch, frozen(scratch), pitch,
+            across_first, scratch, frozen(scratch), pitch,
         )  # fmt: skip
         ledger.enter(entry)
 
     threads.run_apart(task, -(-len(bands) // step), workers)
+
+
+class _Reads:
+    """A table's index and the length of its line, as a key to what was planned before."""
+
+    def __init__(self, index: Array, length: int) -> None:
+        self.index, self.zoom = index, len(index) / length
+        self._key = index.tobytes(), index.shape, length
+
+    def __hash__(self) -> int:
+        return hash(self._key[1:])
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Reads) and self._key == other._key
+
+
+@lru_cache(maxsize=8)
+def _plan(
+    rows: _Reads, columns: _Reads, colours: int
+) -> tuple[Array, Array, bool, int]:
+    """Return the bands, the tiles, whether rows go last, and the pitch of a tile's rows."""
+    # Rows that grow go last, which leaves fewer of them to be transposed.
+    height = int((PANEL - rows.index.shape[1]) * rows.zoom) + 1
+    bands = _spans(rows.index, max(height, 1))
+    across_first = bool(height > PANEL and np.ptp(bands[:, 2:], axis=1).max() <= PANEL)
+    bands = bands if across_first else _spans(rows.index, PANEL)
+    width = min(_NARROW * max(columns.zoom, 1), _WIDE) if across_first else _WIDE
+    pixels = width / colours * min(columns.zoom, 1)
+    tiles = _spans(columns.index, PANEL * max(round(pixels / PANEL), 1), PANEL)
+    widest = max(np.ptp(side, axis=1).max() for side in (tiles[:, :2], tiles[:, 2:]))
+    pitch = (int(widest) * colours + LANES) // PANEL * PANEL + PANEL + LANES
+    return bands, tiles, across_first, pitch
 
 
 def _spans(index: Array, size: int, least: int = 1) -> Array:
