@@ -2,8 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, TypeVar
@@ -34,14 +33,14 @@ def warn(message: str, topic: str | None = None) -> None:
     warnings.warn(message, stacklevel=level)
 
 
-@contextmanager
-def one_call() -> Iterator[None]:
-    """Count the enclosed work as one call, unless it is part of one already."""
-    token = _given.set(shared())
-    try:
-        yield
-    finally:
-        _given.reset(token)
+class one_call:
+    """Counts the enclosed work as one call, unless it is part of one already."""
+
+    def __enter__(self) -> None:
+        self._token = _given.set(shared())
+
+    def __exit__(self, *_: object) -> None:
+        _given.reset(self._token)
 
 
 def unheard() -> dict[str, object]:

@@ -27,6 +27,7 @@ class _Span(NamedTuple):
 #: The threads on which a loop is being compiled. That cannot report or be cancelled.
 compiling: list[int] = []
 
+_UNWATCHED = nullcontext()
 _span: ContextVar[_Span | None] = ContextVar("progress", default=None)
 
 
@@ -62,7 +63,7 @@ def stage(
     """Give the enclosed work the part from `start` to `stop` of the current range."""
     span = _span.get()
     if span is None:
-        return nullcontext()
+        return _UNWATCHED
     origin, width = span.start + start * span.width, (stop - start) * span.width
     return _entered(
         _Span(span.report, origin, width, span.label if label is None else label)

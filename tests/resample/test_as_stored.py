@@ -131,3 +131,40 @@ def test_thin_volumes(rng, shape, order, mode):
     kernel = "linear" if order == 1 else "spline3"
     ours = resample.affine(volume, matrix, kernel=kernel, mode=mode, cval=7)
     assert_allclose(ours, exact, atol=2e-5)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_row_may_enter_and_leave_the_image_anywhere(seed):
+    rng = np.random.default_rng(seed)
+    ndim, mode = 2 + seed % 2, ["constant", "edge", "wrap"][seed % 3]
+    shape = (*rng.integers(9, 30, ndim - 1), 300)
+    image, inverse = rng.random(shape), np.eye(ndim + 1)
+    slopes = rng.choice([0, 0, 1e-17, 1e-9, -0.25, 1 / 3, -1, 7], (ndim, ndim))
+    inverse[:-1, :-1] += slopes * rng.choice([1, 0.01])
+    inverse[:-1, -1] = rng.choice([0, -1, 0.3, 1 - 1e-8, -140, 20.75], ndim)
+    inverse[0, -2] = inverse[0, -2] or 1e-3
+    flipped = np.ix_(*[[*range(ndim - 1, -1, -1), ndim]] * 2)
+    theirs = (MODES | {"constant": "grid-constant"})[mode]
+    exact = ndimage.affine_transform(image, inverse, order=1, mode=theirs, cval=0.5)
+    for dtype, error in (("f8", 1e-11), ("f4", 1e-6)):
+        ours = resample.warp(image.astype(dtype), inverse[flipped], mode=mode, cval=0.5)
+        assert_allclose(ours, exact, atol=error)
+
+
+@pytest.mark.parametrize("slope", [1e4, 1e9, 1e300])
+def test_a_row_may_cross_the_image_in_one_step(rng, slope):
+    image = rng.random((40, 300), np.float32)
+    inverse = np.array([[1, 0, 0], [slope, 1, -128 * slope], [0, 0, 1]])
+    ours = resample.warp(image, inverse)
+    assert_allclose(ours[0, 128], image[0, 128], atol=1e-6)
+    assert not np.delete(ours, 128, axis=1).any()
+
+
+@pytest.mark.parametrize("factor", [2, 3, 5, 7])
+def test_a_gap_spoils_only_its_own_block_of_a_large_image(rng, factor):
+    image = rng.random((630, 630), np.float32)
+    image[rng.random(image.shape) < 0.002] = np.nan
+    image[rng.random(image.shape) < 0.002] = np.inf
+    blocks = image.reshape(630 // factor, factor, -1, factor)
+    ours = resample.downscale_local_mean(image, factor)
+    assert_allclose(ours, blocks.mean(axis=(1, 3)), rtol=1e-5)

@@ -64,6 +64,19 @@ class Memory:
         """Read `lanes` values from `index` on."""
         return self._builder.load(self._pointer(index, lanes), align=self._alignment)
 
+    def one(self, index: Any) -> Any:
+        """Read one value, as a number."""
+        return self._builder.extract_element(self.load(index, 1), _LANE(0))
+
+    def prefetch(self, index: Any) -> None:
+        """Start loading a value. Any index is harmless."""
+        builder = self._builder
+        address = builder.gep(self._array.data, [index])
+        address = builder.bitcast(address, cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _LANE, _LANE, _LANE])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(hint, [address, _LANE(0), _LANE(3), _LANE(1)])
+
     def gather(self, indices: list[Any], lanes: int) -> Any:
         """Read `lanes` values from each index on, as one vector of floats."""
         if isinstance(self._dtype, types.Float) or lanes * self._alignment not in (
@@ -76,28 +89,35 @@ class Memory:
         joined = ir.VectorType(self._element, lanes * len(indices))
         return self.as_floats(self._builder.bitcast(words, joined))
 
-    def gather_pairs(self, indices: list[Any]) -> list[Any]:
-        """Return as floats the values at the indices, and those that follow them."""
+    def holds_pairs(self, colours: int) -> bool:
+        """Tell whether `gather_pairs` takes pixels of so many colours."""
+        return colours == 1 or 2 * colours * self._alignment <= 8
+
+    def gather_pairs(self, indices: list[Any], colours: int) -> list[Any]:
+        """Return as floats each colour at the indices, then each of the next pixels."""
         builder, count = self._builder, len(indices)
+        # In this order, no shuffle has to cross from one half of a register.
+        order = [0, 1, 4, 5, 2, 3, 6, 7] if count == 8 else list(range(count))
+
+        def halves(both: Any) -> list[Any]:
+            picks = ([2 * at + k for at in order] for k in (0, 1))
+            return [shuffle(builder, both, both, lanes) for lanes in picks]
+
+        crossed = [indices[at] for at in order]
         if isinstance(self._dtype, types.Float):
-            # In this order, no shuffle has to cross from one half of a register.
-            order = [0, 1, 4, 5, 2, 3, 6, 7] if count == 8 else list(range(count))
-            both = self.gather([indices[at] for at in order], 2)
-            return [
-                shuffle(builder, both, both, [2 * at + k for at in order])
-                for k in (0, 1)
-            ]
+            return halves(self.gather(crossed, 2))
         wide, bits = ir.VectorType(_LANE, count), self._dtype.bitwidth
-        words = builder.zext(self._words(indices, 2), wide)
-        down = builder.ashr if self._dtype.signed else builder.lshr
-        raised = (builder.shl(words, wide([32 - n * bits] * count)) for n in (1, 2))
-        return [
-            builder.sitofp(
-                down(each, wide([32 - bits] * count)),
-                ir.VectorType(ir.FloatType(), count),
-            )
-            for each in raised
-        ]
+        if 2 * colours * bits <= 32:
+            words = [builder.zext(self._words(indices, 2 * colours), wide)]
+        else:
+            long = self._words(crossed, 64 // bits)
+            words = halves(builder.bitcast(long, ir.VectorType(_LANE, 2 * count)))
+        down, values = builder.ashr if self._dtype.signed else builder.lshr, []
+        for word, skip in (divmod(n * bits, 32) for n in range(2 * colours)):
+            raised = builder.shl(words[word], wide([32 - bits - skip] * count))
+            whole = down(raised, wide([32 - bits] * count))
+            values.append(builder.sitofp(whole, ir.VectorType(ir.FloatType(), count)))
+        return values
 
     def _words(self, indices: list[Any], lanes: int) -> Any:
         """Read each run as one number, which LLVM joins far better than short vectors."""
@@ -396,11 +416,7 @@ def prefetch(typing: Any, array: Any, index: Any) -> Any:
     """``prefetch(array, i)``: start loading ``array[i]``. Any index is harmless."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        data = context.make_array(array)(context, builder, arguments[0]).data
-        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [address.type, _LANE, _LANE, _LANE])
-        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(hint, [address, _LANE(0), _LANE(3), _LANE(1)])
+        Memory(context, builder, array, arguments[0]).prefetch(arguments[1])
 
     return types.none(array, types.intp), emit
 

@@ -189,16 +189,11 @@ def run_apart(task: Callable[[int], object], count: int, workers: int | None) ->
     Threads that first touch the same huge page each pay for clearing it, so they are
     given parts far from each other.
     """
-    lanes = min(thread_count(workers), count) if count > 1 else 1
-    order = (
-        [
-            i
-            for first in range(-(-count // lanes))
-            for i in range(first, count, -(-count // lanes))
-        ]
-        if lanes > 1
-        else range(count)
-    )
+    if count < 2:
+        run(task, count, workers)
+        return
+    each = -(-count // min(thread_count(workers), count))
+    order = [i for first in range(each) for i in range(first, count, each)]
     run(lambda number: task(order[number]), count, workers)
 
 

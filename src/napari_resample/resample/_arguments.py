@@ -90,7 +90,7 @@ def as_reals(values: ArrayLike, name: str) -> NDArray[np.float64]:
         raise ValueError(f"{name} must be a regular array, not {values!r}") from None
     if array.dtype.kind not in "biuf":
         raise TypeError(f"{name} must be real numbers, not {values!r}")
-    if not np.isfinite(array).all():
+    if array.dtype.kind == "f" and not np.isfinite(array).all():
         raise ValueError(f"{name} must be finite, not {values!r}")
     return array.astype(np.float64)
 

@@ -56,11 +56,12 @@ def _clip(
     if low <= high:
         bounds = dtypes.scalar(low, out.dtype), dtypes.scalar(high, out.dtype)
         values, parts = np.asarray(out), dtypes.blocks(out.shape, 2 * BLOCK)
-        threads.run(
-            lambda i: values[parts[i]].clip(*bounds, out=values[parts[i]]),
-            len(parts),
-            workers,
-        )
+
+        def limit(number: int) -> None:
+            part = values[parts[number]]
+            part.clip(*bounds, out=part)
+
+        threads.run(limit, len(parts), workers)
 
 
 def _lazy_extremes(array: Any) -> list[Any]:
@@ -81,9 +82,10 @@ def _lazy_extremes(array: Any) -> list[Any]:
 def extremes(values: Array, workers: int | None) -> tuple[Any, Any]:
     """Return the least and greatest value, ignoring NaN; both are NaN if all are."""
     if type(values) is np.ndarray and 0 < values.size <= BLOCK:
-        least = values.min().item()
+        # These are quicker to start than `min` and `max`, and also find any NaN.
+        least = values.item(values.argmin())
         if least == least:
-            return least, values.max().item()
+            return least, values.item(values.argmax())
     if isinstance(values, np.ma.MaskedArray):
         values = values.compressed()
     parts, found = dtypes.blocks(values.shape, 2 * BLOCK), []

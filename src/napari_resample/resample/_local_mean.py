@@ -14,7 +14,7 @@ from ._engine.borders import Border
 from ._engine.dtypes import Array
 from ._engine.grid import Grid
 from ._engine.operation import apply
-from ._engine.tabulated import Tabulated, Taps
+from ._engine.tabulated import Tabulated, Taps, kept_if_short
 from ._layouts import chosen_axes, doubt_colours
 from ._recipe import (
     KernelLike,
@@ -107,10 +107,7 @@ def downscale_local_mean(
     )
     final = natural if dtype is None else as_dtype(dtype, array)
     # Sums first and one division, so that means of small integers are exact.
-    taps = {
-        a: Taps(np.arange(n) * blocks[a], np.ones((n, blocks[a])))
-        for a, n in counts.items()
-    }
+    taps = {axis: _blocks(array.shape[axis], blocks[axis]) for axis in counts}
     fill = np.asarray(cval).astype(array.dtype).item()
     sums = np.result_type(natural, np.float32)
     out = apply(
@@ -200,17 +197,26 @@ def resize_local_mean(
     values = as_float(
         unmasked(array), preserve_range or asks_for_integers(dtype, array), workers
     )
-    taps = {}
-    for axis, (n, m) in pairs.items():
-        grid = _grid(n, m, grid_mode)
-        centres, rim = grid.positions(), 0.5 if grid_mode or n == 1 else 0.0
-        low, high = centres - grid.step / 2, centres + grid.step / 2
-        taps[axis] = Taps(*overlaps(low.clip(min=-rim), high.clip(max=n - 1 + rim)))
+    taps = {axis: _areas(n, m, bool(grid_mode)) for axis, (n, m) in pairs.items()}
     final = None if dtype is None else as_dtype(dtype, values)
     work = dtypes.working_dtype(values.dtype)
     # A mean lies within the range, so clipping only removes rounding error.
     recipe = Recipe(values, LINEAR, Border("edge"), work, True, workers, final)
     return recipe.run(Tabulated(taps))
+
+
+@kept_if_short
+def _blocks(length: int, factor: int) -> Taps:
+    firsts = np.arange(0, length, factor)
+    return Taps(firsts, np.ones((len(firsts), factor)))
+
+
+@kept_if_short
+def _areas(length: int, size: int, grid_mode: bool) -> Taps:
+    grid = _grid(length, size, grid_mode)
+    centres, rim = grid.positions(), 0.5 if grid_mode or length == 1 else 0.0
+    low, high = centres - grid.step / 2, centres + grid.step / 2
+    return Taps(*overlaps(low.clip(min=-rim), high.clip(max=length - 1 + rim)))
 
 
 def _grid(length: int, size: int, grid_mode: bool) -> Grid:

@@ -13,7 +13,7 @@ from ._engine import planning
 from ._engine.dtypes import Array
 from ._engine.grid import Grid
 from ._engine.operation import apply
-from ._engine.tabulated import Tabulated, Taps
+from ._engine.tabulated import Tabulated, Taps, kept_if_short
 from ._layouts import chosen_axes, doubt_colours, doubt_stack
 from ._recipe import KernelLike, Recipe, converted
 
@@ -123,9 +123,8 @@ def resize(
             alpha=alpha,
         )
         if anti_aliasing:
-            source = _blurred(
-                recipe, np.divide(array.shape, wanted), anti_aliasing_sigma
-            )
+            factors = [n / m for n, m in zip(array.shape, wanted, strict=True)]
+            source = _blurred(recipe, factors, anti_aliasing_sigma)
     else:
         if anti_aliasing_sigma is not None:
             raise ValueError(
@@ -273,35 +272,41 @@ def matched_shapes(
 
 def gaussian_taps(shape: tuple[int, ...], widths: Iterable[float]) -> dict[int, Taps]:
     """Return SciPy's Gaussian filter, for each axis along which it does anything."""
-    taps = {}
-    for axis, (length, width) in enumerate(zip(shape, widths, strict=True)):
-        if radius := int(4 * width + 0.5):
-            bell = np.exp(-0.5 * (np.arange(-radius, radius + 1) / width) ** 2)
-            weights = np.broadcast_to(bell / bell.sum(), (length, len(bell)))
-            taps[axis] = Taps(np.arange(length) - radius, weights)
-    return taps
+    return {
+        axis: _bells(length, width)
+        for axis, (length, width) in enumerate(zip(shape, widths, strict=True))
+        if int(4 * width + 0.5)
+    }
 
 
-def _blurred(recipe: Recipe, factors: Array, sigma: ArrayLike | None) -> Array:
+@kept_if_short
+def _bells(length: int, width: float) -> Taps:
+    radius = int(4 * width + 0.5)
+    bell = np.exp(-0.5 * (np.arange(-radius, radius + 1) / width) ** 2)
+    weights = np.broadcast_to(bell / bell.sum(), (length, len(bell)))
+    return Taps(np.arange(length) - radius, weights)
+
+
+def _blurred(recipe: Recipe, factors: list[float], sigma: ArrayLike | None) -> Array:
     """Return the image under scikit-image's Gaussian against aliasing."""
     if sigma is None:
-        widths = np.maximum(0, (factors - 1) / 2)
+        widths = [max(0.0, (factor - 1) / 2) for factor in factors]
     else:
-        widths = as_reals(sigma, "anti_aliasing_sigma")
-        if widths.size not in (1, len(factors)) or (widths < 0).any():
+        given = as_reals(sigma, "anti_aliasing_sigma")
+        if given.size not in (1, len(factors)) or (given < 0).any():
             raise ValueError(
                 "anti_aliasing_sigma must be one number or one for each axis, none "
                 f"negative, not {sigma!r}"
             )
-        widths = widths.ravel() * np.ones_like(factors)
-        if ((widths > 0) & (factors <= 1)).any():
+        widths = np.broadcast_to(given.ravel(), len(factors)).tolist()
+        if any(w > 0 and f <= 1 for w, f in zip(widths, factors, strict=True)):
             warnings.warn(
                 "Anti-aliasing standard deviation greater than zero but not "
                 "down-sampling along all axes",
                 stacklevel=3,
             )
     image = recipe.image
-    taps = gaussian_taps(image.shape, widths.tolist())
+    taps = gaussian_taps(image.shape, widths)
     if not taps:
         return image
     if recipe.dtype.kind in "fc":

@@ -1,5 +1,6 @@
 """Turning an image in a plane."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -21,7 +22,7 @@ from .kernels import Sinc
 
 # An object of its own, so that the same axes given outright can be told from it.
 _ROWS_AND_COLUMNS = tuple(range(2))
-_SWAP = np.array([1, 0, 2])
+_SWAP = np.array([[4, 3, 5], [1, 0, 2], [7, 6, 8]])
 
 
 def rotate(
@@ -92,7 +93,7 @@ def rotate(
     shape = (array.shape[plane[0]], array.shape[plane[1]])
     degrees = as_number(angle, "angle")
     # Whole turns would only add rounding error, which scikit-image's result includes.
-    degrees = degrees if kernel is None else float(np.fmod(degrees, 360))
+    degrees = degrees if kernel is None else math.fmod(degrees, 360)
     matrix, sizes = _inverse_matrix(shape, degrees, center, resize)
     recipe = warp_recipe(
         array,
@@ -136,23 +137,27 @@ def _inverse_matrix(
 
     It is built in (column, row) order by scikit-image's products, to round as they do.
     """
-    last = np.array([shape[1] - 1.0, shape[0] - 1.0])
-    pivot = last / 2 if center is None else as_reals(center, "center")
-    if pivot.shape != (2,):
-        raise ValueError(f"center must be two numbers, (column, row), not {center!r}")
-    radians = np.deg2rad(degrees)
+    last = shape[1] - 1.0, shape[0] - 1.0
+    x, y = last[0] / 2, last[1] / 2
+    if center is not None:
+        pivot = as_reals(center, "center")
+        if pivot.shape != (2,):
+            raise ValueError(
+                f"center must be two numbers, (column, row), not {center!r}"
+            )
+        x, y = pivot.tolist()
+    radians = math.radians(degrees)
     cos, sin = float(np.cos(radians)), float(np.sin(radians))
-    turn = np.array([[cos, -sin, 0.0], [sin, cos, 0.0], [0.0, 0.0, 1.0]])
-    matrix, sizes = _translation(pivot) @ (turn @ _translation(-pivot)), tuple(shape)
+    turned = _matrix(cos, sin, 0.0, 0.0).dot(_matrix(1.0, 0.0, -x, -y))
+    matrix, sizes = _matrix(1.0, 0.0, x, y).dot(turned), tuple(shape)
     if resize:
         corners = np.array([[0, 0, 1], [0, last[1], 1], [*last, 1], [last[0], 0, 1]])
         corners = (corners @ np.linalg.inv(matrix).T)[:, :2]
         low, high = corners.min(axis=0), corners.max(axis=0)
         sizes = tuple(round(n) for n in (high - low + 1)[::-1].tolist())
-        matrix = matrix @ _translation(low)
-    return matrix.take(_SWAP, 0).take(_SWAP, 1), sizes
+        matrix = matrix @ _matrix(1.0, 0.0, *low.tolist())
+    return matrix.take(_SWAP), sizes
 
 
-def _translation(offset: Array) -> Array:
-    x, y = offset.tolist()
-    return np.array([[1.0, 0.0, x], [0.0, 1.0, y], [0.0, 0.0, 1.0]])
+def _matrix(cos: float, sin: float, x: float, y: float) -> Array:
+    return np.array((cos, -sin, x, sin, cos, y, 0.0, 0.0, 1.0)).reshape(3, 3)

@@ -1,5 +1,6 @@
 """Warping through scikit-image's kinds of inverse map."""
 
+import math
 import sys
 import warnings
 from collections.abc import Callable, Sequence
@@ -25,6 +26,8 @@ from ._engine.warped import Warped
 from ._layouts import chosen_axes, doubt_stack
 from ._recipe import KernelLike, Recipe
 from .kernels._polynomial import LINEAR, NEAREST
+
+_SPLINE3 = kernels.get("spline3")
 
 
 class CoordinatesError(ValueError, RuntimeError):
@@ -160,11 +163,10 @@ def warp(
 
     mapping: Mapping
     if matrix is not None:
-        flip = [*range(count - 1, -1, -1), count]
-        matrix = matrix[flip][:, flip]
+        flip = np.array([*range(count - 1, -1, -1), count])
+        matrix = matrix.take(flip, 0).take(flip, 1)
         operation = matrix_operation(recipe, moved, matrix, sizes, anti_aliasing)
-        mapping = MatrixMapping(matrix / (matrix[-1, -1] or 1), sizes)
-        convolves = recipe.kernel in (LINEAR, kernels.get("spline3"))
+        convolves = recipe.kernel in (LINEAR, _SPLINE3)
     else:
         if listed:
             mapping = ArrayMapping(coordinates)
@@ -178,6 +180,8 @@ def warp(
         )
 
     if preserve_sum:
+        if matrix is not None:
+            mapping = MatrixMapping(matrix / (matrix[-1, -1] or 1), sizes)
         return mapped_counts(recipe, operation, moved, mapping)
     source = None
     if (
@@ -254,7 +258,11 @@ def first_axes(
             f"an image of shape {shape} has more than one axis of channels; say which "
             "axes to move with axes="
         )
-    return as_axes(range(count), len(shape), count)
+    return (
+        tuple(range(count))
+        if count <= len(shape)
+        else as_axes(range(count), len(shape))
+    )
 
 
 def warp_recipe(
@@ -297,7 +305,7 @@ def matrix_operation(
 ) -> Operation:
     """Return the operation for an inverse matrix in array order."""
     if not recipe.border.blend:
-        if not np.isfinite(matrix).all():
+        if not all(map(math.isfinite, matrix.ravel().tolist())):
             raise ValueError(f"the matrix must be finite, not {matrix.tolist()}")
         return planning.through_matrix(
             recipe.given.shape, axes, matrix, sizes, recipe.kernel, anti_aliasing
@@ -305,7 +313,7 @@ def matrix_operation(
     if recipe.kernel == NEAREST:
         return _mapping_operation(recipe, axes, _SkimageMatrix(matrix, sizes), False)
     # With a matrix, scikit-image's order 3 is cubic convolution and not the spline.
-    cubic = recipe.kernel == kernels.get("spline3")
+    cubic = recipe.kernel == _SPLINE3
     return Warped(
         axes,
         MatrixMapping(matrix, sizes),

@@ -1,6 +1,7 @@
 """Working precision, rounding back to the user's dtype, and room for the result."""
 
 import math
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ _SINGLE, _DOUBLE = np.dtype(np.float32), np.dtype(np.float64)
 _STORED = (_SINGLE, *map(np.dtype, (np.uint8, np.uint16, np.int16)))
 
 
+@cache
 def working_dtype(*dtypes: DType) -> DType:
     """Return float32 if it holds every one of `dtypes` well enough, else float64."""
     widest = {"b": 1, "i": 2, "u": 2, "f": 4, "c": 8}
@@ -91,10 +93,7 @@ def store(values: Array, out: Array) -> None:
         and is_working(values, _SINGLE)
         and is_working(out, out.dtype.newbyteorder("="))
     ):
-        limits = np.iinfo(out.dtype)
-        entry = _round_into(
-            frozen(values), flat(out), np.float32(limits.min), np.float32(limits.max)
-        )
+        entry = _round_into(frozen(values), flat(out), *_limits(out.dtype))
         if entries is not None:
             entries.append(entry)
     else:
@@ -103,6 +102,11 @@ def store(values: Array, out: Array) -> None:
             stored = np.ascontiguousarray(out, _DOUBLE)
             exact = np.ascontiguousarray(values, working_dtype(values.dtype))
             entries.append(_entry(frozen(exact), flat(stored)))
+
+
+@cache
+def _limits(dtype: DType) -> tuple[np.float32, np.float32]:
+    return np.float32(np.iinfo(dtype).min), np.float32(np.iinfo(dtype).max)
 
 
 def _store_any(values: Array, out: Array) -> None:

@@ -252,11 +252,12 @@ def all_finite(values: Array) -> bool:
 def flat(array: Array) -> Array:
     """Return a flat view of a contiguous array, for a loop to write to."""
     assert array.flags.c_contiguous
-    return array.reshape(-1)
+    return array.ravel()
 
 
 def frozen(array: Array) -> Array:
     """Return a flat read-only view, so that a loop has one type for what it reads."""
-    view = flat(array)
-    view.flags.writeable = False
+    assert array.flags.c_contiguous
+    view = array.ravel()
+    view.setflags(write=False)
     return view

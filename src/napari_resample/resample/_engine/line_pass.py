@@ -1,5 +1,6 @@
 """The line pass: weighted sums along one axis after another, with precomputed taps."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -15,6 +16,8 @@ from .line_loops import LANES, PANEL, combine, combine_in_panels, flat, frozen
 
 # Outputs of a panel made at once, so that they are still in the nearest cache when read.
 _CHUNK = 64
+# The most outputs of a table that is kept for later calls.
+LONGEST_CACHED = 1 << 12
 
 
 class Table(NamedTuple):
@@ -57,22 +60,29 @@ def line_pass(
     is in cache, so no intermediate image is ever whole.
     """
     given = [axis for axis, table in enumerate(tables) if table is not None]
-    work = next((t.weights.dtype for t in tables if t is not None), source.dtype)
-    if len(given) == 2 and given[1] == given[0] + 1 and work == np.float32:
+    used = [table for table in tables if table is not None]
+    work = used[0].weights.dtype if used else source.dtype
+    size = math.prod(map(max, source.shape, out.shape))
+    if (
+        size >= BLOCK
+        and len(given) == 2
+        and given[1] == given[0] + 1
+        and work == np.float32
+    ):
         first = (0,) * given[0]
         if tiled_pass.suits(source[first], out[first]):
-            places, (down, across) = (
-                list(np.ndindex(out.shape[: given[0]])),
-                filter(None, tables),
-            )
+            places = list(itertools.product(*map(range, out.shape[: given[0]])))
 
             def plane(number: int) -> None:
                 at = places[number]
-                tiled_pass.tiled_pass(source[at], down, across, out[at], workers)
+                tiled_pass.tiled_pass(source[at], used[0], used[1], out[at], workers)
 
             threads.run(plane, len(places), workers if len(places) > 7 else 1)
             return
-    _in_slabs(source, tables, out, work, workers)
+    if size <= BLOCK:
+        _whole(dtypes.as_working(source, work, 1), tables, out)
+    else:
+        _in_slabs(source, tables, out, work, workers)
 
 
 def _in_slabs(
@@ -82,11 +92,7 @@ def _in_slabs(
     work: DType,
     workers: int | None,
 ) -> None:
-    largest = [max(sizes) for sizes in zip(source.shape, out.shape, strict=True)]
-    row = math.prod(largest[1:])
-    if len(out) * row <= BLOCK:
-        _whole(dtypes.as_working(source, work, 1), tables, out)
-        return
+    row = math.prod(map(max, source.shape[1:], out.shape[1:]))
     table, rest = tables[0], tables[1:]
     rows = max(BLOCK // row, 1)
     rows -= rows % PANEL if rows > PANEL else 0

@@ -4,10 +4,11 @@ import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from .dtypes import Array
+from .dtypes import Array, blocks
 
 # One slice for each axis of the output, with its start and stop given.
 Box = tuple[slice, ...]
@@ -67,6 +68,17 @@ class _Cropped(Mapping):
 def box_shape(box: Box) -> tuple[int, ...]:
     """Return how many samples a box has along each axis."""
     return tuple(side.stop - side.start for side in box)
+
+
+@lru_cache(maxsize=8)
+def boxes_of(shape: tuple[int, ...], size: int) -> list[Box]:
+    """Cut an output into slabs of about `size` samples."""
+    whole = tuple(slice(0, n) for n in shape)
+    return [
+        tuple(slice(*s.indices(n)[:2]) for s, n in zip(part, shape, strict=False))
+        + whole[len(part) :]
+        for part in blocks(shape, size)
+    ]
 
 
 def moved_by(box: Box, outer: Box) -> Box:

@@ -18,7 +18,8 @@ def has_gaps(values: Array, workers: int | None) -> bool:
     if values.dtype.kind != "f":
         return False
     if values.size <= BLOCK:
-        return not np.isfinite(values).all()
+        known = np.isfinite(values)
+        return values.size > 0 and not known.item(known.argmin())
     parts = blocks(values.shape, 4 * BLOCK)
     quick = is_working(values, np.dtype("f4")) or is_working(values, np.dtype("f8"))
     finite = []

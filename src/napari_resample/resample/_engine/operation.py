@@ -101,8 +101,10 @@ class Operation(ABC):
 
     def shape_of(self, shape: tuple[int, ...]) -> tuple[int, ...]:
         """Return the shape of the result for an input of `shape`."""
-        sizes = dict(zip(self.axes, self.sizes, strict=True))
-        return tuple(sizes.get(axis, n) for axis, n in enumerate(shape))
+        sizes = list(shape)
+        for axis, size in zip(self.axes, self.sizes, strict=True):
+            sizes[axis] = size
+        return tuple(sizes)
 
 
 def apply(
@@ -196,7 +198,7 @@ def _real_group(
                 "hold; ask for a floating-point dtype"
             )
         source, gaps = np.where(gaps, 0, source), None
-    unfilled = border._replace(cval=0)
+    unfilled = Border(border.mode, 0, border.blend)
 
     if operation.copies(source.shape, border):
         dtypes.convert(

@@ -40,34 +40,47 @@ def through_matrix(
     anti_aliasing: bool,
 ) -> Operation:
     """Return the operation for a homogeneous matrix from output to input."""
-    if matrix[-1, :-1].any() or matrix[-1, -1] == 0:
+    # On so few numbers, lists are several times as quick as arrays.
+    *rows, (*tilt, corner) = matrix.tolist()
+    if any(tilt) or corner == 0:
         mapping = MatrixMapping(matrix, sizes)
         return Warped(
             axes, mapping, kernel, probing=anti_aliasing and _shrinks(mapping)
         )
 
-    matrix = _snapped(matrix / matrix[-1, -1])
-    lengths, used = [shape[axis] for axis in axes], matrix[:-1, :-1] != 0
-    if (used.sum(axis=0) == 1).all() and (used.sum(axis=1) == 1).all():
-        return _axis_aligned(lengths, axes, matrix, sizes, kernel, anti_aliasing)
+    rows = [
+        [_snapped(x / corner, 1e-14) for x in slopes]
+        + [_snapped(start / corner, 1e-10)]
+        for *slopes, start in rows
+    ]
+    rows.append([0.0] * len(tilt) + [1.0])
+    lengths, count = [shape[axis] for axis in axes], len(axes)
+    used = [(i, j) for i in range(count) for j in range(count) if rows[i][j]]
+    if len(used) == len({i for i, _ in used}) == len({j for _, j in used}) == count:
+        return _axis_aligned(
+            lengths, axes, np.array(rows), sizes, kernel, anti_aliasing
+        )
 
     if kernel.interpolating:
         # An axis that the matrix leaves alone is a stack, and costs no taps.
-        same = matrix == np.eye(len(matrix))
+        mixed = {axis for pair in used if pair[0] != pair[1] for axis in pair}
         busy = [
             i
-            for i in range(len(axes))
-            if not (same[i].all() and same[:, i].all() and sizes[i] == lengths[i])
+            for i in range(count)
+            if i in mixed or (rows[i][i], rows[i][-1], sizes[i]) != (1, 0, lengths[i])
         ]
-        matrix = matrix[[*busy, -1]][:, [*busy, -1]]
+        rows = [[rows[i][j] for j in [*busy, -1]] for i in [*busy, -1]]
         axes, sizes = tuple(axes[i] for i in busy), tuple(sizes[i] for i in busy)
         lengths = [lengths[i] for i in busy]
 
-    mapping, linear = MatrixMapping(matrix, sizes), matrix[:-1, :-1]
+    mapping = MatrixMapping(np.array(rows), sizes)
+    if not anti_aliasing:
+        return Warped(axes, mapping, kernel)
+    linear = mapping.matrix[:-1, :-1]
     with np.errstate(over="ignore", invalid="ignore"):
         spread = linear @ linear.T
         reach = np.abs(spread).sum(axis=1).max()
-    if not anti_aliasing or not SLIGHT**2 < reach < np.inf:
+    if not SLIGHT**2 < reach < np.inf:
         return Warped(axes, mapping, kernel)
     squares, directions = np.linalg.eigh(spread)
     radii = effective(np.sqrt(np.abs(squares)))
@@ -81,13 +94,10 @@ def through_matrix(
     return Warped(axes, mapping, kernel, ellipse=long_axes.T[radii > 1])
 
 
-def _snapped(matrix: Array) -> Array:
+def _snapped(number: float, error: float) -> float:
     """Remove the rounding error that would keep a quarter turn from being a copy."""
-    whole = np.rint(matrix)
-    error = np.abs(matrix - whole)
-    close = error < 1e-14
-    close[:, -1] = error[:, -1] < 1e-10
-    return np.where(close, whole, matrix)
+    whole = round(number, 0)
+    return whole if abs(number - whole) < error else number
 
 
 def _shrinks(mapping: MatrixMapping) -> bool:

@@ -1,32 +1,21 @@
-"""The compiled point sampler for two and three dimensions, with the taps in vectors.
-
-The numbers of axes, of taps and of colours reach the compiler as the lengths of tuples. So
-there is one version for each of those and each dtype, and none for each kernel.
-"""
-
-import functools
-from typing import Any
+"""The compiled point sampler for two and three dimensions, a run of points at a time."""
 
 import numpy as np
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
 from napari_resample._runtime import ledger
-from napari_resample._runtime.jit import compiled_lean, inlined
+from napari_resample._runtime.jit import compiled_lean
 from napari_resample._runtime.simd import (
     TILE,
-    Memory,
     filled,
-    fused,
     load,
     prefetch,
-    shuffle,
+    store,
     store_rounded,
     summed,
 )
 
 from .dtypes import Array
+from .point_sums import LARGEST_GROUP, RUN, step_along, weighted_sums
 from .tap_loops import (
     HIGH,
     LENGTH,
@@ -41,14 +30,12 @@ from .tap_loops import (
     sum_taps,
 )
 
-# Points taken at once. The rows of a box are swept in columns this wide, which keeps
-# the part of the source that they touch in cache whatever the angle.
-RUN = 128
 # Values that are rounded and stored at once.
 PUT = 32
+_ROWS_AHEAD = 8
 _COUNTING = np.arange(RUN, dtype=np.float64)
-_LARGEST_GROUP = 8
-_SLACK = 1e-6
+# Within the reach, no rounding of a position amounts to the slack.
+_SLACK, _REACH = 1e-6, 1e8
 
 # Added to an offset, so that one comparison tells the three kinds of point apart.
 _NEAR_EDGE, _OUTSIDE = -(2.0**60), -(2.0**70)
@@ -59,225 +46,72 @@ _ZERO = 2.0**52
 _ZERO_BITS = int(np.float64(_ZERO).view(np.int64))
 
 
-def lanes_for(taps: int) -> int:
-    """Return the width of the vector that holds `taps` weights."""
-    return 2 if taps <= 2 else -(-taps // 4) * 4
+@compiled_lean
+def trace_rows(
+    matrix: Array, box: Array, layout: Array, lead: float, reads: Array, starts: Array,
+    cuts: Array,
+) -> None:  # fmt: skip
+    """Find where each row of a box, (start, size) along each axis, lies in the source.
 
-
-def read_for(taps: int, colours: int) -> int:
-    """Return how many elements of a row are loaded for one point."""
-    lanes = lanes_for(taps)
-    return lanes if colours == 1 else 1 << (lanes * colours - 1).bit_length()
-
-
-def group_for(taps: int) -> int:
-    """Return how many points are evaluated side by side, as registers allow."""
-    return 8 if taps <= 4 else 4 if taps <= 8 else 2
-
-
-@intrinsic  # type: ignore[untyped-decorator]
-def _weighted_sums(
-    typing: Any,
-    source: Any,
-    start: Any,
-    strides: Any,
-    offsets: Any,
-    fractions: Any,
-    point: Any,
-    polynomials: Any,
-    degree: Any,
-    taps: Any,
-    colours: Any,
-    out: Any,
-    at: Any,
-) -> Any:
-    """Store a group of points. A `degree` of None is ``len(taps) - 1``, unrolled.
-
-    With several colours, up to two elements of `out` after the group are spoiled.
+    A row of `starts` is the homogeneous position of a row's first point, and the last is
+    the step to the next point. `cuts` has the columns at which the row comes into view,
+    is well inside, stops being so, and leaves.
     """
-    lanes, group = lanes_for(taps.count), group_for(taps.count)
+    ndim, last, columns = len(layout), len(box) - 1, box[-1, 1]
+    step, span = starts[len(cuts)], 0.0
+    for axis in range(ndim + 1):
+        step[axis] = matrix[axis, last]
+    for axis in range(ndim):
+        span += (abs(step[axis] * layout[axis, SCALE]) * RUN + 2) * layout[axis, STRIDE]
+    for row in range(len(cuts)):
+        for axis in range(ndim + 1):
+            starts[row, axis] = matrix[axis, last + 1] + step[axis] * box[last, 0]
+        rest = row
+        for side in range(last - 1, -1, -1):
+            index = box[side, 0] + rest % box[side, 1]
+            rest //= box[side, 1]
+            for axis in range(ndim + 1):
+                starts[row, axis] += matrix[axis, side] * index
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        samples, firsts, phases, table, target = (
-            Memory(context, builder, signature.args[i], values[i])
-            for i in (0, 3, 4, 6, 10)
-        )
-        steps, whole = cgutils.unpack_tuple(builder, values[2]), values[1].type
-
-        def spread(vector: Any, lane: int, stride: int) -> Any:
-            picks = [p * stride + lane for p in range(group) for _ in range(lanes)]
-            return shuffle(builder, vector, vector, picks)
-
-        def term(power: Any) -> Any:
-            return table.load(builder.mul(power, whole(group * lanes)), group * lanes)
-
-        corners = []
-        for p in range(group):
-            offset = firsts.load(builder.add(values[5], whole(p)), 1)
-            corners.append(
-                builder.bitcast(builder.extract_element(offset, whole(0)), whole)
-            )
-        origin = builder.sub(values[1], whole(_ZERO_BITS))
-        fractions = [
-            phases.load(builder.add(values[5], whole(axis * RUN)), group)
-            for axis in range(strides.count)
-        ]
-        is_linear = taps.count == 2 and degree is types.none
-        # The table's first point then has the slopes of the two weights, and their starts.
-        lines = [
-            table.load(whole(n * group * lanes), lanes) for n in range(2 * is_linear)
-        ]
-        if is_linear and colours.count == 1:
-            total = _paired(builder, samples, origin, corners, steps, fractions, lines)
-            return target.store(values[11], total)
-
-        fraction = [spread(each, 0, 1) for each in fractions]
-        # Horner's rule for all taps of all points at once; the highest power is first.
-        slots = [cgutils.alloca_once_value(builder, term(whole(0))) for _ in steps]
-
-        def horner(power: Any) -> None:
-            addend = term(power)
-            for slot, t in zip(slots, fraction, strict=True):
-                builder.store(fused(builder, builder.load(slot), t, addend), slot)
-
-        if degree is types.none:
-            for power in range(1, taps.count):
-                horner(whole(power))
-        else:
-            with cgutils.for_range(builder, values[7]) as loop:
-                horner(builder.add(loop.index, whole(1)))
-        weights = [builder.load(slot) for slot in slots]
-
-        def of_point(p: int, axis: int, picks: list[int]) -> Any:
-            """Emit one point's weight for the tap that each lane has."""
-            if not is_linear:
-                own = [p * lanes + tap for tap in picks]
-                return shuffle(builder, weights[axis], weights[axis], own)
-            # Working these out again is quicker than moving them across a register.
-            t = phases.load(builder.add(values[5], whole(axis * RUN + p)), 1)
-            slope, start = (shuffle(builder, each, each, picks) for each in lines)
-            return fused(
-                builder, slope, shuffle(builder, t, t, [0] * len(picks)), start
-            )
-
-        if colours.count > 1:
-            for p, corner in enumerate(corners):
-                pixel = _coloured(
-                    builder, samples, builder.add(origin, corner), steps[0],
-                    functools.partial(of_point, p), taps.count, colours.count,
-                )  # fmt: skip
-                target.store(builder.add(values[11], whole(p * colours.count)), pixel)
-            return None
-
-        def gather(axis: int, at: Any) -> Any:
-            if axis == strides.count - 1:
-                return samples.gather([builder.add(at, c) for c in corners], lanes)
-            total = None
-            for tap in range(taps.count):
-                row = gather(
-                    axis + 1, builder.add(at, builder.mul(steps[axis], whole(tap)))
-                )
-                weight = spread(weights[axis], tap, lanes)
-                total = (
-                    builder.fmul(row, weight)
-                    if total is None
-                    else fused(builder, row, weight, total)
-                )
-            return total
-
-        total, width = builder.fmul(gather(0, origin), weights[-1]), lanes
-        while width > 1:
-            parts = 3 if width == 12 else 2
-            first, *others = (
-                shuffle(builder, total, total, list(range(part, group * width, parts)))
-                for part in range(parts)
-            )
-            total, width = functools.reduce(builder.fadd, others, first), width // parts
-        return target.store(values[11], total)
-
-    index = types.intp
-    signature = types.none(
-        source, index, strides, offsets, fractions, index, polynomials, degree, taps,
-        colours, out, index,
-    )  # fmt: skip
-    return signature, emit
+        straight = (starts[row, ndim] == 1) & (step[ndim] == 0) & (span < 2.0**31)
+        enters, begins, ends, leaves = 0.0, 0.0, float(columns), float(columns)
+        for axis in range(ndim):
+            scale, margin = layout[axis, SCALE], layout[axis, MARGIN]
+            x = starts[row, axis] * scale + layout[axis, OFFSET]
+            slope = step[axis] * scale
+            straight &= abs(x) + abs(slope) * columns < _REACH
+            low, high = layout[axis, LOW], layout[axis, HIGH]
+            room = layout[axis, LENGTH] - reads[axis] + 1 + margin
+            inner = max(low, -margin - lead) + _SLACK, min(high, room - lead) - _SLACK
+            outer = low - _SLACK, high + _SLACK
+            if slope < 0:
+                x, slope = -x, -slope
+                inner, outer = (-inner[1], -inner[0]), (-outer[1], -outer[0])
+            slope = max(slope, 1e-30)
+            enters = max(enters, np.ceil((outer[0] - x) / slope))
+            begins = max(begins, np.ceil((inner[0] - x) / slope))
+            ends = min(ends, np.ceil((inner[1] - x) / slope))
+            leaves = min(leaves, np.ceil((outer[1] - x) / slope))
+        if not straight:
+            enters, leaves = 0.0, float(columns)
+        if enters >= leaves:
+            enters = leaves = 0.0
+        if not straight or begins >= ends:
+            begins = ends = leaves
+        cuts[row, 0], cuts[row, 1] = enters, begins
+        cuts[row, 2], cuts[row, 3] = ends, leaves
 
 
-def _paired(
-    builder: Any, samples: Memory, at: Any, corners: list[Any], steps: Any,
-    fractions: list[Any], lines: list[Any],
-) -> Any:  # fmt: skip
-    """Emit points of two taps, a lane for each, so that no weight has to be spread."""
-    if len(fractions) == 1:
-        sides = samples.gather_pairs([builder.add(at, corner) for corner in corners])
-    else:
-        sides = [
-            _paired(builder, samples, row, corners, steps[1:], fractions[1:], lines)
-            for row in (at, builder.add(at, steps[0]))
-        ]
-    near, far = (
-        fused(builder, slope, fractions[0], start)
-        for tap in (0, 1)
-        for slope, start in [
-            [shuffle(builder, v, v, [tap] * len(corners)) for v in lines]
-        ]
-    )
-    return fused(builder, sides[1], far, builder.fmul(sides[0], near))
-
-
-def _coloured(
-    builder: Any, samples: Memory, first: Any, pitch: Any, weights: Any,
-    taps: int, colours: int,
-) -> Any:  # fmt: skip
-    """Emit one point of a picture, with each tap's colours in four lanes."""
-    places = [(tap, min(lane, colours - 1)) for tap in range(taps) for lane in range(4)]
-    total = None
-    for tap in range(taps):
-        start = builder.add(first, builder.mul(pitch, pitch.type(tap)))
-        row = samples.load(start, read_for(taps, colours))
-        row = samples.as_floats(
-            shuffle(builder, row, row, [t * colours + c for t, c in places])
-        )
-        weight = weights(0, [tap] * len(places))
-        total = (
-            builder.fmul(row, weight)
-            if total is None
-            else fused(builder, row, weight, total)
-        )
-    total = builder.fmul(total, weights(1, [t for t, _ in places]))
-    pairs = (
-        shuffle(builder, total, total, [*range(i, i + 8)])
-        for i in range(0, 4 * taps, 8)
-    )
-    pair = functools.reduce(builder.fadd, pairs)
-    return builder.fadd(
-        *(shuffle(builder, pair, pair, [*range(i, i + 4)]) for i in (0, 4))
-    )
-
-
-@inlined
-def _put(line: Array, spare: Array, out: Array, at: int, count: int, tally: Any) -> Any:
-    """Round the start of `line` into `out`. `spare` has the dtype of that."""
-    whole = count - count % PUT
-    for i in range(0, whole, PUT):
-        tally = store_rounded(out, at + i, load(line, i, PUT), tally)
-    if whole < count:
-        for i in range(count, whole + PUT):
-            line[i] = 0
-        tally = store_rounded(spare, 0, load(line, whole, PUT), tally)
-        for i in range(whole, count):
-            out[np.uintp(at + i)] = spare[i - whole]
-    return tally
-
-
-@inlined
-def _line(
-    starts: Array, row: int, step: Array, column: int, layout: Array, axis: int
-) -> tuple[float, float]:
-    """Return where a straight run begins along an axis, and its slope."""
-    scale = layout[axis, SCALE]
-    start = (starts[row, axis] + step[axis] * column) * scale + layout[axis, OFFSET]
-    return start, step[axis] * scale
+@compiled_lean
+def _tabulate(step: Array, layout: Array, wholes: Array, parts: Array) -> None:
+    """List the offsets and fractions of a straight run that begins on a sample."""
+    for i in range(RUN):
+        offset = 0.0
+        for axis in range(len(layout)):
+            x = step[axis] * layout[axis, SCALE] * i
+            parts[axis * RUN + i] = x - np.floor(x)
+            offset += np.floor(x) * layout[axis, STRIDE]
+        wholes[i] = offset if abs(offset) < 2.0**31 else 0.0
 
 
 @compiled_lean
@@ -286,12 +120,10 @@ def _locate(
     first: int,
     starts: Array,
     row: int,
-    step: Array,
     column: int,
     count: int,
     layout: Array,
-    origin: int,
-    taps: int,
+    lead: float,
     reads: Array,
     positions: Array,
     fractions: Array,
@@ -299,36 +131,28 @@ def _locate(
     kinds: Array,
 ) -> int:
     """Find a run's positions, fractions, first taps and kinds; count those well inside."""
-    ndim, lead = len(layout), 1 - taps / 2
-    straight = len(coordinates) == 0 and starts[row, ndim] == 1 and step[ndim] == 0
+    ndim = len(layout)
     for i in range(count):
-        offsets[i] = _ZERO + origin
+        offsets[i] = _ZERO
 
     for axis in range(ndim):
         at, stride = np.uintp(axis * RUN), layout[axis, STRIDE]
         scale, shift = layout[axis, SCALE], layout[axis, OFFSET]
-        if straight:
-            start, slope = _line(starts, row, step, column, layout, axis)
-            for i in range(count):
-                positions[at + np.uintp(i)] = start + slope * _COUNTING[i]
-        elif len(coordinates):
+        if len(coordinates):
             here = np.uintp(axis * (len(coordinates) // ndim) + first)
             for i in range(count):
                 positions[at + np.uintp(i)] = (
                     coordinates[here + np.uintp(i)] * scale + shift
                 )
         else:
-            start, slope, base, tilt = (
-                starts[row, axis],
-                step[axis],
-                starts[row, ndim],
-                step[ndim],
-            )
+            start, slope = starts[row, axis], starts[-1, axis]
+            base, tilt = starts[row, ndim], starts[-1, ndim]
+            flat = (base == 1) & (tilt == 0)
             for i in range(count):
                 x = column + _COUNTING[i]
-                positions[at + np.uintp(i)] = (start + slope * x) / (
-                    base + tilt * x
-                ) * scale + shift
+                y = start + slope * x
+                y = y if flat else y / (base + tilt * x)
+                positions[at + np.uintp(i)] = y * scale + shift
 
         low, high = layout[axis, LOW], layout[axis, HIGH]
         period, mirror = layout[axis, PERIOD], layout[axis, MIRROR]
@@ -339,14 +163,17 @@ def _locate(
                 y = x - period * np.floor(x / period)
                 positions[at + np.uintp(i)] = min(y, mirror - y) if abs(x) < 1e9 else x
 
-        least = -layout[axis, MARGIN] if count >= _LARGEST_GROUP else np.inf
+        margin = layout[axis, MARGIN]
+        least = -margin if count >= LARGEST_GROUP else np.inf
         last = layout[axis, LENGTH] - reads[axis] - least
         for i in range(count):
             x = positions[at + np.uintp(i)]
             whole = np.floor(x + lead)
             fractions[at + np.uintp(i)] = x + lead - whole
             offset = (
-                whole * stride if (whole >= least) & (whole <= last) else _NEAR_EDGE
+                (whole + margin) * stride
+                if (whole >= least) & (whole <= last)
+                else _NEAR_EDGE
             )
             offsets[i] += offset if (x >= low) & (x <= high) else _OUTSIDE
     quick = 0
@@ -366,115 +193,118 @@ def sample(
     blend: bool,
     cval: float,
     taps: tuple[int, ...],
-    group: int,
     degree: int | None,
     vectors: Array,
     polynomials: Array,
     reads: Array,
+    colours: tuple[int, ...],
     coordinates: Array,
     starts: Array,
-    step: Array,
-    ahead: int,
+    cuts: Array,
     rows: int,
     columns: int,
     out: Array,
     out_pitch: int,
-    scratch: tuple[Array, ...],
-    colours: tuple[int, ...],
     target: Array,
     spare: Array | None,
+    scratch: tuple[Array, ...],
 ) -> ledger.Entry:
-    """Sample every plane at a box of points: given `coordinates`, or lines of a matrix.
+    """Sample every plane at a box of points: given `coordinates`, or by `trace_rows`.
 
-    Each row of `starts` is the homogeneous position of a row's first point, and `step`
-    leads to the next. `vectors` is `polynomials` padded to whole vectors, and `reads`
-    the samples that a vector path touches along each axis. `ahead` is the offset to what a
-    later row will read, since no hardware prefetcher follows a slanted line.
+    `vectors` is `polynomials` padded to whole vectors, and `reads` the samples that a
+    vector path touches along each axis.
 
     The planes of `out` begin `out_pitch` apart. `target` is `out` again; or, with a
     `spare`, room for one run, which is then rounded into `out`. That may so hold integers,
     or `colours` side by side.
     """
-    positions, fractions, offsets, kinds, points = scratch[:5]
-    index, weights, share, partial, products = scratch[5:]
+    positions, fractions, offsets, bits, kinds, points, wholes, parts = scratch[:8]
+    index, weights, share, partial, products = scratch[8:]
     size, each, zero = len(source) // planes, len(colours), filled(np.float32(0), TILE)
-    tally, origin = (zero, zero, zero), np.intp(0)
-    for axis in range(len(strides)):
-        origin += int(layout[axis, MARGIN] * layout[axis, STRIDE])
     ndim, lead, pitch = len(strides), 1 - index.shape[2] / 2, np.intp(RUN)
-    for column in range(0, columns, RUN):
-        count = min(RUN, columns - column)
+    tally, origin, ahead = (zero, zero, zero), np.intp(0), np.intp(0)
+    for axis in range(ndim):
+        origin += int(layout[axis, MARGIN]) * strides[axis]
+        if len(cuts) > 1:
+            # No hardware prefetcher follows a slanted line.
+            down = (starts[1, axis] - starts[0, axis]) * layout[axis, SCALE]
+            reach = _ROWS_AHEAD * down + 1.5 - lead
+            ahead += int(np.floor(reach)) * strides[axis] if abs(reach) < 1e4 else 0
+    if len(cuts):
+        _tabulate(starts[-1], layout, wholes, parts)
+    for strip in range(0, columns, RUN):
+        stop = min(strip + RUN, columns)
         for row in range(rows):
-            first = row * columns + column
-            # The two ends of a straight run tell if all of it is well inside, or outside.
-            straight = (
-                len(coordinates) == 0 and starts[row, ndim] == 1 and step[ndim] == 0
-            )
-            inside, outside = straight and count >= _LARGEST_GROUP, False
-            for axis in range(ndim if straight else 0):
-                begin, slope = _line(starts, row, step, column, layout, axis)
-                end, margin = begin + slope * (count - 1), layout[axis, MARGIN] - _SLACK
-                room = layout[axis, LENGTH] - reads[axis] + 1
-                low, high = layout[axis, LOW], layout[axis, HIGH]
-                for x in (begin, end):
-                    inside &= (x + lead > -margin) & (x + lead < room + margin)
-                    inside &= (x > low + _SLACK) & (x < high - _SLACK)
-                low, high = low - _SLACK, high + _SLACK
-                outside |= (begin < low) & (end < low) | (begin > high) & (end > high)
-            if outside:
-                quick = 0
-            elif inside:
-                quick = count
-                z0, dz = _line(starts, row, step, column, layout, 0)
-                y0, dy = _line(starts, row, step, column, layout, ndim - 2)
-                x0, dx = _line(starts, row, step, column, layout, ndim - 1)
-                for i in range(count):
-                    y, x = y0 + lead + dy * _COUNTING[i], x0 + lead + dx * _COUNTING[i]
-                    offset = np.floor(y) * strides[-2] + np.floor(x) * each
-                    fractions[np.uintp((ndim - 2) * RUN + i)] = y - np.floor(y)
-                    fractions[np.uintp((ndim - 1) * RUN + i)] = x - np.floor(x)
-                    if ndim == 3:
-                        z = z0 + lead + dz * _COUNTING[i]
-                        fractions[i] = z - np.floor(z)
-                        offset += np.floor(z) * strides[0]
-                    offsets[i] = _ZERO + origin + offset
-            else:
-                quick = _locate(
-                    coordinates, first, starts, row, step, column, count, layout, origin,
-                    index.shape[2], reads, positions, fractions, offsets, kinds,
-                )  # fmt: skip
-            for plane in range(planes):
-                start, place = plane * size, plane * out_pitch + first * each
-                at = place if spare is None else place - place
-                later = start + ahead - _ZERO_BITS
-                # Every point is evaluated as if inside; the others are then done again.
-                for point in range(0, count if quick else 0, group):
-                    i = min(point, count - group)
-                    prefetch(source, np.float64(offsets[i]).view(np.int64) + later)
-                    _weighted_sums(
-                        source, start, strides, offsets, fractions, i, vectors, degree,
-                        taps, colours, target, at + i * each,
+            column = strip
+            while column < stop:
+                piece, end = 1, stop
+                if len(cuts):
+                    piece = 0
+                    for k in range(4):
+                        piece += column >= cuts[row, k]
+                    end = min(cuts[row, piece], stop) if piece < 4 else stop
+                count, first = end - column, row * columns + column
+                outside, quick, corner = piece % 4 == 0, 0, -_ZERO_BITS
+                if piece == 2 and count >= LARGEST_GROUP:
+                    quick, corner = count, int(origin)
+                    for axis in range(ndim):
+                        x = starts[row, axis] + starts[rows, axis] * strip
+                        x = x * layout[axis, SCALE] + layout[axis, OFFSET] + lead
+                        parts[ndim * RUN + axis] = x - np.floor(x)
+                        corner += int(np.floor(x)) * strides[axis]
+                    step_along(
+                        wholes, parts, strides, column - strip, count, bits, fractions
+                    )
+                elif not outside:
+                    quick = _locate(
+                        coordinates, first, starts, row, column, count, layout, lead,
+                        reads, positions, fractions, offsets, kinds,
                     )  # fmt: skip
-                near_edge = count - count
-                for i in range(count * each if outside else 0):
-                    target[np.uintp(at + i)] = cval
-                for i in range(count if quick < count and not outside else 0):
-                    if kinds[i] < _OUTSIDE / 2:
+                for plane in range(planes):
+                    start, place = plane * size, plane * out_pitch + first * each
+                    at = place if spare is None else place - place
+                    if quick:
+                        # Every point is taken as if inside; the others are done again.
+                        weighted_sums(
+                            source, start + corner, strides, bits, fractions, count,
+                            vectors, degree, taps, colours, target, at, ahead,
+                        )  # fmt: skip
+                    if outside:
+                        for i in range(count * each):
+                            target[np.uintp(at + i)] = cval
+                    elif quick < count:
+                        near_edge = count - count
+                        for i in range(count):
+                            if kinds[i] < _OUTSIDE / 2:
+                                for colour in range(each):
+                                    target[np.uintp(at + i * each + colour)] = cval
+                            elif kinds[i] < 0:
+                                points[near_edge] = i
+                                near_edge += 1
+                        if plane == 0:
+                            find_taps(
+                                positions, pitch, points, near_edge, layout, polynomials,
+                                blend, index, weights, share,
+                            )  # fmt: skip
                         for colour in range(each):
-                            target[np.uintp(at + i * each + colour)] = cval
-                    elif kinds[i] < 0:
-                        points[near_edge] = i
-                        near_edge += 1
-                if near_edge and plane == 0:
-                    find_taps(
-                        positions, pitch, points, near_edge, layout, polynomials, blend,
-                        index, weights, share,
-                    )  # fmt: skip
-                for colour in range(each if near_edge else 0):
-                    sum_taps(
-                        source, start + origin + colour, points, near_edge, index, weights,
-                        share, cval, partial, products, target, at + colour, np.intp(each),
-                    )  # fmt: skip
-                if spare is not None:
-                    tally = _put(target, spare, out, place, count * each, tally)
+                            sum_taps(
+                                source, start + origin + colour, points, near_edge, index,
+                                weights, share, cval, partial, products, target,
+                                at + colour, np.intp(each),
+                            )  # fmt: skip
+                    if spare is not None:
+                        made = count * each
+                        whole = made - made % PUT
+                        for i in range(0, whole, PUT):
+                            prefetch(out, place + i + 2 * columns * each)
+                            values = load(target, i, PUT)
+                            tally = store_rounded(out, place + i, values, tally)
+                        if whole < made:
+                            store(target, made, filled(np.float32(0), PUT))
+                            tally = store_rounded(
+                                spare, 0, load(target, whole, PUT), tally
+                            )
+                            for i in range(whole, made):
+                                out[np.uintp(place + i)] = spare[np.uintp(i - whole)]
+                column = end
     return float(summed(tally[0])), float(summed(tally[1])), float(summed(tally[2]))

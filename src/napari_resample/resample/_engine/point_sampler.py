@@ -2,8 +2,10 @@
 
 import math
 import sys
+import threading
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +17,8 @@ from .borders import Border
 from .dtypes import Array, DType
 from .line_loops import flat, frozen
 from .mappings import Box, MatrixMapping
-from .point_loops import PUT, RUN, group_for, lanes_for, read_for, sample
+from .point_loops import PUT, trace_rows, sample
+from .point_sums import LARGEST_GROUP, RUN, group_for, lanes_for, read_for
 from .tap_loops import (
     HIGH,
     LOW,
@@ -31,8 +34,7 @@ _MOST_VECTOR_TAPS = {2: 16, 3: 12}
 _MOST_COLOURED_TAPS = 8
 _SHORTEST_RUN = 32
 _NO_COORDINATES = frozen(np.empty(0))
-_ROWS_AHEAD = 8
-_NO_MATRIX = np.empty((0, 0)), np.empty(0)
+_NO_ROWS = np.empty((0, 0)), np.empty((0, 4), np.intp)
 
 
 @lru_cache(maxsize=64)
@@ -67,7 +69,7 @@ def layout_of(
 def nearest_offsets(positions: Array, shape: tuple[int, ...], border: Border) -> Array:
     """Return each position's nearest sample as a flat index, or -1 for the fill value."""
     offsets = np.empty(positions.shape[1:], np.intp)
-    layout = layout_of(shape, border._replace(cval=0), 0.5)
+    layout = layout_of(shape, border, 0.5)
     find_nearest(frozen(np.ascontiguousarray(positions)), layout, flat(offsets))
     return offsets
 
@@ -163,6 +165,66 @@ def reads_as_stored(planes: Array, out: Array, kernel: FiniteKernel) -> bool:
     )
 
 
+class _Vectors(NamedTuple):
+    """A kernel as `point_loops.sample` takes it."""
+
+    taps: tuple[int, ...]
+    degree: int | None
+    vectors: Array
+    polynomials: Array
+    reads: Array
+    colours: tuple[int, ...]
+
+
+@lru_cache(maxsize=32)
+def _vectors(
+    kernel: FiniteKernel, work: DType, ndim: int, colours: int
+) -> _Vectors | None:
+    tables = polynomials_of(kernel, work)
+    if tables is None or kernel._taps > _MOST_VECTOR_TAPS.get(ndim, 0):
+        return None
+    polynomials, vectors = tables
+    even = kernel._taps + kernel._taps % 2
+    degree = len(vectors) // (lanes_for(even) * group_for(even)) - 1
+    reads = [even] * (ndim - 1) + [-(-read_for(even, colours) // colours)]
+    unrolled = even <= 4 and degree == even - 1
+    return _Vectors(
+        (0,) * even, None if unrolled else degree, vectors, polynomials,
+        np.array(reads, np.intp), (0,) * colours,
+    )  # fmt: skip
+
+
+@lru_cache(maxsize=64)
+def _scratch(
+    thread: int, ndim: int, taps: int, work: DType
+) -> tuple[tuple[Array, ...], Array]:
+    """Return one thread's room for `point_loops.sample`, and for a run of colours."""
+    offsets = dtypes.aligned(RUN, np.dtype(np.float64))
+    scratch = (
+        np.empty(ndim * RUN),
+        dtypes.aligned(ndim * RUN, work),
+        offsets,
+        offsets.view(np.int64),
+        np.empty(RUN),
+        np.empty(RUN, np.intp),
+        dtypes.aligned(RUN + LARGEST_GROUP).view(np.int32),
+        dtypes.aligned(ndim * RUN + LARGEST_GROUP, work),
+        *_tables(RUN, ndim, taps),
+        *_partial_sums(ndim, taps),
+    )
+    return scratch, dtypes.aligned(4 * RUN + PUT)
+
+
+def _tables(count: int, ndim: int, taps: int) -> tuple[Array, Array, Array]:
+    shape = (count, ndim, taps)
+    return np.empty(shape, np.intp), np.empty(shape), np.zeros(count)
+
+
+def _partial_sums(ndim: int, taps: int) -> tuple[Array, Array]:
+    size = taps ** (ndim - 1)
+    return dtypes.allocate((size,), np.intp), np.empty(size)
+
+
 class PointSampler:
     """Evaluates coefficients of shape (planes, ...) with a finite kernel.
 
@@ -185,36 +247,30 @@ class PointSampler:
         self._shape = coefficients.shape[1:]
         self._colours = 1 if coefficients.flags.c_contiguous else len(coefficients)
         self._layout = layout_of(
-            self._shape,
-            border._replace(cval=0),
-            kernel.support,
-            placement,
-            self._colours,
+            self._shape, border, kernel.support, placement, self._colours
         )
         self._work = dtypes.working_dtype(coefficients.dtype)
-        self._polynomials = polynomials_of(kernel, self._work)
+        self._vectors = _vectors(kernel, self._work, len(self._shape), self._colours)
         self._cval = float(border.cval.real)
         self._blend = border.extension == "constant"
-        most = _MOST_VECTOR_TAPS.get(len(self._shape), 0)
-        self._in_vectors = self._polynomials is not None and kernel._taps <= most
 
     def extend_thin_axes(self, workers: int | None) -> None:
         """Copy the border onto axes so short that most points would be near an edge."""
         margins = margins_for(self._shape, self.kernel)
-        if not (self._in_vectors and any(margins) and math.isfinite(self._cval)):
+        if not (self._vectors and any(margins) and math.isfinite(self._cval)):
             return
         self._source = prefilter.padded(
             self.coefficients, [0, *margins], self.border.extension, self._cval,
             self._work, workers,
         )  # fmt: skip
         self._layout = layout_of(
-            self._shape, self.border._replace(cval=0), self.kernel.support,
+            self._shape, self.border, self.kernel.support,
             self.placement, 1, margins,
         )  # fmt: skip
 
     def along_matrix(self, mapping: MatrixMapping, box: Box, out: Array) -> None:
         """Fill (planes, *box), a working array, without listing the positions."""
-        if not self._in_vectors:
+        if self._vectors is None:
             self.at(mapping.positions(box), out)
             return
         sizes = out.shape[1:]
@@ -226,20 +282,19 @@ class PointSampler:
             self.along_matrix(turned, tuple(box[axis] for axis in order), block)
             out.transpose(0, *(axis + 1 for axis in order))[...] = block
             return
-        side = box[-1]
-        with np.errstate(all="ignore"):
-            starts = mapping.homogeneous((*box[:-1], slice(side.start, side.start + 1)))
-        starts = np.ascontiguousarray(starts.reshape(len(starts), -1).T)
-        ahead, down = 0, mapping.matrix[:-1, max(len(box) - 2, 0)].tolist()
-        for slope, axis in zip(down, self._layout.tolist(), strict=True):
-            reach = _ROWS_AHEAD * slope * axis[SCALE] + self.kernel.support
-            ahead += round(reach) * int(axis[STRIDE]) if abs(reach) < 1e4 else 0
-        self._sample(_NO_COORDINATES, starts, mapping.matrix[:, -2].copy(), ahead, out)
+        rows, sides = math.prod(sizes[:-1]), [(s.start, s.stop - s.start) for s in box]
+        starts = np.empty((rows + 1, len(self._shape) + 1))
+        cuts = np.empty((rows, 4), np.intp)
+        trace_rows(
+            np.array(mapping.matrix, np.float64, order="C"), np.array(sides, np.intp),
+            self._layout, 1 - self.kernel._taps / 2, self._vectors.reads, starts, cuts,
+        )  # fmt: skip
+        self._sample(_NO_COORDINATES, starts, cuts, out)
 
     def at(self, positions: Array, out: Array) -> None:
         """Fill (planes, ...), a working array, from positions of shape (axes, ...)."""
-        if self._in_vectors:
-            self._sample(frozen(np.ascontiguousarray(positions)), *_NO_MATRIX, 0, out)
+        if self._vectors:
+            self._sample(frozen(np.ascontiguousarray(positions)), *_NO_ROWS, out)
             return
         positions, out = (
             positions.reshape(len(positions), -1),
@@ -251,68 +306,26 @@ class PointSampler:
             out[part] = self._tap_by_tap(positions[part])
 
     def _sample(
-        self, coordinates: Array, starts: Array, step: Array, ahead: int, out: Array
+        self, coordinates: Array, starts: Array, cuts: Array, out: Array
     ) -> None:
-        assert self._polynomials is not None
-        polynomials, vectors = self._polynomials
-        ndim, taps = len(self._shape), self.kernel._taps
-        even = taps + taps % 2
-        degree = len(vectors) // (lanes_for(even) * group_for(even)) - 1
-        scratch = (
-            np.empty(ndim * RUN),
-            np.empty(ndim * RUN, self._work),
-            np.empty(RUN),
-            np.empty(RUN),
-            np.empty(RUN, np.intp),
-            *self._tables(RUN),
-            *self._partial_sums(),
-        )
-        colours, source, spare = self._colours, self._source, None
+        assert self._vectors is not None
+        colours, source = self._colours, self._source
         rows, columns = math.prod(out.shape[1:-1]), out.shape[-1]
         if colours > 1:
-            source, out = (np.moveaxis(each, 0, -1)[None] for each in (source, out))
+            source, out = source.transpose(1, 2, 0), out.transpose(1, 2, 0)[None]
         out_pitch = out.strides[0] // out.itemsize if len(out) > 1 else 0
-        target = whole = (
-            flat(out) if out.flags.c_contiguous else _spanning(out, out_pitch)
+        whole = flat(out) if out.flags.c_contiguous else _spanning(out, out_pitch)
+        scratch, line = _scratch(
+            threading.get_ident(), len(self._shape), self.kernel._taps, self._work
         )
-        if colours > 1 or out.dtype.kind != "f":
-            target = np.empty(RUN * colours + PUT, self._work)
-            spare = np.empty(PUT, out.dtype)
+        rounds = colours > 1 or out.dtype.kind != "f"
+        target = (line, np.empty(PUT, out.dtype)) if rounds else (whole, None)
         entry = sample(
-            frozen(source),
-            len(out),
-            tuple(int(stride) for stride in self._layout[:, STRIDE].tolist()),
-            self._layout,
-            self._blend,
-            self._cval,
-            (0,) * even,
-            group_for(even),
-            None if even <= 4 and degree == even - 1 else degree,
-            vectors,
-            polynomials,
-            np.array([even] * (ndim - 1) + [-(-read_for(even, colours) // colours)]),
-            coordinates,
-            starts,
-            step,
-            ahead,
-            rows,
-            columns,
-            whole,
-            out_pitch,
-            scratch,
-            (0,) * colours,
-            target,
-            spare,
-        )
+            frozen(source), len(out), tuple(map(int, self._layout[:, STRIDE].tolist())),
+            self._layout, self._blend, self._cval, *self._vectors, coordinates, starts,
+            cuts, rows, columns, whole, out_pitch, *target, scratch,
+        )  # fmt: skip
         ledger.enter(entry)
-
-    def _tables(self, count: int) -> tuple[Array, Array, Array]:
-        shape = (count, len(self._shape), self.kernel._taps)
-        return np.empty(shape, np.intp), np.empty(shape), np.zeros(count)
-
-    def _partial_sums(self) -> tuple[Array, Array]:
-        size = self.kernel._taps ** (len(self._shape) - 1)
-        return dtypes.allocate((size,), np.intp), np.empty(size)
 
     def _tap_by_tap(self, positions: Array) -> Array:
         layout = self._layout[..., None]
@@ -326,8 +339,9 @@ class PointSampler:
         )
         if count == 0:
             return out
-        index, weights, share = self._tables(count)
-        if self._polynomials is None:
+        index, weights, share = _tables(count, len(self._shape), self.kernel._taps)
+        polynomials = polynomials_of(self.kernel, self._work)
+        if polynomials is None:
             index, weights = tap_tables(
                 self.kernel, positions[:, points], self._shape,
                 self.border.extension, [1] * len(positions),
@@ -335,9 +349,10 @@ class PointSampler:
         else:
             find_taps(
                 positions.ravel(), total, points, count, self._layout,
-                self._polynomials[0], self._blend, index, weights, share,
+                polynomials[0], self._blend, index, weights, share,
             )  # fmt: skip
-        source, partial = frozen(self.coefficients), self._partial_sums()
+        source = frozen(self.coefficients)
+        partial = _partial_sums(len(self._shape), self.kernel._taps)
         for plane in range(len(out)):
             sum_taps(
                 source, plane * math.prod(self._shape), points, count, index, weights,

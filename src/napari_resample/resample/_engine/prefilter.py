@@ -19,8 +19,9 @@ _NDIMAGE_MARGIN = 12
 
 def needs_double(kernel: Kernel, ndim: int) -> bool:
     """Tell whether the prefilter would amplify float32's rounding until it shows."""
-    poles = kernel._poles if isinstance(kernel, FiniteKernel) else ()
-    return math.prod((1 - z) / (1 + z) for z in poles) ** (2 * ndim) > 2500
+    if not (isinstance(kernel, FiniteKernel) and kernel._poles):
+        return False
+    return math.prod((1 - z) / (1 + z) for z in kernel._poles) ** (2 * ndim) > 2500
 
 
 def margin(kernel: FiniteKernel, border: Border, work: DType) -> int:

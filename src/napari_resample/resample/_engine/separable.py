@@ -19,13 +19,12 @@ from . import auto, borders, dtypes, lazy, prefilter, rounding, sinc_recursion
 from .borders import Border
 from .dtypes import BLOCK, Array, DType
 from .grid import SLIGHT, Grid
-from .line_pass import Table, line_pass
+from .line_pass import LONGEST_CACHED, Table, line_pass
 from .mappings import Box
 from .operation import Operation
 from .spectral_pass import spectral_pass
 
 _LONGEST_TABLE = 1 << 14
-_LONGEST_CACHED = 1 << 12
 _GAUSSIAN = Gaussian()
 
 
@@ -261,7 +260,7 @@ def _finite_pass(
     for axis, grid in (grids | moved).items():
         margin = (values.shape[axis] - source.shape[axis]) // 2
         along = NEAREST if axis in moved else kernel
-        make = _table if grid.size > _LONGEST_CACHED else _cached_table
+        make = _table if grid.size > LONGEST_CACHED else _cached_table
         tables[axis] = make(along, grid, values.shape[axis], margin, border, work)
     line_pass(values, tables, out, workers)
 
@@ -281,7 +280,7 @@ def _table(
     )
     whole: Array = np.zeros(1)
     phase: Array | slice = slice(None)
-    if grid.size > _LONGEST_CACHED:
+    if grid.size > LONGEST_CACHED:
         # A rational step has few phases, once the rounding of far positions is taken off.
         whole, fraction = np.divmod(positions, 1)
         positions, phase = np.unique(fraction.round(12), return_inverse=True)

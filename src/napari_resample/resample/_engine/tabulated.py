@@ -1,7 +1,8 @@
 """Resampling with weights that the caller has worked out for each axis."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from functools import lru_cache
 
 import numpy as np
 
@@ -11,16 +12,32 @@ from ..kernels._polynomial import LINEAR
 from . import auto, borders, dtypes
 from .borders import Border
 from .dtypes import Array, DType
-from .line_pass import Table, line_pass
+from .line_pass import LONGEST_CACHED, Table, line_pass
 from .mappings import Box
 from .operation import Operation
 
 
-class Taps(NamedTuple):
+@dataclass
+class Taps:
     """Output ``j`` weighs the samples from ``first[j]`` on by ``weights[j]``."""
 
     first: Array
     weights: Array
+    _latest: tuple[tuple[int, Border, DType], Table] | None = None
+
+    def table(self, length: int, border: Border, work: DType) -> Table:
+        """Return the taps for the line pass, and keep them for the next plane or call."""
+        key, latest = (length, border, work), self._latest
+        if latest is None or latest[0] != key:
+            latest = key, Table.of(self.first, self.weights, *key)
+            self._latest = latest if self.weights.size <= dtypes.BLOCK else None
+        return latest[1]
+
+
+def kept_if_short(make: Callable[..., Taps]) -> Callable[..., Taps]:
+    """Cache a function of lengths and widths, unless one of them is large."""
+    cached = lru_cache(maxsize=16)(make)
+    return lambda *sizes: (cached if max(sizes) <= LONGEST_CACHED else make)(*sizes)
 
 
 @dataclass
@@ -45,7 +62,7 @@ class Tabulated(Operation):
         """Cut each table."""
         region, part = [], replace(self, taps=dict(self.taps), nearest={})
         for axis, side, length in zip(self.axes, box, lengths, strict=True):
-            first, weights = (column[side] for column in self.taps[axis])
+            first, weights = self.taps[axis].first[side], self.taps[axis].weights[side]
             last = first.max() + weights.shape[1]
             region.append(borders.needed(first.min(), last, 0, length, border))
             part.taps[axis] = Taps(first - region[-1].start, weights)
@@ -61,8 +78,8 @@ class Tabulated(Operation):
         self, source: Array, out: Array, border: Border, workers: int | None
     ) -> None:
         """Take the sample with the most weight."""
-        for axis, (first, weights) in self.taps.items():
-            heaviest = self.nearest.get(axis, first + weights.argmax(axis=1))
+        for axis, taps in self.taps.items():
+            heaviest = self.nearest.get(axis, taps.first + taps.weights.argmax(axis=1))
             index = borders.fold(heaviest, source.shape[axis], border.extension)
             source = np.take(source, index, axis=axis)
         out[...] = source
@@ -78,7 +95,7 @@ class Tabulated(Operation):
         """Run the line pass."""
         tables: list[Table | None] = [None] * source.ndim
         for axis, taps in self.taps.items():
-            tables[axis] = Table.of(*taps, source.shape[axis], border, work)
+            tables[axis] = taps.table(source.shape[axis], border, work)
         line_pass(source, tables, out, workers)
         if isinstance(self.kernel, Auto) and dtypes.is_working(out, work):
             zooms = {axis: out.shape[axis] / source.shape[axis] for axis in self.axes}

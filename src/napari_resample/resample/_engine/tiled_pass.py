@@ -30,6 +30,7 @@ Taps = tuple[Any, ...]
 
 # Elements across a tile. Rows that are read from afar come faster in long pieces.
 _NARROW, _WIDE = 256, 2048
+_ROWS_AHEAD = 3
 _COPYING = (
     np.arange(PANEL)[:, None].copy(),
     np.ones((PANEL, 1), "f4"),
@@ -56,37 +57,41 @@ def tiled_pass(
     colours, size = math.prod(source.shape[2:]), max(source.size, out.size)
     reads = (_Reads(rows[0], len(source)), _Reads(columns[0], source.shape[1]))
     bands, tiles, across_first, pitch = _plan(*reads, colours)
-    step = -(-len(bands) // max(size // (2 * BLOCK), min(size // BLOCK, 2), 1))
-    pixels_in, pixels_out = frozen(source), flat(out)
+    step = -(-len(bands) // max(min(size // BLOCK, 8), size // (8 * BLOCK), 1))
+    shared = (
+        frozen(source), source.size // len(source), flat(out), out.size // len(out),
+        colours, tuple(rows), tuple(columns), _COPYING, tiles, across_first, pitch,
+    )  # fmt: skip
 
     def task(number: int) -> None:
         scratch = dtypes.aligned(3 * PANEL * pitch)
-        scratch[:] = 0  # lanes that no row fills must not hold slow denormal numbers
-        entry = _tiles(
-            pixels_in, source[0].size, pixels_out, out[0].size, colours, tuple(rows),
-            tuple(columns), _COPYING, bands[number * step :][:step], tiles,
-            across_first, scratch, frozen(scratch), pitch,
-        )  # fmt: skip
-        ledger.enter(entry)
+        part = bands[number * step : (number + 1) * step]
+        ledger.enter(_tiles(*shared, part, scratch, frozen(scratch)))
 
     threads.run_apart(task, -(-len(bands) // step), workers)
 
 
 class _Reads:
-    """A table's index and the length of its line, as a key to what was planned before."""
+    """A table's index and the length of its line, as a key to what was planned before.
+
+    Tables are cached and never changed, so the same one comes as the same object.
+    """
 
     def __init__(self, index: Array, length: int) -> None:
         self.index, self.zoom = index, len(index) / length
-        self._key = index.tobytes(), index.shape, length
 
     def __hash__(self) -> int:
-        return hash(self._key[1:])
+        return id(self.index)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Reads) and self._key == other._key
+        return (
+            isinstance(other, _Reads)
+            and other.index is self.index
+            and other.zoom == self.zoom
+        )
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=4)
 def _plan(
     rows: _Reads, columns: _Reads, colours: int
 ) -> tuple[Array, Array, bool, int]:
@@ -129,34 +134,56 @@ def _weigh(
 ) -> ledger.Entry:
     """Make the rows `first` to `last` of a table, each at least a panel wide."""
     index, weights, bias = taps
-    zero = filled(np.float32(0), TILE)
-    tally = zero, zero, zero
-    for row in range(first, last):
+    count, zero = weights.shape[1], filled(np.float32(0), TILE)
+    tally, few, one = (zero, zero, zero), count <= 4, np.uintp(1)
+    second, third = np.uintp(min(1, count - 1)), np.uintp(min(2, count - 1))
+    final = np.uintp(count - 1)
+    # The last vector of a row overlaps the one before it instead of leaving a tail.
+    for row in range(first, last if few else first):
         j, here = np.uintp(row), at + (row - first) * out_pitch
+        a, b = start + index[j, 0] * pitch, start + index[j, second] * pitch
+        c, d = start + index[j, third] * pitch, start + index[j, final] * pitch
+        p, q = weights[j, 0], weights[j, second]
+        r, s = weights[j, third], weights[j, final]
         offset = filled(bias[j], PANEL)
-        # The last vector overlaps the one before it instead of leaving a tail.
-        if weights.shape[1] == 4:
-            a, b = start + index[j, 0] * pitch, start + index[j, 1] * pitch
-            c, d = start + index[j, 2] * pitch, start + index[j, 3] * pitch
-            p, q, r, s = weights[j, 0], weights[j, 1], weights[j, 2], weights[j, 3]
-            for whole in range(0, width, PANEL):
-                x = min(whole, width - PANEL)
-                total = add_scaled(
-                    add_scaled(offset, source, a + x, p), source, b + x, q
-                )
-                total = add_scaled(
-                    add_scaled(total, source, c + x, r), source, d + x, s
-                )
-                tally = store_rounded(out, here + x, total, tally)
-                prefetch(out, here + x + width)
-        else:
-            for whole in range(0, width, PANEL):
-                x, total = min(whole, width - PANEL), offset
-                for k in range(weights.shape[1]):
-                    a = start + index[j, k] * pitch + x
-                    total = add_scaled(total, source, a, weights[j, k])
-                tally = store_rounded(out, here + x, total, tally)
-                prefetch(source, a + width)
+        for whole in range(0, width, PANEL):
+            x = min(whole, width - PANEL)
+            total = add_scaled(offset, source, a + x, p)
+            if count > 1:
+                total = add_scaled(total, source, b + x, q)
+                if count > 2:
+                    total = add_scaled(total, source, c + x, r)
+                    if count > 3:
+                        total = add_scaled(total, source, d + x, s)
+                prefetch(out, here + x + _ROWS_AHEAD * out_pitch)
+            else:
+                prefetch(source, a + x + _ROWS_AHEAD * pitch)
+            tally = store_rounded(out, here + x, total, tally)
+    # With more taps, two rows go together, and load what both weigh only once.
+    for row in range(last if few else first, last, 2):
+        i, j = np.uintp(row), np.uintp(min(row + 1, last - 1))
+        here, lead = at + (row - first) * out_pitch, index[j, 0] - index[i, 0]
+        spans = index[i, final] - index[i, 0], index[j, final] - index[j, 0]
+        if not (spans[0] == spans[1] == count - 1 and 0 <= lead <= count):
+            lead = count
+        alone, shared = np.uintp(lead), np.uintp(count - lead)
+        for whole in range(0, width, PANEL):
+            x = min(whole, width - PANEL)
+            upper, lower = filled(bias[i], PANEL), filled(bias[j], PANEL)
+            for k in range(alone):
+                a = start + index[i, k] * pitch + x
+                upper = add_scaled(upper, source, a, weights[i, k])
+            a = start + index[j, 0] * pitch + x
+            for k in range(shared):
+                upper = add_scaled(upper, source, a, weights[i, k + alone])
+                lower = add_scaled(lower, source, a, weights[j, k])
+                a += pitch
+            for k in range(shared, final + one):
+                a = start + index[j, k] * pitch + x
+                lower = add_scaled(lower, source, a, weights[j, k])
+            tally = store_rounded(out, here + x, upper, tally)
+            if j != i:
+                tally = store_rounded(out, here + out_pitch + x, lower, tally)
     return float(summed(tally[0])), float(summed(tally[1])), float(summed(tally[2]))
 
 
@@ -170,14 +197,16 @@ def _tiles(
     rows: Taps,
     columns: Taps,
     copying: Taps,
-    bands: Array,
     tiles: Array,
     across_first: bool,
+    pitch: int,
+    bands: Array,
     scratch: Array,
     read: Array,
-    pitch: int,
 ) -> ledger.Entry:
     """Take each tile of some bands through both axes. `read` is `scratch`, frozen."""
+    for i in range(len(scratch)):
+        scratch[i] = 0  # lanes that no row fills must not hold slow denormal numbers
     gained = size = squares = 0.0
     lanes = np.intp(PANEL)
     zero, panel, result, pixel = (

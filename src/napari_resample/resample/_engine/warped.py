@@ -19,7 +19,7 @@ from .borders import Border
 from .dtypes import BLOCK, Array, DType
 from .footprints import probe_kernel, sample_smoothly, with_halo
 from .grid import Grid
-from .mappings import Box, Mapping, MatrixMapping, box_shape, moved_by
+from .mappings import Box, Mapping, MatrixMapping, box_shape, boxes_of, moved_by
 from .operation import Operation
 from .point_sampler import PointSampler, nearest_offsets, reads_as_stored
 from .separable import Separable, parted
@@ -268,15 +268,10 @@ class Warped(Operation):
         size: int,
         workers: int | None,
     ) -> None:
-        parts = dtypes.blocks(self.sizes, size)
+        boxes = boxes_of(self.sizes, size)
 
         def task(number: int) -> None:
-            part = parts[number] + (slice(None),) * (
-                len(self.sizes) - len(parts[number])
-            )
-            box = tuple(
-                slice(*s.indices(n)[:2]) for s, n in zip(part, self.sizes, strict=True)
-            )
+            box = boxes[number]
             block = target = out[(slice(None), *box)]
             if work is not None and not dtypes.is_working(target, work):
                 block = np.empty((len(out), *box_shape(box)), work)
@@ -285,7 +280,7 @@ class Warped(Operation):
                 for plane, values in zip(target, block, strict=True):
                     dtypes.store(values, plane)
 
-        threads.run_apart(task, len(parts), workers)
+        threads.run_apart(task, len(boxes), workers)
 
     def _as_stored(
         self, planes: Array, out: Array, border: Border
@@ -339,4 +334,4 @@ class Warped(Operation):
 
 
 def _moved_last(array: Array, axes: tuple[int, ...]) -> Array:
-    return array.transpose(*(a for a in range(array.ndim) if a not in axes), *axes)
+    return array.transpose([a for a in range(array.ndim) if a not in axes] + [*axes])

@@ -78,7 +78,7 @@ class FiniteKernel(Kernel):
     def _basis(self, x: Floats) -> Floats:
         """Return the weight of a tap at the signed distance `x`."""
 
-    @property
+    @cached_property
     def _taps(self) -> int:
         return math.ceil(2 * self.support)
 
