@@ -5,12 +5,12 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, cast
 
-import numba
 from numba.core import event
 
 from napari_resample import _progress
 
 from .cache import Cache
+from .inner import Dispatcher
 
 Loop = Callable[..., Any]
 
@@ -49,7 +49,7 @@ def compiled_brief(function: Loop) -> Loop:
 
 def inlined(function: Loop) -> Loop:
     """Mark a small helper that only compiled loops call."""
-    return cast(Loop, numba.njit(function, inline="always", error_model="numpy"))
+    return _compile(function, fastmath=_FAST_MATH, _nrt=False, forceinline=True)
 
 
 def _compile(function: Loop, **options: object) -> Loop:
@@ -58,7 +58,7 @@ def _compile(function: Loop, **options: object) -> Loop:
         "error_model": "numpy",
         "no_cfunc_wrapper": True,
     } | options
-    loop: Any = numba.njit(function, **options)
+    loop = Dispatcher(function, targetoptions={"nopython": True} | options)
     # Neither the installation nor the user's cache folder may be writable.
     with suppress(RuntimeError, OSError):
         loop._cache = Cache(function)

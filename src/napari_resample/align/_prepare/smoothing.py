@@ -44,7 +44,7 @@ def _box_means(
         _along(values, shape[0], shape[1] * shape[2], sizes[0] // 2, out)
         values = out
     _along(values, shape[1], shape[2], sizes[1] // 2, spare)
-    _along(spare, shape[2], np.intp(1), sizes[2] // 2, out)
+    _along(spare, shape[2], 1, sizes[2] // 2, out)
 
 
 @compiled_lean

@@ -133,33 +133,25 @@ def combine_in_panels(
     callees a second compilation.
     """
     size, count = length * width, len(weights)
-    one, lanes = np.intp(1), np.intp(PANEL)
-    zero, chunk = one - one, len(result) // (width * PANEL)
+    chunk = len(result) // (width * PANEL)
     for o in range(0, outer, PANEL):
-        rows = min(lanes, outer - o)
-        transpose(source, o * size, size, panel, zero, lanes, rows, size)
+        rows = min(PANEL, outer - o)
+        transpose(source, o * size, size, panel, 0, PANEL, rows, size)
         for j in range(0, count, chunk):
             end = min(j + chunk, count)
             combine(
                 frozen_panel,
                 result,
-                one,
+                1,
                 length,
-                width * lanes,
+                width * PANEL,
                 index[j:end],
                 weights[j:end],
                 bias[j:end],
             )
             at = (o * count + j) * width
             transpose(
-                frozen_result,
-                zero,
-                lanes,
-                out,
-                at,
-                count * width,
-                (end - j) * width,
-                rows,
+                frozen_result, 0, PANEL, out, at, count * width, (end - j) * width, rows
             )
 
 
@@ -229,14 +221,12 @@ def recurse_in_panels(
     frozen_panel: Array,
 ) -> None:
     """Do as `recurse` for a narrow width."""
-    size = length * width
-    one, lanes = np.intp(1), np.intp(LANES)
-    zero, wide = one - one, width * lanes
+    size, wide = length * width, width * LANES
     for o in range(0, outer, LANES):
-        rows = min(lanes, outer - o)
-        transpose(frozen_data, o * size, size, panel, zero, lanes, rows, size)
-        recurse(panel, one, length, wide, zero, wide, poles, index, weights, edge)
-        transpose(frozen_panel, zero, lanes, data, o * size, size, size, rows)
+        rows = min(LANES, outer - o)
+        transpose(frozen_data, o * size, size, panel, 0, LANES, rows, size)
+        recurse(panel, 1, length, wide, 0, wide, poles, index, weights, edge)
+        transpose(frozen_panel, 0, LANES, data, o * size, size, size, rows)
 
 
 @compiled_lean

@@ -49,8 +49,7 @@ def gather(
     for j in range(length * LANES if narrow and many < LANES else 0):
         panel[j] = 0
     if width == 1:
-        lanes = np.intp(LANES)
-        transpose(source, start, length, panel, line - line, lanes, many, length)
+        transpose(source, start, length, panel, 0, LANES, many, length)
     elif narrow:
         for lane in range(many):
             here = (line + lane) // width * length * width + (line + lane) % width
@@ -72,7 +71,7 @@ def scatter(
     """Write panels back as `many` lines from `line` on."""
     at = line // width * length * width + line % width
     if width == 1:
-        transpose(panel, line - line, np.intp(LANES), out, at, length, length, many)
+        transpose(panel, 0, LANES, out, at, length, length, many)
     elif width < _NARROW:
         for lane in range(many):
             there = (line + lane) // width * length * width + (line + lane) % width

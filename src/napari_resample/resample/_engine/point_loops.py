@@ -221,8 +221,8 @@ def sample(
     positions, fractions, offsets, bits, kinds, points, wholes, parts = scratch[:8]
     index, weights, share, partial, products = scratch[8:]
     size, each, zero = len(source) // planes, len(colours), filled(np.float32(0), TILE)
-    ndim, lead, pitch = len(strides), 1 - index.shape[2] / 2, np.intp(RUN)
-    tally, origin, ahead = (zero, zero, zero), np.intp(0), np.intp(0)
+    ndim, lead = len(strides), 1 - index.shape[2] / 2
+    tally, origin, ahead = (zero, zero, zero), 0, 0
     for axis in range(ndim):
         origin += int(layout[axis, MARGIN]) * strides[axis]
         if len(cuts) > 1:
@@ -246,7 +246,7 @@ def sample(
                 count, first = end - column, row * columns + column
                 outside, quick, corner = piece % 4 == 0, 0, -_ZERO_BITS
                 if piece == 2 and count >= LARGEST_GROUP:
-                    quick, corner = count, int(origin)
+                    quick, corner = count, origin
                     for axis in range(ndim):
                         x = starts[row, axis] + starts[rows, axis] * strip
                         x = x * layout[axis, SCALE] + layout[axis, OFFSET] + lead
@@ -262,7 +262,7 @@ def sample(
                     )  # fmt: skip
                 for plane in range(planes):
                     start, place = plane * size, plane * out_pitch + first * each
-                    at = place if spare is None else place - place
+                    at = place if spare is None else 0
                     if quick:
                         # Every point is taken as if inside; the others are done again.
                         weighted_sums(
@@ -273,7 +273,7 @@ def sample(
                         for i in range(count * each):
                             target[np.uintp(at + i)] = cval
                     elif quick < count:
-                        near_edge = count - count
+                        near_edge = 0
                         for i in range(count):
                             if kinds[i] < _OUTSIDE / 2:
                                 for colour in range(each):
@@ -283,14 +283,14 @@ def sample(
                                 near_edge += 1
                         if plane == 0:
                             find_taps(
-                                positions, pitch, points, near_edge, layout, polynomials,
+                                positions, RUN, points, near_edge, layout, polynomials,
                                 blend, index, weights, share,
                             )  # fmt: skip
                         for colour in range(each):
                             sum_taps(
                                 source, start + origin + colour, points, near_edge, index,
                                 weights, share, cval, partial, products, target,
-                                at + colour, np.intp(each),
+                                at + colour, each,
                             )  # fmt: skip
                     if spare is not None:
                         made = count * each

@@ -17,7 +17,7 @@ from .borders import Border
 from .dtypes import Array, DType
 from .line_loops import flat, frozen
 from .mappings import Box, MatrixMapping
-from .point_loops import PUT, trace_rows, sample
+from .point_loops import PUT, sample, trace_rows
 from .point_sums import LARGEST_GROUP, RUN, group_for, lanes_for, read_for
 from .tap_loops import (
     HIGH,

@@ -208,28 +208,18 @@ def _tiles(
     for i in range(len(scratch)):
         scratch[i] = 0  # lanes that no row fills must not hold slow denormal numbers
     gained = size = squares = 0.0
-    lanes = np.intp(PANEL)
-    zero, panel, result, pixel = (
-        lanes - lanes,
-        lanes * pitch,
-        2 * lanes * pitch,
-        lanes * colours,
-    )
+    panel, result, pixel = PANEL * pitch, 2 * PANEL * pitch, PANEL * colours
     for band in range(len(bands)):
-        top, bottom, above, below = (
-            bands[band, 0],
-            bands[band, 1],
-            bands[band, 2],
-            bands[band, 3],
-        )
+        top, bottom = bands[band, 0], bands[band, 1]
+        above, below = bands[band, 2], bands[band, 3]
         for tile in range(len(tiles)):
             left, right, low = tiles[tile, 0], tiles[tile, 1], tiles[tile, 2]
             taken, made = (tiles[tile, 3] - low) * colours, (right - left) * colours
             # The step down the rows that is not the real one only converts.
             before, first, last, start = rows, top, bottom, low * colours
-            after, begin, end, origin = copying, zero, bottom - top, zero
+            after, begin, end, origin = copying, 0, bottom - top, 0
             if across_first:
-                before, first, last = copying, zero, below - above
+                before, first, last = copying, 0, below - above
                 after, begin, end, origin = rows, top, bottom, -above * pitch
                 start += above * source_pitch
             _weigh(
@@ -241,34 +231,23 @@ def _tiles(
                 last,
                 taken,
                 scratch,
-                zero,
+                0,
                 pitch,
             )
             transpose(
-                read, zero, pitch, scratch, panel, lanes, lanes, taken + -taken % TILE
+                read, 0, pitch, scratch, panel, PANEL, PANEL, taken + -taken % TILE
             )
+            start = panel - low * pixel
             _weigh(
-                read,
-                panel - low * pixel,
-                pixel,
-                columns,
-                left,
-                right,
-                pixel,
-                scratch,
-                result,
-                pixel,
+                read, start, pixel, columns, left, right, pixel, scratch, result, pixel
             )
             transpose(
-                read, result, lanes, scratch, zero, pitch, made + -made % TILE, lanes
+                read, result, PANEL, scratch, 0, pitch, made + -made % TILE, PANEL
             )
             at = top * out_pitch + left * colours
             entry = _weigh(
                 read, origin, pitch, after, begin, end, made, out, at, out_pitch
             )
-            gained, size, squares = (
-                gained + entry[0],
-                size + entry[1],
-                squares + entry[2],
-            )
+            gained, size = gained + entry[0], size + entry[1]
+            squares += entry[2]
     return gained, size, squares
