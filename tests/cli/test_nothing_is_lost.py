@@ -127,6 +127,27 @@ def test_a_table_that_cannot_be_written_is_found_first(run):
     assert (run(line).code, files()) == (1, before)
 
 
+@pytest.mark.parametrize(
+    ("frame", "target", "refused"),
+    [
+        ("in/a_{}.tif", "in/out.tif", True),
+        ("in/a_{}.tif", "in/out.ome.zarr", False),
+        ("in/time{}/a.tif", "in/out.tif", True),
+        ("in/time{}/a.tif", "in/time1/out.tif", True),
+    ],
+)
+def test_a_result_does_not_become_a_frame_of_its_input(
+    tmp_path, capsys, frame, target, refused
+):
+    for number in range(3):
+        path = tmp_path / frame.format(number)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        tifffile.imwrite(path, np.full((8, 9), number, "u2"))
+    assert main(["convert", str(tmp_path / "in"), str(tmp_path / target)]) == refused
+    assert ("taken for a frame" in capsys.readouterr().err) == refused
+    assert io.read(tmp_path / "in")[0].data.shape == (3, 8, 9)
+
+
 def test_the_image_is_written_last(run, monkeypatch):
     def fail(*arguments, **options):
         raise OSError(28, "No space left on device")

@@ -400,3 +400,27 @@ def test_an_animation_is_read_whole(tmp_path, rng):
     )
     first.save(tmp_path / "a.png", save_all=True, append_images=rest)
     assert_array_equal(io.read(tmp_path / "a.png")[0].data, data)
+
+
+@pytest.mark.parametrize("ending", ["tif", "ome.tif", "ome.zarr"])
+def test_a_channel_with_no_name_leaves_the_others_theirs(tmp_path, ending):
+    image = io.Image(np.ones((2, 8, 8), "u2"), "CYX", channel_names=("DAPI", ""))
+    io.write(tmp_path / f"a.{ending}", image)
+    assert io.read(tmp_path / f"a.{ending}")[0].channel_names == ("DAPI", "")
+
+
+@pytest.mark.parametrize("ending", ["tif", "ome.zarr", "mrc", "png", "y4m"])
+def test_a_mask_is_not_dropped_in_silence(tmp_path, ending):
+    masked = np.ma.masked_equal(np.eye(8, dtype="u2") * 9, 9)
+    with pytest.warns(UserWarning, match="the mask"):
+        io.write(tmp_path / f"a.{ending}", io.Image(masked))
+    assert_array_equal(io.read(tmp_path / f"a.{ending}")[0].data.squeeze(), masked.data)
+
+
+@pytest.mark.parametrize("ending", ["mrc", "png"])
+def test_what_a_clip_says_of_itself_is_not_dropped_in_silence(tmp_path, ending):
+    said = {"field_order": "top", "color_range": "limited"}
+    with pytest.warns(UserWarning, match="field order.*limited range"):
+        io.write(
+            tmp_path / f"a.{ending}", io.Image(np.eye(8, dtype="u2"), metadata=said)
+        )

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import tifffile
 from napari.components import ViewerModel
+from napari.utils.notifications import notification_manager
 from npe2 import PluginManager
 
 from napari_resample import io
@@ -260,3 +261,11 @@ def test_naparis_save_gets_the_ending_and_leaves_points_out(
     assert path.endswith("a.b" + writer.filename_extensions[0])
     np.testing.assert_array_equal(io.read(path)[0].data, data)
     assert "Not saved: Points" in notices[-1].message
+
+
+def test_the_reason_for_a_refusal_is_shown_even_where_napari_hides_it(tmp_path):
+    viewer = ViewerModel()
+    viewer.add_image(np.eye(5), rotate=10)
+    with warnings.catch_warnings(action="ignore"):
+        viewer.layers.save(str(tmp_path / "a.ome.tif"), plugin="napari-resample")
+    assert "rotated or sheared" in notification_manager.records[-1].message

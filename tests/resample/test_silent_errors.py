@@ -192,3 +192,40 @@ def test_super_resolution_survives_a_bad_series(rng, fault):
         assert (
             error(resample.super_resolve(frames, shifts, 2), gains.mean()) < 1.4 * clean
         )
+
+
+@pytest.mark.parametrize(
+    ("name", "argument"),
+    [
+        ("rotate", 5),
+        ("rescale", 2),
+        ("downscale_local_mean", 2),
+        ("resize_local_mean", (7, 7)),
+        ("pyramid_reduce", 2),
+    ],
+)
+def test_scikit_images_rules_say_that_they_ignore_a_mask(name, argument):
+    masked, call = np.ma.masked_equal(np.eye(20), 1), getattr(resample, name)
+    with pytest.warns(UserWarning, match="mask is ignored") as given:
+        result = call(masked, argument)
+    assert len(given) == 1
+    assert np.array_equal(result, call(np.eye(20), argument))
+
+
+@pytest.mark.parametrize("anaglyph", [False, True])
+@pytest.mark.parametrize("colours", [(), (3,)])
+def test_stereo_views_keep_the_mask_of_integers(anaglyph, colours):
+    image = np.ma.array(np.full((12, 12, *colours), 7, "u2"))
+    image[4:7, 5:8] = np.ma.masked
+    views = resample.stereo_pair(image, np.zeros((12, 12)), anaglyph=anaglyph)
+    hidden = (
+        views.mask.all(axis=-1)
+        if anaglyph
+        else views.mask[0].reshape(12, 12, -1)[..., 0]
+    )
+    assert np.array_equal(hidden, image.mask.reshape(12, 12, -1)[..., 0])
+
+
+def test_super_resolving_too_few_frames_warns(rng):
+    with pytest.warns(UserWarning, match="at least 4 frames, so 2"):
+        resample.super_resolve(rng.random((2, 16, 16)), [[0, 0], [0.5, 0.5]], 2)

@@ -62,8 +62,8 @@ Format = Annotated[
     typer.Option(
         "--format",
         metavar="ENDING",
-        help="Of the results in a folder: ome.tif, tif, ome.zarr, mrc or y4m.",
-        show_default="the input's",
+        help="Of the results in a folder: ome.tif, tif, ome.zarr, mrc, y4m or png.",
+        show_default="the input's, or ome.tif",
         rich_help_panel=_FILES,
     ),
 ]

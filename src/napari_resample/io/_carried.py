@@ -140,6 +140,9 @@ def fitting(image: Image) -> Image:
     """Leave out what no longer fits the pixels, and tell the write in progress."""
     changed: dict[str, Any] = {}
     source, channels = dict(image.source_metadata), size(image, "C")
+    # Looking into a lazy mask would compute the pixels twice.
+    if np.ma.isMA(getattr(image.data, "_meta", None)) or np.ma.is_masked(image.data):
+        _losses.lost(["the mask (the values under it are written)"])
     for words in source.pop("outdated", ()):
         _losses.unfit(words)
     for words in source.pop("unread", ()):

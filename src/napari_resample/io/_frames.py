@@ -88,4 +88,9 @@ def annotations(image: Image, but: Collection[str] = ()) -> Iterator[str]:
         yield "the record of edits"
     if "palette" in image.metadata and "palette" not in but:
         yield "the palette"
+    is_interlaced = image.metadata.get("field_order") in ("top", "bottom")
+    if is_interlaced and "field_order" not in but:
+        yield "the field order"
+    if image.metadata.get("color_range") == "limited" and "color_range" not in but:
+        yield "the limited range of grey"
     yield from _carried.named(image, but)

@@ -78,6 +78,7 @@ def check_target(job: Job, *, overwrite: bool, inputs: Iterable[Path] = ()) -> N
             raise ValueError(
                 f"{target} is a part of the input {source}; choose another name"
             )
+    _check_no_frame(target, (job.source, *inputs))
     _guards.check_alone(target)
     _atomic.check_writable(_followed(target), overwrite=overwrite, is_store=is_store)
 
@@ -120,8 +121,22 @@ def check_further(
                 raise ValueError(
                     f"{path} is an input, or a part of one; choose another name"
                 )
+        _check_no_frame(path, (job.source, *inputs))
         _atomic.check_writable(_followed(path), overwrite=overwrite)
         taken.append(path)
+
+
+def _check_no_frame(path: Path, sources: Iterable[Path]) -> None:
+    real = Path(os.path.realpath(path))
+    for source in filter(Path.is_dir, sources):
+        from ._folder.reader import would_take_in
+
+        same = (each for each in real.parents if _identity(each) == _identity(source))
+        if any(would_take_in(folder, real) for folder in same):
+            raise ValueError(
+                f"{path} would be taken for a frame of the input {source}; put it outside "
+                "that folder"
+            )
 
 
 def _followed(path: Path) -> Path:

@@ -88,11 +88,16 @@ def _for_napari(ending: str, path: str, layers: Sequence[LayerData]) -> list[str
     others = [
         each[1].get("name", "") for each in layers if each[2] not in ("image", "labels")
     ]
-    if not pixels:
-        raise ValueError(not_saved(others))
     named = with_ending(str(path), ending)
-    # napari has asked about replacing only the name that it was given.
-    write(named, images_of(named, pixels), overwrite=named == str(path))
+    try:
+        if not pixels:
+            raise ValueError(not_saved(others))
+        # napari has asked about replacing only the name that it was given.
+        write(named, images_of(named, pixels), overwrite=named == str(path))
+    except ValueError as error:
+        # `layers.save` takes this error for the lack of a writer, and hides its words.
+        show_warning(f"{named} was not saved: {error}")
+        raise
     if others:
         show_warning(not_saved(others))
     return [named]

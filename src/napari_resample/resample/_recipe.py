@@ -211,6 +211,11 @@ def asks_for_integers(dtype: DTypeLike | None, image: Array) -> bool:
 
 def unmasked(image: Array) -> Array:
     """Return the values under any mask, which scikit-image ignores."""
+    if isinstance(image, np.ma.MaskedArray) and np.ma.is_masked(image):
+        _notices.warn(
+            "the image's mask is ignored, as in scikit-image, so the values under it show; "
+            "name a kernel to leave them out, or pass image.data to confirm it"
+        )
     return image if lazy.is_lazy(image) else np.asarray(image)
 
 

@@ -95,6 +95,16 @@ def _pictures_in(folder: Path, depth: int = 0) -> list[Path]:
     return [path for each in inner for path in _pictures_in(each, depth + 1)]
 
 
+def would_take_in(folder: Path, new: Path) -> bool:
+    """Tell whether a new file inside a folder would change what is read from it."""
+    inner = new.relative_to(folder).parts[:-1]
+    if not _kind(new) or new.name.startswith(".") or not (old := _pictures_in(folder)):
+        return False
+    if above := [each for each in old if each.parent in new.parents]:
+        return any((p.parent, _kind(p)) == (new.parent, _kind(new)) for p in above)
+    return all(map(names.is_labelled, inner))
+
+
 def _stem(folder: Path, path: Path) -> str:
     return re.sub(r"(?i)(\.ome)?\.\w+$", "", path.relative_to(folder).as_posix())
 

@@ -229,7 +229,7 @@ def _header(root: Any, scene: _Scene, stamps: list[float]) -> Header:
     channels = root.findall(f"{image}Dimensions/Channels/Channel")[own_channels]
     shown = root.findall("Metadata/DisplaySetting/Channels/Channel")[own_channels]
     names = [each.get("Name", "") for each in channels or shown]
-    header.channel_names = names if all(names) else []
+    header.channel_names = names if any(names) else []
     top = np.iinfo(scene.dtype).max if scene.dtype.kind == "u" else None
     for each in shown:
         colour = (each.findtext("Color") or "").lstrip("#")

@@ -22,7 +22,8 @@ def write(path: Path, images: Sequence[Image]) -> None:
     is_colour = image.axes[-1] == "S"
     _check(image, is_colour)
     header = _header(image, is_colour)
-    _losses.lost((*_lost(image, is_colour), *_frames.annotations(image)))
+    others = _frames.annotations(image, but=("field_order", "color_range"))
+    _losses.lost((*_lost(image, is_colour), *others))
     dtype = image.data.dtype.newbyteorder("<")
     with path.open("wb") as file:
         file.write(header.encode("ascii"))

@@ -139,10 +139,10 @@ def _image(found: _Found, lazy: bool) -> Image:
     units = [axis.get("unit", "") for axis in described]
     axes = Image(data, _letters(described)).axes
     listed = (found.ome.get("omero") or {}).get("channels") or ()
-    names = [each.get("label") for each in listed]
+    names = [each.get("label") or "" for each in listed]
     windows = [each.get("window") or {} for each in listed]
     header = Header(
-        channel_names=names if all(names) else [],
+        channel_names=names if any(names) else [],
         colormaps=list(map(_colormap, listed)),
         display_ranges=[(each.get("start"), each.get("end")) for each in windows],
         source=found.source,

@@ -1,6 +1,7 @@
 """Views for the left and the right eye."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -142,14 +143,14 @@ def _views(
                 )
             )
     left, right = views
+    join: Any = np.ma if np.ma.isMA(left) else np
     if not anaglyph:
-        return converted(np.stack(views), dtype, workers)
+        return converted(join.stack(views), dtype, workers)
     if left.ndim == 2:
-        return converted(np.stack([left, right, right], axis=-1), dtype, workers)
+        return converted(join.stack([left, right, right], axis=-1), dtype, workers)
     # The left eye sees only red, so it is given the whole brightness.
-    return converted(
-        np.dstack([left[..., :3] @ _LUMA, right[..., 1:3]]), dtype, workers
-    )
+    red = join.dot(left[..., :3], _LUMA)
+    return converted(join.dstack([red, right[..., 1:3]]), dtype, workers)
 
 
 def _projected(

@@ -99,7 +99,7 @@ def super_resolve(
     Warns
     -----
     UserWarning
-        If the shifts' fractions are too alike to add detail.
+        If the frames are too few, or their shifts' fractions too alike, to add detail.
 
     Examples
     --------
@@ -160,8 +160,6 @@ def super_resolve(
         _COPIES * work.itemsize * math.prod(float(n) for n in sizes),
         f"factor {factor}, which gives {tuple(sizes)},",
     )
-    _warn_if_alike(offsets, zoom)
-
     resolve = partial(
         _resolved,
         offsets=offsets,
@@ -174,8 +172,10 @@ def super_resolve(
     )
     if lazy.is_lazy(stack):
         fine: Array = lazy.blockwise(resolve, stack, [0, *axes], [1, *sizes], result)[0]
-        return fine
-    return np.asarray(resolve(stack)[0])
+    else:
+        fine = np.asarray(resolve(stack)[0])
+    _warn_if_too_few(offsets, zoom)
+    return fine
 
 
 def too_alike(offsets: Array) -> Array:
@@ -183,13 +183,19 @@ def too_alike(offsets: Array) -> Array:
     return np.asarray(np.abs(np.exp(2j * np.pi * offsets).mean(axis=0)) > 0.9)
 
 
-def _warn_if_alike(offsets: Array, zoom: float) -> None:
+def _warn_if_too_few(offsets: Array, zoom: float) -> None:
     alike = too_alike(offsets)
     if zoom > 1 and alike.any():
         where = "" if alike.all() else f" in column {np.flatnonzero(alike)[0]}"
         warnings.warn(
             f"the shifts{where} differ by nearly whole pixels, so they are too alike to "
             "add detail; the result there is only an enlarged mean",
+            stacklevel=3,
+        )
+    elif len(offsets) < (needed := math.ceil(zoom ** offsets.shape[1])):
+        warnings.warn(
+            f"factor {zoom:g} needs at least {needed} frames, so {len(offsets)} cannot "
+            "give all of the finer detail",
             stacklevel=3,
         )
 
