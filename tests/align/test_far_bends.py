@@ -25,6 +25,45 @@ def test_register_follows_a_far_bend_whatever_the_contrast(contrast, rng):
     assert least_area(alignment) > 0
 
 
+def turning_back(values):
+    return np.cos(2 * values)
+
+
+def waving(values):
+    return np.sin(2 * values)
+
+
+def unlike_pair(contrast, shown, rng):
+    images = bent_view(SCENE, still, SHAPE), contrast(bent_view(SCENE, shown, SHAPE))
+    return images + rng.normal(0, 0.05, (2, *SHAPE))
+
+
+@pytest.mark.parametrize(
+    ("contrast", "most", "seed"),
+    [(np.abs, 6, 1), (np.square, 20, 8), (turning_back, 20, 2), (waving, 20, 8)],
+)
+def test_a_contrast_that_turns_back_is_bent_as_exactly(contrast, most, seed, rng):
+    shown = bend(SHAPE, most, seed)
+    alignment = register(*unlike_pair(contrast, shown, rng), model="nonrigid")
+    assert not alignment.flagged[0]
+    assert np.quantile(misses(alignment, shown, SHAPE), 0.9) < 0.15
+
+
+def test_either_image_may_have_the_folded_contrast(rng):
+    shown = bend(SHAPE, 20, seed=3)
+    images = np.abs(bent_view(SCENE, still, SHAPE)), bent_view(SCENE, shown, SHAPE)
+    alignment = register(*(images + rng.normal(0, 0.05, (2, *SHAPE))), model="nonrigid")
+    assert np.quantile(misses(alignment, shown, SHAPE), 0.9) < 0.15
+
+
+@pytest.mark.parametrize(("contrast", "seed"), [(np.abs, 1), (waving, 10)])
+def test_a_matrix_owns_up_to_a_bend_whatever_the_contrast(contrast, seed, rng):
+    images = unlike_pair(contrast, bend(SHAPE, 20, seed), rng)
+    alignment = register(*images, model="affine")
+    assert alignment.flagged[0]
+    assert "'nonrigid' can" in alignment.verdict
+
+
 def test_a_turned_bent_and_smaller_image_is_found():
     wave, turn = bend((150, 130), 8, seed=2), np.array([[0.8, -0.6], [0.6, 0.8]])
 
@@ -48,6 +87,21 @@ def test_unrelated_images_are_flagged_and_not_bent(moving):
     alignment = register(SCENE[:120, :120], moving, model="nonrigid")
     assert alignment.flagged[0]
     assert not alignment.displacement(0).any()
+
+
+@pytest.mark.parametrize(
+    ("side", "seed"), [(32, 0), (32, 2), (48, 1), (80, 0), (80, 7), (120, 3), (120, 6)]
+)
+def test_small_smooth_images_are_not_matched_by_chance(side, seed):
+    images = [texture((side, side), 4, each) for each in (100 + seed, seed)]
+    assert register(*images, model="nonrigid").flagged[0]
+
+
+def test_an_exact_shift_of_another_contrast_is_not_doubted(rng):
+    images = SCENE[:200, :200], -SCENE[7:207, 4:204]
+    alignment = register(*(images + rng.normal(0, 0.05, (2, 200, 200))), model="affine")
+    assert not alignment.flagged[0]
+    assert np.abs(alignment.shifts[0] - [7, 4]).max() < 0.02
 
 
 def test_a_torn_image_is_not_folded():

@@ -209,12 +209,13 @@ def _bent(
     """Bend one picture onto another if they bear that out, and amend the `notes`."""
     if not _can_bend(fixed, moving):
         return None
-    bend, poses = Bend(fixed, moving, whole), [pose]
+    bend, poses = Bend(fixed, moving, whole).alike(Motion(pose)), [pose]
     # A pose that is stretched to fit one part can put the rest out of reach.
     if np.abs(np.linalg.svd(pose[:-1, :-1], compute_uv=False) - 1).max() > _STRETCHED:
         poses.append(Matrices("rigid", fixed.grid).nearest(pose))
     with _progress.stage(0, 0.5):
-        if not bend.stands_out(rough := bend.roughly(poses)):
+        bend, rough = _roughly(bend, poses)
+        if not bend.stands_out(rough):
             notes += [NO_BEND] * (NO_BEND not in notes)
             return None
     with _progress.stage(0.5, 1):
@@ -228,15 +229,24 @@ def _bent(
     return _Found(motion, bend.dependence(motion), variance, reason)
 
 
+def _roughly(bend: Bend, poses: list[Matrix]) -> tuple[Bend, Motion]:
+    """Search for a bend, and again if it shows better how the values relate."""
+    rough = bend.roughly(poses)
+    closer = bend.alike(rough)
+    return closer, rough if closer is bend else closer.roughly(poses, rough)
+
+
 def check_for_bends(measured: Measured, whole: Grid) -> None:
     """Flag the second of two pictures if its matrix leaves it plainly out of place."""
     fixed, moving = measured.series[0], measured.series[1]
     if not (measured.fitted.placed[1] and _can_bend(fixed, moving)):
         return
-    bend, flat = Bend(fixed, moving, whole), Motion(measured.fitted.poses[1])
-    if bend.unmatched(flat) < _SOME:
+    flat = Motion(measured.fitted.poses[1])
+    bend = Bend(fixed, moving, whole).alike(flat)
+    # No part stands out as unmatched where only the broad layout matches.
+    if bend.unmatched(flat) < _SOME and (not measured.unlike or bend.is_plain(flat)):
         return
-    rough = bend.roughly([flat.pose])
+    bend, rough = _roughly(bend, [flat.pose])
     left = bend.apart(flat, rough) / float(whole.spacing.min())
     if (
         left > _LEFT

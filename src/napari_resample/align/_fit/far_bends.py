@@ -1,5 +1,6 @@
 """One picture bent onto another, however far and whatever their contrast."""
 
+import copy
 import functools
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,7 +12,13 @@ from napari_resample.align._fit.steps import Fitter, Reading, Recolouring
 from napari_resample.align._fit.template import template_of_one
 from napari_resample.align._models.fields import Fields, as_it_lies
 from napari_resample.align._models.model import Motion
-from napari_resample.align._prepare.pictures import Grid, Matrix, Picture, has_contrast
+from napari_resample.align._prepare.pictures import (
+    Grid,
+    Image,
+    Matrix,
+    Picture,
+    has_contrast,
+)
 from napari_resample.align._prepare.pyramid import levels_of
 from napari_resample.align._prepare.smoothing import local_mean
 from napari_resample.align._search.blocks import block_moves, directions
@@ -24,7 +31,11 @@ _SHORTEST, _CLOSE = 12, 0.03
 # Factors of information: a gain worth another search, a rival, and a harmless polish.
 _FREER, _RIVAL, _KEPT = 1.03, 0.85, 0.97
 # Nats a pixel that chance never reaches, and how many times chance's are enough.
-_PLAIN, _BEYOND_CHANCE = 0.15, 1.8
+_PLAIN, _BEYOND_CHANCE = 0.5, 1.8
+# Pixels so few that one wrong picture is a poor sample of chance.
+_FEW = 128**2
+# The factor of information for which a picture is given the other's contrast.
+_MORE_ALIKE = 2.0
 
 
 class Refined(NamedTuple):
@@ -46,9 +57,20 @@ class Bend:
         self._first = max(int((sizes <= _SEARCHED[fixed.image.ndim]).sum()) - 1, 0)
         # A fit is judged by detail that it has not seen.
         self._judging = min(self._first + 1, self._last)
-        self._evened = functools.cache(
-            lambda level: [locally.evened(each) for each in self._binned(level)]
-        )
+        self._look_at(*self._pictures)
+
+    def alike(self, motion: Motion) -> "Bend":
+        """Return the pair with one picture in the other's contrast, if that tells more.
+
+        Local correlation is nearly blind where the relation of values turns back.
+        """
+        fixed, moving = self._pictures
+        seen = self._seen(moving, fixed.grid, motion).image
+        ours, theirs = copy.copy(self), copy.copy(self)
+        ours._look_at(information.translated(fixed, fixed.image, seen), moving)
+        theirs._look_at(fixed, information.translated(moving, seen, fixed.image))
+        best = max(ours, theirs, key=lambda each: each.nats(motion))
+        return best if best.nats(motion) > _MORE_ALIKE * self.nats(motion) else self
 
     def roughly(self, poses: Sequence[Matrix], *guesses: Motion) -> Motion:
         """Return the best bend that a search and a climb find from these starts."""
@@ -101,23 +123,24 @@ class Bend:
         lengths = np.linalg.norm(ours - theirs, axis=0)
         return float(np.median(lengths[shared] if shared.any() else lengths))
 
+    def is_plain(self, motion: Motion) -> bool:
+        """Tell whether the details match better than they ever do by chance."""
+        return self.nats(motion) > _PLAIN
+
     def stands_out(self, motion: Motion) -> bool:
         """Tell whether a rough bend is far better than one onto a wrong picture."""
-        (fixed, moving), found = self._pictures, self.nats(motion)
-        if found > _PLAIN:
+        if self.is_plain(motion):
             return True
+        fixed, moving = self._views
         seen = self._seen(moving, fixed.grid, motion).image
-        mirrored = np.roll(seen[..., ::-1], seen.shape[-2] // 3, -2)
-        shared, by_chance = (
-            np.isfinite(fixed.image + x).mean() for x in (seen, mirrored)
-        )
-        if not (by_chance and has_contrast(seen)):
+        shared = np.isfinite(fixed.image + seen).mean()
+        if not (shared and has_contrast(seen)):
             return False
-        wrong = Bend(
-            fixed, Picture(np.ascontiguousarray(mirrored), fixed.grid), self._whole
+        found, flips = self.nats(motion) / shared, [(-1,), (-2,), (-2, -1)]
+        return all(
+            found > _BEYOND_CHANCE * self._by_chance(np.flip(seen, axes))
+            for axes in flips[: 3 if seen.size <= _FEW else 1]
         )
-        chance = wrong.nats(wrong.roughly([np.eye(len(motion.pose))]))
-        return bool(found / shared > _BEYOND_CHANCE * chance / by_chance)
 
     def nats(self, motion: Motion, level: int | None = None) -> float:
         """Return the local information in a mean pixel of the fixed picture."""
@@ -135,6 +158,23 @@ class Bend:
         fixed, moving = self._pictures
         return information.dependence(
             fixed.image, self._seen(moving, fixed.grid, motion).image
+        )
+
+    def _by_chance(self, flipped: Image) -> float:
+        """Return the nats in a shared pixel of the best bend onto a wrong picture."""
+        fixed, wrong = self._views[0], np.roll(flipped, flipped.shape[-2] // 3, -2)
+        shared = float(np.isfinite(fixed.image + wrong).mean())
+        if not shared:
+            return np.inf
+        bend = Bend(
+            fixed, Picture(np.ascontiguousarray(wrong), fixed.grid), self._whole
+        )
+        return bend.nats(bend.roughly([np.eye(wrong.ndim + 1)])) / shared
+
+    def _look_at(self, *views: Picture) -> None:
+        self._views = views
+        self._evened = functools.cache(
+            lambda level: [locally.evened(each) for each in self._binned(level)]
         )
 
     def _best(self, motions: Sequence[Motion], level: int | None = None) -> Motion:
@@ -183,7 +223,7 @@ class Bend:
         return fitter.follow(moving, motion, tolerance=_CLOSE, recolour=recolour)
 
     def _binned(self, level: int) -> list[Picture]:
-        return [each.binned(self._levels[level]) for each in self._pictures]
+        return [each.binned(self._levels[level]) for each in self._views]
 
     def _seen(self, picture: Picture, grid: Grid, motion: Motion) -> Picture:
         return as_it_lies(picture, grid, self._whole, motion)

@@ -52,6 +52,16 @@ def likenesses(fixed: Picture, moving: Picture) -> Iterator[tuple[Picture, Pictu
         yield ours, Picture(-theirs.image, theirs.grid)
 
 
+def translated(picture: Picture, ours: Image, theirs: Image) -> Picture:
+    """Return `picture` with each value turned into the mean of `theirs` at it in `ours`."""
+    joint, values = (
+        _histogram(ours, theirs)[-1],
+        np.linspace(-1, 1, 2 * _BINS + 1)[1::2],
+    )
+    image = np.interp(picture.image, values, joint @ values / joint.sum(axis=1))
+    return Picture(image.astype(np.float32), picture.grid)
+
+
 def recoloured(fixed: Image, moved: Image) -> Image:
     """Return `fixed`, changed in the way that most raises the mutual information.
 

@@ -30,6 +30,8 @@ from napari_resample.align._search.details import search_bins
 _TOLERANCE, _ROUGH = 0.001, 0.02
 # Interpolation smooths noise, and so changes the information by up to this factor.
 _AS_HIGH = 0.98
+# Pixels. A climb that ends so near to its start has found the same peak.
+_UNMOVED = 0.25
 # Two views that lead to a fit are enough, and one is if it explains this much.
 _PLAIN = 0.7
 # How many times the information at other places a pose that no view found must have.
@@ -154,14 +156,21 @@ class _Pair:
         Detail that the pictures do not share can lead a climb astray, which is then void.
         """
         score, most = self.dependence(start)
-        vague = float(self._levels[0].max()) ** 2
+        # A start that no climb bears out is not known to a pixel, however small the bins.
+        vague = float(max(self._levels[0].max(), 2)) ** 2
         spacing = self._pictures[0].grid.spacing
         best = _Fit(score, most, start, vague * spacing**2, vague, 0.0)
         for bins in self._levels:
             fit = self._climbed(best.pose, name, bins, self._swapped != backwards)
-            if fit.total > _AS_HIGH * most:
+            if fit.total > _AS_HIGH * most or self._only_lost_its_rim(fit, best):
                 best, most = fit, max(most, fit.total)
         return best
+
+    def _only_lost_its_rim(self, fit: _Fit, start: _Fit) -> bool:
+        """Tell whether a fit matches as well, on the fewer pixels left by interpolation."""
+        apart = Matrices("affine", self._pictures[0].grid).apart(fit.pose, start.pose)
+        ours, theirs = -np.log1p(-np.square([fit.score, start.score]) + 1e-6)
+        return bool(apart < _UNMOVED and ours > _AS_HIGH * theirs)
 
     def _climbed(self, start: Matrix, name: str, bins: Whole, swapped: bool) -> _Fit:
         ours, theirs = (p.binned(bins) for p in self._pictures[:: -1 if swapped else 1])
