@@ -18,6 +18,7 @@ FIRST_CALLS = [
     "rotate(image, 17, kernel='spline3')",
     "rotate(image, 17, kernel='sinc')",
     "swirl(image, kernel='spline3')",
+    "align.estimate(stack).apply(stack)",
 ]
 SQUARE, HEXAGONAL = resample.Lattice.rectangular(1, 1), resample.Lattice.hexagonal(1)
 JOBS = {
@@ -53,7 +54,7 @@ def start_up():
     table = Table(
         "Start-up",
         "A new Python process, from launch to the result of one call on a 64² "
-        "image. The first time ever it also compiles.",
+        "image, or on four of them. The first time ever it also compiles.",
         ["Call", "First ever", "Later processes"],
     )
     with tempfile.TemporaryDirectory() as cache:
@@ -63,9 +64,12 @@ def start_up():
         )
     table.method += f" `import napari_resample` alone adds {duration(ours - bare)}."
     for call in FIRST_CALLS:
+        module = "align" if call.startswith("align.") else "resample"
         program = (
-            "import numpy as np; from napari_resample import resample; "
-            f"image = np.eye(64, dtype='float32'); resample.{call}"
+            f"import numpy as np; from napari_resample import {module}; "
+            "image = np.random.default_rng(0).random((64, 64), np.float32); "
+            "stack = np.array([np.roll(image, n, 1) for n in range(4)]); "
+            f"{module}.{call.removeprefix('align.')}"
         )
         with tempfile.TemporaryDirectory() as cache:
             first, *later = (process_time(program, cache) for _ in range(3))
