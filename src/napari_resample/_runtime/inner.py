@@ -1,7 +1,7 @@
 """Loops that other loops call, compiled only as far as their callers need.
 
 Numba would optimise each one, make machine code and a Python wrapper of it, and then
-optimise it again inside every caller. That is a third of the time of a first call.
+optimise it again inside every caller. That is over a quarter of a first call.
 """
 
 from collections.abc import Callable
