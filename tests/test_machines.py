@@ -21,7 +21,7 @@ from numpy.testing import assert_array_equal
 
 import napari_resample
 from napari_resample import _atomic, io
-from napari_resample._runtime import cache, jit, limits, memory, threads
+from napari_resample._runtime import cache, jit, limits, memory, pipeline, threads
 from napari_resample.cli import _console, main
 from napari_resample.cli._app import app
 
@@ -47,6 +47,35 @@ def was_cached():
     loop = jit.compiled(doubled)
     assert loop(21) == 42
     return bool(loop.stats.cache_hits)
+
+
+def untypable(value):
+    return value.nothing
+
+
+@pytest.mark.parametrize("collecting", [True, False])
+def test_compiling_leaves_the_collector_as_it_was(collecting, cache_folder):
+    (gc.enable if collecting else gc.disable)()
+    try:
+        assert jit.compiled(doubled)(4) == 8
+        assert gc.isenabled() == collecting
+        with pytest.raises(numba.TypingError):
+            jit.compiled(untypable)(4)
+        assert gc.isenabled() == collecting
+    finally:
+        gc.enable()
+
+
+def test_the_pinned_numba_takes_our_shortcuts(cache_folder):
+    def passes(loop):
+        assert loop(4) == 8
+        times = loop.get_metadata(loop.signatures[0])["pipeline_times"]["nopython"]
+        return {name.partition("_")[2] for name in times}
+
+    ours, usual = jit.compiled(doubled), numba.njit(doubled)
+    assert passes(usual) - passes(ours) == pipeline._IDLE_PASSES
+    assert "optnone" in ours.inspect_llvm(ours.signatures[0])
+    assert "optnone" not in usual.inspect_llvm(usual.signatures[0])
 
 
 @pytest.fixture

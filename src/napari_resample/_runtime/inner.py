@@ -4,14 +4,18 @@ Numba would optimise each one, make machine code and a Python wrapper of it, and
 optimise it again inside every caller. That is over a quarter of a first call.
 """
 
+import gc
 from collections.abc import Callable
 from functools import cache, cached_property
 from typing import Any
 
 from numba import types
 from numba.core import codegen, compiler, registry
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.typing.templates import AbstractTemplate
 from numba.extending import lower_builtin
+
+from .pipeline import Compiler
 
 
 class _Unfinished(codegen.JITCodeLibrary):  # type: ignore[misc]
@@ -26,6 +30,17 @@ class _Unfinished(codegen.JITCodeLibrary):  # type: ignore[misc]
 
 class Dispatcher(registry.CPUDispatcher):  # type: ignore[misc]
     """Numba's own to a caller in Python, and unfinished code to a compiled one."""
+
+    def compile(self, sig: Any) -> Any:
+        """Compile with the collector paused, since it would search the growing code."""
+        with global_compiler_lock:
+            collecting = gc.isenabled()
+            gc.disable()
+            try:
+                return super().compile(sig)
+            finally:
+                if collecting:
+                    gc.enable()
 
     @cached_property
     def _numba_type_(self) -> Any:
@@ -42,7 +57,7 @@ class Dispatcher(registry.CPUDispatcher):  # type: ignore[misc]
         library = _Unfinished(self.targetctx.codegen(), self.py_func.__qualname__)
         return compiler.compile_extra(
             self.typingctx, self.targetctx, self.py_func, arguments, None, flags, {},
-            library,
+            library, Compiler,
         )  # fmt: skip
 
 

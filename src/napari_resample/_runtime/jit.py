@@ -11,6 +11,7 @@ from napari_resample import _progress
 
 from .cache import Cache
 from .inner import Dispatcher
+from .pipeline import Compiler
 
 Loop = Callable[..., Any]
 
@@ -54,11 +55,12 @@ def inlined(function: Loop) -> Loop:
 
 def _compile(function: Loop, **options: object) -> Loop:
     options = {
+        "nopython": True,
         "nogil": True,
         "error_model": "numpy",
         "no_cfunc_wrapper": True,
     } | options
-    loop = Dispatcher(function, targetoptions={"nopython": True} | options)
+    loop = Dispatcher(function, targetoptions=options, pipeline_class=Compiler)
     # Neither the installation nor the user's cache folder may be writable.
     with suppress(RuntimeError, OSError):
         loop._cache = Cache(function)
