@@ -17,7 +17,8 @@ from ._engine.dtypes import Array
 from ._engine.mappings import MatrixMapping
 from ._engine.warped import Warped
 from ._recipe import KernelLike
-from ._warp import first_axes, matrix_operation, warp_recipe
+from ._warp import first_axes, warp_recipe
+from ._warp_operations import matrix_operation
 from .kernels import Sinc
 
 # An object of its own, so that the same axes given outright can be told from it.

@@ -1,6 +1,5 @@
 """Warping through scikit-image's kinds of inverse map."""
 
-import math
 import sys
 import warnings
 from collections.abc import Callable, Sequence
@@ -16,15 +15,15 @@ from napari_resample._runtime import memory
 from . import kernels
 from ._arguments import Axes, as_axes, as_sizes, as_stack
 from ._counts import mapped_counts
-from ._engine import borders, dtypes, planning
+from ._engine import dtypes
 from ._engine.dtypes import Array
 from ._engine.grid import Grid
-from ._engine.mappings import ArrayMapping, Box, FunctionMapping, Mapping, MatrixMapping
-from ._engine.operation import Operation, apply
+from ._engine.mappings import ArrayMapping, FunctionMapping, Mapping, MatrixMapping
+from ._engine.operation import apply
 from ._engine.separable import Separable
-from ._engine.warped import Warped
 from ._layouts import chosen_axes, doubt_stack
 from ._recipe import KernelLike, Recipe
+from ._warp_operations import mapping_operation, matrix_operation
 from .kernels._polynomial import LINEAR, NEAREST
 
 _SPLINE3 = kernels.get("spline3")
@@ -175,7 +174,7 @@ def warp(
         else:
             mapping = ArrayMapping(_evaluated(inverse_map, map_args or {}, sizes))
         operation, convolves = (
-            _mapping_operation(recipe, moved, mapping, anti_aliasing),
+            mapping_operation(recipe, moved, mapping, anti_aliasing),
             False,
         )
 
@@ -294,92 +293,6 @@ def warp_recipe(
             stacklevel=3,
         )
     return recipe
-
-
-def matrix_operation(
-    recipe: Recipe,
-    axes: tuple[int, ...],
-    matrix: Array,
-    sizes: tuple[int, ...],
-    anti_aliasing: bool,
-) -> Operation:
-    """Return the operation for an inverse matrix in array order."""
-    if not recipe.border.blend:
-        if not all(map(math.isfinite, matrix.ravel().tolist())):
-            raise ValueError(f"the matrix must be finite, not {matrix.tolist()}")
-        return planning.through_matrix(
-            recipe.given.shape, axes, matrix, sizes, recipe.kernel, anti_aliasing
-        )
-    if recipe.kernel == NEAREST:
-        return _mapping_operation(recipe, axes, _SkimageMatrix(matrix, sizes), False)
-    # With a matrix, scikit-image's order 3 is cubic convolution and not the spline.
-    cubic = recipe.kernel == _SPLINE3
-    return Warped(
-        axes,
-        MatrixMapping(matrix, sizes),
-        kernels.get("cubic") if cubic else recipe.kernel,
-    )
-
-
-def _mapping_operation(
-    recipe: Recipe, axes: tuple[int, ...], mapping: Mapping, anti_aliasing: bool
-) -> Operation:
-    if not recipe.border.blend:
-        return Warped(axes, mapping, recipe.kernel, probing=anti_aliasing)
-    if recipe.kernel == NEAREST and recipe.border.mode in (
-        "symmetric",
-        "reflect",
-        "wrap",
-    ):
-        lengths = [recipe.given.shape[axis] for axis in axes]
-        mapping = _FoldedFirst(mapping, lengths, recipe.border.mode)
-    return Warped(axes, mapping, recipe.kernel)
-
-
-class _SkimageMatrix(MatrixMapping):
-    """Rounds each position as scikit-image does, which decides ties at order 0."""
-
-    def positions(self, box: Box) -> Array:
-        ndim = len(box)
-        points = np.ones((*(side.stop - side.start for side in box), ndim + 1))
-        for axis, index in enumerate(np.ogrid[box]):
-            points[..., ndim - 1 - axis] = index
-        flip = [*range(ndim - 1, -1, -1), ndim]
-        with np.errstate(all="ignore"):
-            moved = (
-                points.reshape(-1, ndim + 1) @ self.matrix[flip][:, flip].copy().T
-            ).T
-            positions = moved[-2::-1] / moved[-1] if self.projective else moved[-2::-1]
-        return np.ascontiguousarray(positions).reshape(ndim, *points.shape[:-1])
-
-
-@dataclass
-class _FoldedFirst(Mapping):
-    """Folds positions into the image before they are rounded, as `scipy.ndimage` does."""
-
-    inner: Mapping
-    lengths: list[int]
-    mode: str
-
-    def __post_init__(self) -> None:
-        self.shape = self.inner.shape
-
-    def positions(self, box: Box) -> Array:
-        positions = self.inner.positions(box).copy()
-        half = self.mode == "symmetric"
-        for along, length in zip(positions, self.lengths, strict=True):
-            period = borders.period(length, self.mode)
-            beyond = ((along < 0) | (along >= length)) & np.isfinite(along)
-            x = np.fmod(along[beyond], period)
-            if self.mode == "wrap":
-                along[beyond] = np.where(x < 0, x + period, x)
-                continue
-            wraps = x < -length if half else x <= 1 - length
-            below = np.where(wraps, x + period, -x - half)
-            along[beyond] = np.select(
-                [x < 0, x >= length], [below, period - x - half], x
-            )
-        return positions
 
 
 def _matrix_of(

@@ -1,7 +1,6 @@
 """One picture bent onto another, however far and whatever their contrast."""
 
 import copy
-import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -57,7 +56,8 @@ class Bend:
         self._first = max(int((sizes <= _SEARCHED[fixed.image.ndim]).sum()) - 1, 0)
         # A fit is judged by detail that it has not seen.
         self._judging = min(self._first + 1, self._last)
-        self._look_at(*self._pictures)
+        self._views: Sequence[Picture] = self._pictures
+        self._evened_at: dict[int, list[Picture]] = {}
 
     def alike(self, motion: Motion) -> "Bend":
         """Return the pair with one picture in the other's contrast, if that tells more.
@@ -66,11 +66,13 @@ class Bend:
         """
         fixed, moving = self._pictures
         seen = self._seen(moving, fixed.grid, motion).image
-        ours, theirs = copy.copy(self), copy.copy(self)
-        ours._look_at(information.translated(fixed, fixed.image, seen), moving)
-        theirs._look_at(fixed, information.translated(moving, seen, fixed.image))
-        best = max(ours, theirs, key=lambda each: each.nats(motion))
-        return best if best.nats(motion) > _MORE_ALIKE * self.nats(motion) else self
+        rivals = (
+            self._viewing(information.translated(fixed, fixed.image, seen), moving),
+            self._viewing(fixed, information.translated(moving, seen, fixed.image)),
+        )
+        nats = [each.nats(motion) for each in rivals]
+        is_better = max(nats) > _MORE_ALIKE * self.nats(motion)
+        return rivals[int(np.argmax(nats))] if is_better else self
 
     def roughly(self, poses: Sequence[Matrix], *guesses: Motion) -> Motion:
         """Return the best bend that a search and a climb find from these starts."""
@@ -129,14 +131,14 @@ class Bend:
 
     def stands_out(self, motion: Motion) -> bool:
         """Tell whether a rough bend is far better than one onto a wrong picture."""
-        if self.is_plain(motion):
+        if (nats := self.nats(motion)) > _PLAIN:
             return True
         fixed, moving = self._views
         seen = self._seen(moving, fixed.grid, motion).image
         shared = np.isfinite(fixed.image + seen).mean()
         if not (shared and has_contrast(seen)):
             return False
-        found, flips = self.nats(motion) / shared, [(-1,), (-2,), (-2, -1)]
+        found, flips = nats / shared, [(-1,), (-2,), (-2, -1)]
         return all(
             found > _BEYOND_CHANCE * self._by_chance(np.flip(seen, axes))
             for axes in flips[: 3 if seen.size <= _FEW else 1]
@@ -156,9 +158,8 @@ class Bend:
     def dependence(self, motion: Motion) -> float:
         """Return the correlation that Gaussians of this mutual information would have."""
         fixed, moving = self._pictures
-        return information.dependence(
-            fixed.image, self._seen(moving, fixed.grid, motion).image
-        )
+        seen = self._seen(moving, fixed.grid, motion).image
+        return information.as_correlation(information.mutual(fixed.image, seen))
 
     def _by_chance(self, flipped: Image) -> float:
         """Return the nats in a shared pixel of the best bend onto a wrong picture."""
@@ -171,11 +172,16 @@ class Bend:
         )
         return bend.nats(bend.roughly([np.eye(wrong.ndim + 1)])) / shared
 
-    def _look_at(self, *views: Picture) -> None:
-        self._views = views
-        self._evened = functools.cache(
-            lambda level: [locally.evened(each) for each in self._binned(level)]
-        )
+    def _viewing(self, *views: Picture) -> "Bend":
+        """Return the same pair, with its details matched between other views."""
+        other = copy.copy(self)
+        other._views, other._evened_at = views, {}
+        return other
+
+    def _evened(self, level: int) -> list[Picture]:
+        if level not in self._evened_at:
+            self._evened_at[level] = list(map(locally.evened, self._binned(level)))
+        return self._evened_at[level]
 
     def _best(self, motions: Sequence[Motion], level: int | None = None) -> Motion:
         if len(motions) == 1:

@@ -82,12 +82,16 @@ def recoloured(fixed: Image, moved: Image) -> Image:
     return out
 
 
-def dependence(fixed: Image, moved: Image) -> float:
-    """Return the correlation that Gaussians of this mutual information would have."""
+def mutual(fixed: Image, moved: Image) -> float:
+    """Return the mutual information in a pixel that both show, in nats."""
     joint = _histogram(fixed, moved)[-1]
     apart = np.outer(joint.sum(axis=1), joint.sum(axis=0))
-    information = max(float((joint * np.log(joint / apart)).sum()), 0.0)
-    return math.sqrt(1 - math.exp(-2 * information))
+    return max(float((joint * np.log(joint / apart)).sum()), 0.0)
+
+
+def as_correlation(nats: float) -> float:
+    """Return the correlation that Gaussians of this mutual information would have."""
+    return math.sqrt(1 - math.exp(-2 * nats))
 
 
 def entropy(picture: Picture) -> float:

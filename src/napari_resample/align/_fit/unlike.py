@@ -100,19 +100,23 @@ def fit_unlike(
 def shared_information(fixed: Picture, moving: Picture, *poses: Matrix) -> list[float]:
     """Return all that one picture tells of another under each pose."""
     pair = _Pair(information.equalised(fixed), information.equalised(moving))
-    return [pair.dependence(pose)[1] for pose in poses]
+    return [pair.nats(pose)[1] for pose in poses]
 
 
 class _Fit(NamedTuple):
-    """A pose, the dependence under it, all the information, and a `Doubt`'s variances."""
+    """The information in a pixel and in all, its pose, and a `Doubt`'s variances."""
 
-    score: float
+    nats: float
     total: float
     pose: Matrix
     centre: Vector
     overall: float
     last_step: float
     dissent: float = 0.0
+
+    @property
+    def score(self) -> float:
+        return information.as_correlation(self.nats)
 
 
 def _joined(first: _Fit, second: _Fit, model: Matrices) -> _Fit:
@@ -155,11 +159,11 @@ class _Pair:
 
         Detail that the pictures do not share can lead a climb astray, which is then void.
         """
-        score, most = self.dependence(start)
+        nats, most = self.nats(start)
         # A start that no climb bears out is not known to a pixel, however small the bins.
         vague = float(max(self._levels[0].max(), 2)) ** 2
         spacing = self._pictures[0].grid.spacing
-        best = _Fit(score, most, start, vague * spacing**2, vague, 0.0)
+        best = _Fit(nats, most, start, vague * spacing**2, vague, 0.0)
         for bins in self._levels:
             fit = self._climbed(best.pose, name, bins, self._swapped != backwards)
             if fit.total > _AS_HIGH * most or self._only_lost_its_rim(fit, best):
@@ -169,8 +173,7 @@ class _Pair:
     def _only_lost_its_rim(self, fit: _Fit, start: _Fit) -> bool:
         """Tell whether a fit matches as well, on the fewer pixels left by interpolation."""
         apart = Matrices("affine", self._pictures[0].grid).apart(fit.pose, start.pose)
-        ours, theirs = -np.log1p(-np.square([fit.score, start.score]) + 1e-6)
-        return bool(apart < _UNMOVED and ours > _AS_HIGH * theirs)
+        return bool(apart < _UNMOVED and fit.nats > _AS_HIGH * start.nats)
 
     def _climbed(self, start: Matrix, name: str, bins: Whole, swapped: bool) -> _Fit:
         ours, theirs = (p.binned(bins) for p in self._pictures[:: -1 if swapped else 1])
@@ -186,7 +189,7 @@ class _Pair:
         doubt, excess = reading.doubt, max(reading.doubt.excess, 1)
         last_step = float(np.linalg.norm(model.in_pixels(reading.change)))
         return _Fit(
-            *self.dependence(pose),
+            *self.nats(pose),
             pose,
             doubt.centre * excess,
             doubt.overall * excess * float(bins.max()) ** 2,
@@ -198,15 +201,13 @@ class _Pair:
         sizes = np.minimum(*(p.grid.spacing * p.grid.shape for p in self._pictures))
         down, across = np.diag(sizes)[-2:] / 8
         ways = [a * down + b * across for a in (-1, 0, 1) for b in (-1, 0, 1) if a or b]
-        others = max(self.dependence(pose @ shifted(way))[0] for way in ways)
-        ours, theirs = -np.log1p(-np.square([self.dependence(pose)[0], others]))
-        return bool(ours > _STANDS_OUT * theirs)
+        others = max(self.nats(pose @ shifted(way))[0] for way in ways)
+        return self.nats(pose)[0] > _STANDS_OUT * others
 
-    def dependence(self, pose: Matrix) -> tuple[float, float]:
-        """Return the score under a pose, and all the information."""
+    def nats(self, pose: Matrix) -> tuple[float, float]:
+        """Return the nats under a pose in a shared pixel, and in all of them."""
         fixed, moving = self._pictures
         moved = moving.seen_on(fixed.grid, pose).on(fixed.grid.shape)
-        score = information.dependence(fixed.image, moved)
+        nats = information.mutual(fixed.image, moved)
         # A small overlap is easier to match, so each pixel of it counts.
-        shared = np.count_nonzero(~np.isnan(fixed.image + moved))
-        return score, -float(np.log1p(-min(score**2, 0.999999))) * shared
+        return nats, nats * int(np.count_nonzero(~np.isnan(fixed.image + moved)))

@@ -13,7 +13,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from napari_resample._runtime.simd import (
+from napari_resample._runtime.emitting import (
     Memory,
     broadcast,
     concatenated,

@@ -12,14 +12,13 @@ from napari_resample._runtime import threads
 from ..kernels._auto import Auto, sharing
 from ..kernels._base import FiniteKernel, Kernel
 from ..kernels._polynomial import LINEAR, NEAREST
-from ..kernels._regions import Area
 from ..kernels._sinc import Sinc
 from ..kernels._windowed import Gaussian
-from . import auto, borders, dtypes, lazy, prefilter, rounding, sinc_recursion
+from . import auto, borders, dtypes, lazy, rounding, sinc_recursion
 from .borders import Border
 from .dtypes import BLOCK, Array, DType
+from .finite_pass import finite_pass
 from .grid import SLIGHT, Grid
-from .line_pass import LONGEST_CACHED, Table, line_pass
 from .mappings import Box
 from .operation import Operation
 from .spectral_pass import spectral_pass
@@ -125,7 +124,7 @@ class Separable(Operation):
             sinc_passes(values, grids, self.kernel, out, border, work, workers)
         else:
             assert isinstance(self.kernel, FiniteKernel)
-            _finite_pass(source, grids, moved, self.kernel, out, border, work, workers)
+            finite_pass(source, grids, moved, self.kernel, out, border, work, workers)
         if border.masks:
             self._fill_outside(source.shape, out, border)
 
@@ -239,65 +238,6 @@ def _take(array: Array, index: Array, axis: int) -> Array:
     return array[(slice(None),) * axis + (index,)]
 
 
-def _finite_pass(
-    source: Array,
-    grids: dict[int, Grid],
-    moved: dict[int, Grid],
-    kernel: FiniteKernel,
-    out: Array,
-    border: Border,
-    work: DType,
-    workers: int | None,
-) -> None:
-    # A stretched kernel has its prefilter in its weights.
-    filtered = tuple(
-        a for a, grid in grids.items() if kernel._poles and grid.stretch == 1
-    )
-    values = source
-    if filtered:
-        values = prefilter.coefficients(source, filtered, kernel, border, work, workers)
-    tables: list[Table | None] = [None] * source.ndim
-    for axis, grid in (grids | moved).items():
-        margin = (values.shape[axis] - source.shape[axis]) // 2
-        along = NEAREST if axis in moved else kernel
-        make = _table if grid.size > LONGEST_CACHED else _cached_table
-        tables[axis] = make(along, grid, values.shape[axis], margin, border, work)
-    line_pass(values, tables, out, workers)
-
-
-def _table(
-    kernel: FiniteKernel,
-    grid: Grid,
-    length: int,
-    margin: int,
-    border: Border,
-    work: DType,
-) -> Table:
-    tolerance = dtypes.tolerance(work)
-    reach = (kernel.support + kernel._horizon(tolerance)) * grid.stretch
-    positions = borders.bring_near(
-        grid.positions() + margin, length, border.extension, reach
-    )
-    whole: Array = np.zeros(1)
-    phase: Array | slice = slice(None)
-    if grid.size > LONGEST_CACHED:
-        # A rational step has few phases, once the rounding of far positions is taken off.
-        whole, fraction = np.divmod(positions, 1)
-        positions, phase = np.unique(fraction.round(12), return_inverse=True)
-    if isinstance(kernel, Area) and grid.step < 1:
-        first, weights = kernel._stretched_weights(positions, grid.step, tolerance)
-    elif grid.stretch == 1:
-        first, weights = kernel._weights(positions)
-    else:
-        first, weights = kernel._stretched_weights(positions, grid.stretch, tolerance)
-    return Table.of(
-        first[phase] + whole.astype(np.intp), weights[phase], length, border, work
-    )
-
-
-_cached_table = lru_cache(maxsize=32)(_table)
-
-
 def sinc_passes(
     source: Array,
     grids: dict[int, Grid],
@@ -357,7 +297,7 @@ def _sinc_pass(
         _sinc_pass(smooth, axis, grid, Sinc(), out, mode, workers)
         if sharp is not None:
             local, shared = sharing(grid.step, grid.stretch), np.empty_like(out)
-            _finite_pass(
+            finite_pass(
                 sharp, {axis: grid}, {}, local, shared, Border(mode), work, workers
             )
             out += shared

@@ -11,16 +11,9 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from napari_resample._runtime.emitting import Memory, broadcast, fused
 from napari_resample._runtime.jit import compiled_lean
-from napari_resample._runtime.simd import (
-    Memory,
-    Vector,
-    broadcast,
-    filled,
-    fused,
-    load,
-    store,
-)
+from napari_resample._runtime.simd import Vector, filled, load, store
 
 from .dtypes import Array
 from .line_loops import LANES
