@@ -19,6 +19,13 @@ def pytest_collection_finish():
     gc.set_threshold(20_000)
 
 
+@pytest.fixture(autouse=True, scope="module")
+def earlier_objects_frozen():
+    """napari collects with each layer removed, through all that has been compiled."""
+    gc.collect()
+    gc.freeze()
+
+
 @pytest.fixture
 def rng():
     return np.random.default_rng(0)

@@ -47,12 +47,16 @@ def block_moves(ours: Image, theirs: Image, side: Whole, reach: Whole) -> Floats
     ours = ours[:, *map(slice, counts * side)]
     theirs = np.pad(theirs, [(0, 0), *zip(reach, reach, strict=True)])
     ways = np.indices((2 * reach + 1).tolist()).reshape(len(side), -1).T
-    blocks, within = np.ravel([counts, side], "F"), tuple(range(1, 2 * len(side), 2))
+    blocks = np.ravel([counts, side], "F")
     likeness = np.empty((len(ways), *counts), np.float32)
     for out, way in zip(likeness, ways, strict=True):
         _progress.advance(0.0)
         there = theirs[:, *map(slice, way, way + counts * side)]
-        out[...] = np.einsum("k...,k...->...", ours, there).reshape(blocks).sum(within)
+        sums = np.einsum("k...,k...->...", ours, there).reshape(blocks)
+        # An axis at a time is several times quicker than all at once.
+        for axis in range(len(side)):
+            sums = sums.sum(axis + 1)
+        out[...] = sums
     around = (1, *(3,) * len(side))
     likeness = ndimage.uniform_filter(likeness, around, mode="nearest")
     likeness /= likeness.std(axis=0).mean() + 1e-30

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 from collections.abc import Callable
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -25,6 +26,7 @@ _REVEAL_MS = 80
 _LINE_COLOURS = ("#3d9bd9", "#e69f00", "#009e73")
 
 
+@cache
 def warm_up() -> None:
     """Load matplotlib and its fonts, on any thread, so that a first plot is quick."""
     for module in MODULES:

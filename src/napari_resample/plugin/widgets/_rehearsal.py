@@ -37,15 +37,13 @@ def rehearse(owner: Any, name: str, make: Rehearsal, dtype: np.dtype[Any]) -> No
 
 def _stack(dtype: np.dtype[Any]) -> Subject:
     """Make noisy frames that drift, with a hot pixel as cameras have."""
-    rng, (rows, columns) = np.random.default_rng(0), np.ogrid[:_SIDE, :_SIDE]
-    waves = rng.uniform((-0.5, -0.5, 0), (0.5, 0.5, 6.3), (40, 3))
-    frames = [
-        sum(
-            np.cos(y * (rows + 0.4 * t) + x * (columns - 0.7 * t) + p)
-            for y, x, p in waves
-        )
-        for t in range(_FRAMES)
-    ]
-    pixels = rng.poisson(np.clip(20 + 3 * np.array(frames), 0, None))
+    rng, times = np.random.default_rng(0), np.arange(_FRAMES)[:, None]
+    down, across, phases = rng.uniform((-0.5, -0.5, 0), (0.5, 0.5, 6.3), (40, 3)).T
+    rows, columns = (np.arange(_SIDE) + speed * times for speed in (0.4, -0.7))
+    # A plane wave is the product of one down the rows and one across the columns.
+    waves = np.exp(1j * (rows[..., None] * down + phases)) @ np.exp(
+        1j * across[:, None] * columns[:, None]
+    )
+    pixels = rng.poisson(np.clip(20 + 3 * waves.real, 0, None))
     pixels[:, 50, 50] = 127
     return subject_of(io.Image(pixels.astype(dtype), "TYX"))
