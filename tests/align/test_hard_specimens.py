@@ -40,6 +40,19 @@ def test_blinking_frames_are_pooled(rng):
     assert alignment.flagged.mean() < 0.05
 
 
+@pytest.mark.parametrize(
+    ("every", "count", "blank"), [(2, 12, []), (3, 30, []), (2, 14, [5, 9])]
+)
+def test_a_stage_that_keeps_jumping_is_followed(rng, every, count, blank):
+    path = np.outer(np.arange(count) // every % 2, (20.0, 0))
+    stack = rng.poisson(light(grain(rng, 2, 0.3), path, 200))
+    stack[blank] = 0
+    alignment = estimate(stack)
+    assert np.flatnonzero(alignment.flagged).tolist() == blank
+    shown = ~alignment.flagged
+    assert_allclose(alignment.shifts[shown], -path[shown], atol=0.05)
+
+
 def test_very_dim_frames_are_pooled(rng):
     path = drifting(rng, 60, 0.05, (4, -3))
     alignment = estimate(rng.poisson(light(grain(rng, 2, 0.3), path, 0.25)))

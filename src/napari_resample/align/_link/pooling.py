@@ -24,12 +24,16 @@ _SURVEYED = 8
 _ENOUGH = 0.7
 # Deviations of chance. Weaker matches are too often missed.
 _SOLID = 6.0
+# The share of tied frames that leaves jumps credible, and the frames that are added up.
+_FEW_TIES, _ADDED = 0.1, 32
+# False jumps that make a path erratic cost its sum about twice as much power as this.
+_AS_SHARP = 0.95
 
 
 def linked(series: Series, model: str, reach: Vector) -> Path:
     """Return the path of the frames, pooled wherever single ones cannot be followed."""
     details, count = details_of(series), len(series)
-    sizes = list(pool_sizes(count))
+    sizes = pool_sizes(count)
     path = Path.empty(count, len(reach))
     share = (
         matching_share(series, details, "translation", reach)
@@ -53,34 +57,76 @@ def linked(series: Series, model: str, reach: Vector) -> Path:
             with _progress.stage(1, 1):
                 retry_strays(series, details, path, model, reach)
     erratic = _is_erratic(path, series.grid.spacing)
-    kept = path.placed & (not erratic)
     with _progress.stage(0.8, 1):
-        for size in sizes:
-            pools = _pools(kept, path.blank, size)
-            if max(map(len, pools), default=0) < _GROWTH:
-                break
-            pooled = series.pooled(pools)
-            weighed = details if kept.any() else details_of(pooled)
-            if not kept.any() and (
-                matching_share(pooled, weighed, "translation", reach) < _ENOUGH
-            ):
-                continue
-            found = track(
-                pooled, weighed, model, reach, wide=bool(kept.any()), patchy=True
-            )
-            found = _unpooled(found, pools, path)
-            gain = np.count_nonzero(found.placed) - np.count_nonzero(kept)
-            if gain > 0 and not _is_erratic(found, series.grid.spacing, size):
-                for _ in range(3):
-                    if not relink(series, weighed, found, reach):
-                        break
-                retry_strays(series, weighed, found, "translation", reach)
-                return found
-    if not singly or erratic:
-        wary = track(series, details, model, reach, wide=False, patchy=True)
-        # A stage that really jumps leaves no frame without a match.
-        path = path if path.placed.mean() > 0.95 and not path.ties else wary
+        found = _with_pools(series, details, path, model, reach, afresh=erratic)
+    if erratic and found is not None and _really_jumps(series, details, path, found):
+        with _progress.stage(1, 1):
+            return _with_pools(series, details, path, model, reach) or path
+    if found is not None:
+        return found
+    # A stage that really jumps leaves no frame without a match.
+    is_whole = path.placed.mean() > 0.95 and not path.ties
+    if (not singly or erratic) and not is_whole:
+        return track(series, details, model, reach, wide=False, patchy=True)
     return path
+
+
+def _with_pools(
+    series: Series,
+    details: Details,
+    path: Path,
+    model: str,
+    reach: Vector,
+    *,
+    afresh: bool = False,
+) -> Path | None:
+    """Pool the frames that a path has not placed, or all `afresh`, if that places more."""
+    kept = path.placed & (not afresh)
+    for size in pool_sizes(len(series)):
+        pools = _pools(kept, path.blank, size)
+        if max(map(len, pools), default=0) < _GROWTH:
+            break
+        pooled = series.pooled(pools)
+        weighed = details if kept.any() else details_of(pooled)
+        if not kept.any() and (
+            matching_share(pooled, weighed, "translation", reach) < _ENOUGH
+        ):
+            continue
+        found = track(pooled, weighed, model, reach, wide=bool(kept.any()), patchy=True)
+        found = _unpooled(found, pools, path)
+        gain = np.count_nonzero(found.placed) - np.count_nonzero(kept)
+        if gain > 0 and not _is_erratic(found, series.grid.spacing, size):
+            for _ in range(3):
+                if not relink(series, weighed, found, reach):
+                    break
+            retry_strays(series, weighed, found, "translation", reach)
+            return found
+    return None
+
+
+def _really_jumps(series: Series, details: Details, single: Path, pooled: Path) -> bool:
+    """Tell whether an erratic path of single frames is truer than that of their pools.
+
+    Pools across a real jump are double images, and may match each other all the same.
+    """
+    # A spot laid on any other spot adds up well too, but has many rivals.
+    if len(single.ties) > _FEW_TIES * np.count_nonzero(single.placed):
+        return False
+    grid, powers, known = series.grid, np.zeros(2), pooled.placed
+    for scene in single.scenes:
+        frames = [index for index in scene if known[index]]
+        for start in range(0, len(frames), _ADDED):
+            some, sums = frames[start : start + _ADDED], np.zeros((2, *grid.shape))
+            for index in some:
+                _progress.advance(1.0)
+                if (detail := details.of(series[index])) is None:
+                    continue
+                picture = details.picture(detail)
+                for total, path in zip(sums, (single, pooled), strict=True):
+                    pose = path.poses[index] @ np.linalg.inv(path.poses[some[0]])
+                    total += np.nan_to_num(picture.seen_on(grid, pose).on(grid.shape))
+            powers += np.square(sums).reshape(2, -1).sum(axis=1)
+    return bool(powers[0] >= _AS_SHARP * powers[1])
 
 
 def pool_sizes(count: int) -> list[int]:
