@@ -153,6 +153,7 @@ def test_what_version_1_recorded_replays_or_says_what_it_lacks(case):
         (step("rotate", angle="steep"), r"step 2 .*angle"),
         (step("rotate", angle=1, grow=True), "no parameter 'grow'"),
         (step("align", crop="no"), "crop must be true or false"),
+        (step("align", crop="edges"), "crop must be true or false"),
         (step("align", model="bendy"), "model must be one of"),
         (step("shift", shift=1, kernel="best"), "'best' is unknown"),
         (step("shift", shift=1, dtype="object"), "dtype"),

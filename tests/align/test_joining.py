@@ -141,3 +141,11 @@ def test_a_fit_without_sizes_is_saved_and_moves_any_image(tmp_path):
 def test_points_that_fix_nothing_are_named(fixed, moving, model, message):
     with pytest.raises(ValueError, match=message):
         fit_points(fixed, moving, model=model)
+
+
+def test_a_bend_through_points_takes_shapes_as_arrays():
+    places = np.array([[2, 3], [15, 4], [8, 18], [16, 17.0]])
+    shapes = {"frame_shape": np.array([24, 24]), "reference_shape": np.array([20, 22])}
+    found = fit_points(places, places + 1, model="nonrigid", **shapes)
+    assert found.reference_shape == (20, 22)
+    assert_allclose(found.apply_points(places + 1), places, atol=1e-6)

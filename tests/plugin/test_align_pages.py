@@ -180,6 +180,18 @@ def test_clicked_points_lead_register(qtbot, viewer, make, refine):
     assert_allclose(inner(moving.data), inner(picture), atol=2)
 
 
+def test_selected_partners_stay_on_the_reference(qtbot, viewer, make):
+    picture, places = gravel()[:96, :96], np.array([[10, 20], [70, 30], [40, 80.0]])
+    fixed, partners = viewer.add_image(picture), viewer.add_points(places)
+    marks = viewer.add_points(places + 3)
+    moving = viewer.add_image(np.roll(picture, 3, (0, 1)))
+    viewer.layers.selection = [moving, marks, partners]
+    values = {"reference": fixed, "points": marks, "reference_points": partners}
+    apply(qtbot, make(RegisterWidget), values | {"refine": False})
+    assert_allclose(marks.data, places, atol=1e-6)
+    assert_allclose(partners.data, places, atol=1e-6)
+
+
 def test_everything_on_a_dropped_frame_goes_and_comes_back(qtbot, viewer, widget):
     spot = np.column_stack([range(6), DRIFT + 30.0])
     ids = {"id": np.arange(6)}

@@ -78,7 +78,8 @@ def fit_points(
     misses = _misses(moving, fixed, matrix)
     local, notes, reason = None, [], ""
     if bends:
-        shape = checks.shape("reference_shape", reference_shape or frame_shape, ndim)
+        sizes = frame_shape if reference_shape is None else reference_shape
+        shape = checks.shape("reference_shape", sizes, ndim)
         assert shape is not None
         local = _thin_plate(fixed, misses, shape, pixel)[None]
     else:

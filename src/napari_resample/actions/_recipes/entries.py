@@ -88,7 +88,8 @@ def built(kind: type[Action[Any]], given: dict[str, Any]) -> Action[Any]:
         if default is MISSING and name not in given:
             raise ValueError(f"the parameter {name!r} is missing")
         value = given.get(name, default)
-        if isinstance(default, bool) and value not in (False, True, "edges"):
+        words = ("edges",) * (name == "resize")
+        if isinstance(default, bool) and value not in (False, True, *words):
             raise TypeError(f"{name} must be true or false, not {value!r}")
     return kind(**{name: values.unpacked(name, value) for name, value in given.items()})
 

@@ -69,7 +69,8 @@ class RegisterWidget(ActionWidget["Alignment"]):
         )
         model = model_picker()
         super().__init__(napari_viewer, [reference, model, metric, *marks, refine])
-        reference.changed.connect(self.companions.refresh)
+        for staying in (reference, marks[1]):
+            staying.changed.connect(self.companions.refresh)
         model.changed.connect(self.rehearse)
         marks[0].changed.connect(self._show_point_fields)
         self._show_point_fields()
