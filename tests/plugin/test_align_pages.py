@@ -116,7 +116,7 @@ def test_a_scale_that_was_set_since_stays(qtbot, viewer, widget):
 
 def test_the_pictures_show_the_drift_and_its_absence():
     raw = movie(DRIFT * (0, 1))
-    frames = [_glance.Frames([each], "TYX") for each in (raw, movie(0 * DRIFT))]
+    frames = [_glance.Frames(each, "TYX") for each in (raw, movie(0 * DRIFT))]
     before, after = _glance.compared(*frames, True, (0, 0))
     assert_allclose(before.mean, raw.mean(axis=0), rtol=1e-6)
     assert_allclose(after.kymograph, [before.kymograph[0]] * 6)

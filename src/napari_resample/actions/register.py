@@ -20,7 +20,7 @@ from napari_resample.resample._for_actions.sampling import Sampling, workable
 from ._core import Action, Change, Outcome, Subject, axes
 from ._core.moving import move
 from ._core.pixels import kernel_for
-from ._core.space import between, in_one_unit, indices_in, unit_ratio
+from ._core.space import between, indices_in, steps_of, unit_ratio
 from ._families import alignments
 
 # Time points and channels that are averaged, along each of their axes.
@@ -111,8 +111,8 @@ class Register(Action["align.Alignment"]):
                 alignment = align.register(
                     fixed.arrays[0], moving.arrays[0], model=self.model,
                     metric=self.metric, initial=alignment,
-                    reference_spacing=_steps(fixed),
-                    moving_spacing=_steps(moving) * to_their_unit,
+                    reference_spacing=steps_of(fixed),
+                    moving_spacing=steps_of(moving) * to_their_unit,
                 )  # fmt: skip
         if alignment.flagged[0] and alignment.scores[0]:
             _notices.warn(f"{lead} may be misplaced: {alignment.reasons[0]}")
@@ -152,7 +152,7 @@ class Register(Action["align.Alignment"]):
         model = "affine" if self.model == "nonrigid" else "translation"
         fit = align.fit_points(
             theirs, ours, model=model if is_start else self.model,
-            frame_shape=fixed.shape, spacing=_steps(fixed),
+            frame_shape=fixed.shape, spacing=steps_of(fixed),
         )  # fmt: skip
         shapes: Any = {"frame_shape": moving.shape, "reference_shape": fixed.shape}
         return align.Alignment([between(moving, fixed)], **shapes).then(fit)
@@ -175,10 +175,6 @@ class Register(Action["align.Alignment"]):
         for index, change in zip(moved, outcome.changes, strict=True):
             planes[index] = change.arrays[0] if change else planes[index]
         return Outcome([Change([np.stack(planes, axis)])], outcome.value, outcome.found)
-
-
-def _steps(subject: Subject) -> Any:
-    return np.linalg.norm(in_one_unit(subject), axis=0)
 
 
 def _mean(subject: Subject, kept: Sequence[int]) -> Subject:

@@ -37,7 +37,7 @@ def measure_channels(series: Series, model: str, reach: Vector, first: int) -> M
             _progress.advance(len(placed) / count)
             with _progress.stage(0, 0):
                 pair = _best_pair(series[anchor], series[index], model, reach)
-            if pair.reasons[1] in why.UNMEASURED:
+            if not pair.is_placed():
                 continue
             pose = pair.last_pose
             fitted.poses[index] = pose @ fitted.poses[anchor]

@@ -168,7 +168,6 @@ def _aligned(
     return Alignment(
         matrices,
         scores=np.clip(fitted.findings.scores, 0, 1),
-        flagged=list(map(bool, reasons)),
         axes=layout.letters,
         frame_shape=whole.shape,
         local_shifts=None

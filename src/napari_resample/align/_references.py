@@ -21,9 +21,9 @@ _TRIED = 6
 
 
 def drop_the_unmeasured(measured: Measured, *, bends: bool = False) -> None:
-    """Forget the poses that the judge has thrown out. No pose settles on what `bends`."""
-    hopeless = [r for r in why.UNMEASURED if not (bends and r == why.UNSETTLED)]
-    measured.fitted.poses[np.isin(measured.reasons, hopeless)] = np.nan
+    """Forget the poses that the judge has thrown out."""
+    lost = [why.is_unmeasured(reason, bends) for reason in measured.reasons]
+    measured.fitted.poses[lost] = np.nan
 
 
 def onto_frame(measured: Measured, index: int | None) -> None:

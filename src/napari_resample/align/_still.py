@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from napari_resample import _progress
 from napari_resample.align._estimate import estimate
+from napari_resample.align._prepare.series import spread
 from napari_resample.align._result.alignment import Alignment
 
 _AVERAGED = 40
@@ -29,7 +30,7 @@ def still_picture(
         )
     data = data.transpose(*frames, *colours, *space)
     data = data if frames else data[None]
-    chosen = np.unique(np.linspace(0, len(data) - 1, _AVERAGED).round().astype(int))
+    chosen = np.array(spread(range(len(data)), _AVERAGED))
     if drift is not None and not drift.flagged[chosen].all():
         chosen = chosen[~drift.flagged[chosen]]
     which = np.s_[:] if channel is None or not colours else channel

@@ -50,8 +50,7 @@ class Measured:
 
     def is_placed(self, bends: bool = False) -> bool:
         """Tell whether the last frame has a pose, or at least a start if it `bends`."""
-        reason = self.reasons[-1]
-        return reason not in why.UNMEASURED or (bends and reason == why.UNSETTLED)
+        return not why.is_unmeasured(self.reasons[-1], bends)
 
     @property
     def correlates(self) -> bool:

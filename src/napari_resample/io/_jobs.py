@@ -144,8 +144,10 @@ def _followed(path: Path) -> Path:
 
 
 def _is_inside(path: Path, folder: Path) -> bool:
+    if not folder.is_dir():
+        return False
     parents = Path(os.path.realpath(path)).parents
-    return folder.is_dir() and _identity(folder) in map(_identity, parents)
+    return _identity(folder) in map(_identity, parents)
 
 
 def _into_folder(sources: list[Path], folder: Path, ending: str | None) -> list[Job]:

@@ -100,3 +100,12 @@ def _narrowed(selection: Selection, index: Any) -> Selection | None:
                 return None
         narrower.append(side)
     return None if items else tuple(narrower)
+
+
+def block_of(leading: Sequence[int], planes: int) -> tuple[int, ...]:
+    """Return the block of about so many consecutive planes."""
+    block: list[int] = []
+    for size in reversed(leading):
+        block.insert(0, max(min(size, planes), 1))
+        planes //= size
+    return tuple(block)

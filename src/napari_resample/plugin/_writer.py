@@ -59,9 +59,14 @@ def images_of(
         image, own = _image(data, state, kind), recordings and recordings[index]
         if with_look and kind == "image":
             image = _with_look(image, state)
-        homes = [g for key, g in groups if key == own] if recordings else []
-        for _, group in groups[-1:] if not recordings else ():
-            homes += [group] * all("only" not in e for e in _record_of([*group, image]))
+        if recordings:
+            homes = [g for key, g in groups if key == own]
+        else:
+            homes = [
+                g
+                for _, g in groups[-1:]
+                if all("only" not in e for e in _record_of([*g, image]))
+            ]
         if home := next((g for g in homes if _are_channels(g[0], image)), None):
             home.append(image)
         else:
@@ -114,11 +119,11 @@ def _image(data: Any, state: dict[str, Any], kind: str) -> io.Image:
     units = [_units.symbol(unit) for unit in state.get("units") or [None] * ndim]
     scale, translate = _placement(state, ndim)
     metadata = {"layer_type": kind} if kind == "labels" else {}
-    if record := state.get("metadata", {}).get(_record.KEY):
-        metadata[_record.KEY] = record
-    if order := marked_order(state.get("metadata", {})):
-        metadata["field_order"] = order
     own = state.get("metadata", {})
+    if record := own.get(_record.KEY):
+        metadata[_record.KEY] = record
+    if order := marked_order(own):
+        metadata["field_order"] = order
     metadata |= {
         key: own[key] for key in ("color_range", "palette", CHANNEL) if key in own
     }

@@ -78,8 +78,7 @@ def affine(
         array.shape, moved, backward, sizes, recipe.kernel, anti_aliasing
     )
     if preserve_sum:
-        scaled = backward / (backward[-1, -1] or 1)
-        return mapped_counts(recipe, operation, moved, MatrixMapping(scaled, sizes))
+        return mapped_counts(recipe, operation, moved, MatrixMapping(backward, sizes))
     return recipe.run(operation)
 
 

@@ -33,6 +33,9 @@ def mapped_counts(
         )
     image = recipe.image
     lengths = tuple(image.shape[axis] for axis in axes)
+    if isinstance(mapping, MatrixMapping):
+        scaled = mapping.matrix / (mapping.matrix[-1, -1] or 1)
+        mapping = MatrixMapping(scaled, mapping.shape)
     area: Array | float
     if isinstance(mapping, MatrixMapping) and not mapping.projective:
         area = abs(float(np.linalg.det(mapping.matrix)))

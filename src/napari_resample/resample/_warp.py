@@ -180,7 +180,7 @@ def warp(
 
     if preserve_sum:
         if matrix is not None:
-            mapping = MatrixMapping(matrix / (matrix[-1, -1] or 1), sizes)
+            mapping = MatrixMapping(matrix, sizes)
         return mapped_counts(recipe, operation, moved, mapping)
     source = None
     if (

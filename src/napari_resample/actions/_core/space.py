@@ -110,3 +110,8 @@ def reindexed(subject: Subject, matrix: Matrix, geometry: dict[str, Any]) -> Cha
     return Change(
         [motion.move_points(array, same) for array in subject.arrays], geometry | widths
     )
+
+
+def steps_of(subject: Subject) -> NDArray[np.float64]:
+    """Return the length of a step along each axis, as `in_one_unit` measures it."""
+    return np.asarray(np.linalg.norm(in_one_unit(subject), axis=0))

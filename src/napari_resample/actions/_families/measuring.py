@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import KW_ONLY
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from napari_resample import align
@@ -13,7 +12,7 @@ from napari_resample.resample._for_actions.arguments import as_numbers
 from napari_resample.resample._for_actions.sampling import workable
 
 from .._core import Action, Subject, axes
-from .._core.space import in_one_unit
+from .._core.space import steps_of
 from . import alignments, regions
 from .alignments import Series
 
@@ -72,7 +71,7 @@ class Measuring(Action["align.Alignment"]):
         kinds = {lead.geometry["units"][axis].kind for axis in series.space}
         if self.spacing is not None or (len(kinds) > 1 and not lead.on_screen):
             return self.spacing
-        return np.linalg.norm(in_one_unit(lead), axis=0)[series.space]
+        return steps_of(lead)[series.space]
 
     def measure(self, lead: Subject, series: Series, reference: Any) -> align.Alignment:
         """Estimate the motion of the frames."""

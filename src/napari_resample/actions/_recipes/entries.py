@@ -17,14 +17,15 @@ from . import values, version1
 
 def action_named(name: object) -> type[Action[Any]]:
     """Return the class of an action."""
+    if isinstance(name, str) and name in known:
+        return known[name]
     files = pkgutil.iter_modules([str(Path(__file__).parents[1])])
     names = {each.name for each in files if not each.ispkg} | set(known)
     if not isinstance(name, str) or name not in names:
         raise ValueError(
             f"there is no such action; there are {', '.join(sorted(names))}"
         )
-    if name not in known:
-        importlib.import_module(f"..{name}", __package__)
+    importlib.import_module(f"..{name}", __package__)
     return known[name]
 
 

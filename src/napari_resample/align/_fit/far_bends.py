@@ -79,10 +79,13 @@ class Bend:
         starts = [*map(Motion, poses), *guesses]
         best = self._best(list(map(self.nearby, starts)))
         freer = [*map(self._searched, starts), self._from_afar(starts[0])]
+        most = self.nats(best)
         for _ in range(3):
             rival = self._best(list(map(self.nearby, freer)))
-            better = self.nats(rival) > _FREER * self.nats(best)
-            best = rival if self.nats(rival) > self.nats(best) else best
+            nats = self.nats(rival)
+            better = nats > _FREER * most
+            if nats > most:
+                best, most = rival, nats
             if not better:
                 break
             # What is right by now brings its neighbours within reach.

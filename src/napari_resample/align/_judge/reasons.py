@@ -87,3 +87,8 @@ def judged(path: Path, findings: Findings, placed: NDArray[np.bool_]) -> list[st
         "",
     )
     return [str(reason) for reason in reasons]
+
+
+def is_unmeasured(reason: str, bends: bool = False) -> bool:
+    """Tell whether a reason leaves a frame no pose. None settles on what `bends`."""
+    return reason in UNMEASURED and not (bends and reason == UNSETTLED)

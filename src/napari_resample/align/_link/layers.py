@@ -175,8 +175,7 @@ class _Trial:
 
     def _behind_the_mean(self, model: str, reach: Vector) -> Matrix | None:
         series, few = self._series, len(self._series) < _FEWEST_FOR_A_MEAN
-        mean = all_that_stays(series)
-        behind = series if few else Camera(mean, mean).taken_from(series)
+        behind = series if few else _without_the_mean(series)
         path = track(behind, details_of(behind), model, reach, odd=few, wide=False)
         if path.placed.mean() <= 0.4:
             return None
@@ -212,10 +211,14 @@ def _value(found: tuple[float, Floats]) -> float:
     return found[0]
 
 
+def _without_the_mean(series: Series) -> Series:
+    mean = all_that_stays(series)
+    return Camera(mean, mean).taken_from(series)
+
+
 def _is_one_thing(series: Series, poses: Matrix) -> bool:
     """Tell whether what takes a path is a speck that crosses the field, not a layer."""
-    grid, mean = series.grid, all_that_stays(series)
-    behind = Camera(mean, mean).taken_from(series)
+    grid, behind = series.grid, _without_the_mean(series)
 
     def laid(index: int) -> Image:
         return behind[index].seen_on(grid, poses[index]).on(grid.shape)
@@ -240,8 +243,7 @@ def _calmed(series: Series) -> tuple[Series, Iterator[Image]]:
         [Picture(each.image, each.grid) for each in series.map(series.read, every)],
         series.workers,
     )
-    mean = all_that_stays(frames)
-    behind = Camera(mean, mean).taken_from(frames)
+    behind = _without_the_mean(frames)
 
     def change_of(index: int) -> Image:
         change = behind[index].image

@@ -90,8 +90,8 @@ def _along(planes: Image, cycles: Vector) -> Image:
 def _strongest(planes: Image) -> Vector | None:
     """Return the frequency of a strong, narrow peak, to a small part of a bin."""
     shape = np.array(planes.shape[1:])
-    taper = np.outer(*map(np.hanning, shape)).astype(np.float32)
-    power = np.square(np.abs(fft.rfft2(planes * taper))).mean(axis=0)
+    tapered = planes * np.outer(*map(np.hanning, shape)).astype(np.float32)
+    power = np.square(np.abs(fft.rfft2(tapered))).mean(axis=0)
     ratio = power / around_zero(lambda p: spectral_levels(p, len(planes) / 2)[0], power)
     # The lowest frequencies, and the lines' own noise, are always peaks.
     ratio[:, :2] = 0
@@ -109,7 +109,7 @@ def _strongest(planes: Image) -> Vector | None:
             np.exp(-2j * np.pi * np.outer(each, np.arange(n))).astype(np.complex64)
             for each, n in zip(tried, shape, strict=True)
         )
-        near = np.square(np.abs(down @ (planes * taper) @ across.T)).sum(axis=0)
+        near = np.square(np.abs(down @ tapered @ across.T)).sum(axis=0)
         row, column = np.unravel_index(near.argmax(), near.shape)
         cycles = np.array([tried[0][row], tried[1][column]])
     # A ripple is about as strong in each ninth of the frame, and a spot's spectrum is not.

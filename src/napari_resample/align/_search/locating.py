@@ -21,7 +21,7 @@ from napari_resample.align._search.correlator import (
 )
 from napari_resample.align._search.details import Detail, Details, Spectrum
 from napari_resample.align._search.surface import Bounds
-from napari_resample.align._search.sweeping import Sweeper
+from napari_resample.align._search.sweeping import likely_poses
 
 # The log odds by which a peak must beat its best rival.
 _DECIDED = 3.0
@@ -145,7 +145,7 @@ class Target:
             if settled(best) or not self._patience.allows():
                 break
             before = best
-            for pose in self._sweeper.likely_poses(picture, scales):
+            for pose in likely_poses(self._picture, picture, self._name, scales):
                 rival = polished(pose)
                 if (
                     rival.evidence > _CONVINCING_TURNED + self._model.scales
@@ -168,10 +168,6 @@ class Target:
     @cached_property
     def _fitter(self) -> Fitter:
         return Fitter(template_of_one(self._picture), self._model)
-
-    @cached_property
-    def _sweeper(self) -> Sweeper:
-        return Sweeper(self._picture, self._model)
 
     def _fitted(self, picture: Picture, pose: Matrix) -> Matrix:
         motion, _ = self._fitter.follow(picture, Motion(pose), tolerance=0.05, steps=8)

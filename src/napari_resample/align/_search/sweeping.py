@@ -26,39 +26,36 @@ _LEAST_OVERLAP = 0.35
 _CANDIDATES = 4
 
 
-class Sweeper:
-    """Proposes poses for filtered pictures, turned about the first axis of a volume."""
+def likely_poses(
+    target: Picture, frame: Picture, model: str, scales: tuple[float, ...]
+) -> list[Matrix]:
+    """Return the few poses at which a filtered frame fits best.
 
-    def __init__(self, target: Picture, model: Matrices) -> None:
-        self._target, self._name = target, model.name
-
-    def likely_poses(self, frame: Picture, scales: tuple[float, ...]) -> list[Matrix]:
-        """Return the few poses at which the frame fits best."""
-        shape = np.minimum(self._target.grid.shape, frame.grid.shape)
-        factors = _reduction(shape, self._target.grid.spacing)
-        ours, theirs = (
-            Picture(
-                local_mean(small.image, 3) + small.image * np.float32(0.5), small.grid
-            )
-            for small in (self._target.reduced(factors), frame.reduced(factors))
-        )
-        slider = _Slider(ours, theirs)
-        # Half a step moves the rim of the smaller picture by about a pixel.
-        count = max(int((shape / factors)[-2:].max()) * 5 // 4, 24) // 4 * 4
-        peaks = []
-        for scale in scales:
-            angles = np.linspace(0, 2 * np.pi, count, endpoint=False)
-            found = [slider.best(turn(len(shape), angle, scale)) for angle in angles]
-            heights = np.array([height for height, _ in found])
-            tops = heights >= np.maximum(np.roll(heights, 1), np.roll(heights, -1))
-            peaks += [found[index] for index in np.flatnonzero(tops)]
-        peaks.sort(key=lambda peak: -peak[0])
-        fitter = Fitter(template_of_one(ours), Matrices(self._name, ours.grid))
-        return [
-            fitter.follow(theirs, Motion(pose), tolerance=0.05)[0].pose
-            for height, pose in peaks[:_CANDIDATES]
-            if height > 0.75 * peaks[0][0]
-        ]
+    A volume is turned about its first axis.
+    """
+    shape = np.minimum(target.grid.shape, frame.grid.shape)
+    factors = _reduction(shape, target.grid.spacing)
+    ours, theirs = (
+        Picture(local_mean(small.image, 3) + small.image * np.float32(0.5), small.grid)
+        for small in (target.reduced(factors), frame.reduced(factors))
+    )
+    slider = _Slider(ours, theirs)
+    # Half a step moves the rim of the smaller picture by about a pixel.
+    count = max(int((shape / factors)[-2:].max()) * 5 // 4, 24) // 4 * 4
+    peaks = []
+    for scale in scales:
+        angles = np.linspace(0, 2 * np.pi, count, endpoint=False)
+        found = [slider.best(turn(len(shape), angle, scale)) for angle in angles]
+        heights = np.array([height for height, _ in found])
+        tops = heights >= np.maximum(np.roll(heights, 1), np.roll(heights, -1))
+        peaks += [found[index] for index in np.flatnonzero(tops)]
+    peaks.sort(key=lambda peak: -peak[0])
+    fitter = Fitter(template_of_one(ours), Matrices(model, ours.grid))
+    return [
+        fitter.follow(theirs, Motion(pose), tolerance=0.05)[0].pose
+        for height, pose in peaks[:_CANDIDATES]
+        if height > 0.75 * peaks[0][0]
+    ]
 
 
 class _Slider:

@@ -148,7 +148,7 @@ def understood(stems: Sequence[str]) -> list[Name] | None:
         if "T" in found:
             places.append(["-".join(map(str, each)) for each in moments])
         elif found or places or len(set(moments)) < len(stems):
-            found["T"] = [sorted(set(moments)).index(each) for each in moments]
+            found["T"] = _ranks(moments)
             is_certain = True
     if not found and not places:
         return None
@@ -184,7 +184,7 @@ def _values(texts: Sequence[str]) -> list[Any]:
     if any(tail.endswith("0") and len(tail) > shortest for tail in tails):
         # 1.10 beside 1.9 is two numbers.
         pairs = [tuple(map(int, text.split("."))) for text in texts]
-        return [sorted(set(pairs)).index(each) for each in pairs]
+        return _ranks(pairs)
     return [Decimal(text) for text in texts]
 
 
@@ -212,3 +212,8 @@ def _has_wells(names: Sequence[str]) -> bool:
     rows = {each[-1][0] for each in wells}
     has_channels = re.search(r"(?i)(?<![a-z])(w|ch|channel)\d", names[0])
     return rows != {"C"} or bool(has_channels)
+
+
+def _ranks(values: Sequence[Any]) -> list[Any]:
+    places = {value: at for at, value in enumerate(sorted(set(values)))}
+    return [places[each] for each in values]

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from .. import _frames, _lazy
 from .._header import Header, numbered
 from .._image import Image
-from .._sliced import Selection, Sliceable, lazy_array
+from .._sliced import Selection, Sliceable, block_of, lazy_array
 from .._source import Source, Stamp
 
 BLOCK_BYTES = 2**23
@@ -81,15 +81,6 @@ def check_shape(shape: Sequence[int], leading: int) -> None:
     """Refuse sizes that no recording has."""
     if min(shape) < 1 or math.prod(shape[:leading]) > _MOST_PLANES:
         raise ValueError(f"its header declares the shape {tuple(shape)}")
-
-
-def block_of(leading: Sequence[int], planes: int) -> tuple[int, ...]:
-    """Return the block of about so many consecutive planes."""
-    block: list[int] = []
-    for size in reversed(leading):
-        block.insert(0, max(min(size, planes), 1))
-        planes //= size
-    return tuple(block)
 
 
 def slices(box: Sequence[range]) -> tuple[slice, ...]:

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from .. import _colours, _frames, _lazy
 from .._header import Header, distinct, number
 from .._image import Image
+from .._sliced import block_of
 from .._source import Source
 from . import planes
 
@@ -52,7 +53,8 @@ def read(path: Path, lazy: bool | None) -> list[Image]:
                 starts = dict(zip(entry.axes, entry.start, strict=True))
                 key = (*(starts.get(axis, 0) for axis in _OWN_IMAGE), entry.shape[-1])
                 scenes.setdefault(key, []).append(entry)
-            root, stamps = ElementTree.fromstring(file.metadata()), _stamps(file)
+            xml = file.metadata()
+            root, stamps = ElementTree.fromstring(xml), _stamps(file)
             found: list[planes.Found] = []
             for key, entries in sorted(scenes.items()):
                 pixels = _Scene(source, entries)
@@ -64,7 +66,7 @@ def read(path: Path, lazy: bool | None) -> list[Image]:
                     name = None if scene is None else scene.get("Name")
                     header.name = f"{path.stem} {name or key[0] + 1}"
                 if not found:
-                    header.keep("czi", file.metadata())
+                    header.keep("czi", xml)
                 sizes = dict(zip(pixels.axes, pixels.shape, strict=True))
                 kept = [a for a in sizes if sizes[a] > 1 or a in "YX"]
                 selection = tuple(
@@ -98,7 +100,7 @@ class _Scene:
         self._source, self._blocks = source, blocks
         sides = tuple(min(side, _TILE_SIDE) for side in self.shape[-3:])
         count = planes.BLOCK_BYTES // (math.prod(sides) * self.dtype.itemsize)
-        self.block = planes.block_of(self.shape[:-3], count) + sides
+        self.block = block_of(self.shape[:-3], count) + sides
         filled = {
             place
             for start, stop in zip(

@@ -14,7 +14,7 @@ import numpy as np
 import tifffile
 from numpy.typing import NDArray
 
-from .._sliced import lazy_array
+from .._sliced import block_of, lazy_array
 from .._source import Source, Stamp
 
 _BLOCK_BYTES = 2**23
@@ -142,11 +142,7 @@ class _Series:
 
     def _block(self, key: Any) -> tuple[int, ...]:
         if key.nbytes <= _WHOLE_PAGE_BYTES:
-            pages, block = max(_BLOCK_BYTES // key.nbytes, 1), list(key.shaped)
-            for size in reversed(self._leading):
-                block.insert(0, min(size, pages))
-                pages = max(pages // size, 1)
-            return tuple(block)
+            return (*block_of(self._leading, _BLOCK_BYTES // key.nbytes), *key.shaped)
         _, depth, height, width = (
             (1, 1, 1, key.imagewidth) if self._raw else self._segment
         )

@@ -99,26 +99,12 @@ def _source(
         if attributes := unclaimed.pop(path, None):
             ome = {k: v for k, v in attributes["ome"].items() if k not in _REWRITTEN}
             groups[path] = {"ome": ome, "foreign": attributes["foreign"]}
-    root = held.groups[""]
-    own_layout = "plate" not in root["ome"] and not held.extras
-    if own_layout and not any(map(_says_more, held.groups.values())):
+    if held.is_plain:
         return {}
-    count = sum("labels" not in path.split("/") for path in held.images)
-    fields = {"path": place, "of": count, "groups": groups}
+    fields = {"path": place, "of": held.image_count, "groups": groups}
     return {
         "zarr": fields | ({"extras": held.extras} if is_first and held.extras else {})
     }
-
-
-def _says_more(attributes: dict[str, Any]) -> bool:
-    """Tell whether a group has attributes that writing it anew would not bring back."""
-    ome = attributes["ome"]
-    is_ours = "napari_resample" in str(ome.get("multiscales", [{}])[:1])
-    labels = set(ome.get("image-label", ())) - {"version", *["colors"] * is_ours}
-    omero = set(ome.get("omero") or ()) - {"version", "channels"}
-    return bool(
-        attributes["foreign"] or labels or omero or ome.get("multiscales", [])[1:]
-    )
 
 
 def _check_plausible(path: Path, nbytes: int) -> None:

@@ -4,8 +4,9 @@ import json
 import os
 import re
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import count, takewhile
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -34,21 +35,35 @@ class Survey:
     #: The files and folders that belong to no image.
     extras: list[str] = field(default_factory=list)
 
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether writing the images anew would bring back all that is here."""
+        own_layout = "plate" not in self.groups[""]["ome"] and not self.extras
+        return own_layout and not any(map(_says_more, self.groups.values()))
+
+    @cached_property
+    def image_count(self) -> int:
+        """The number of images that are not labels."""
+        return sum("labels" not in path.split("/") for path in self.images)
+
 
 def of(root: Path) -> Survey:
     """Follow the standard attributes from the root of a store."""
     survey, levels = Survey(), set()
 
+    def read_once(groups: Iterable[str]) -> None:
+        for group in groups:
+            if group not in survey.groups:
+                survey.groups[group] = _attributes(root / group)
+
     def visit(path: str) -> None:
-        for parent in reversed(ancestors(path)):
-            survey.groups.setdefault(parent, _attributes(root / parent))
+        read_once(reversed(ancestors(path)))
         ome = survey.groups[path]["ome"]
         if ome.get("multiscales"):
             survey.images.append(path)
             for dataset in ome["multiscales"][0]["datasets"]:
                 levels.add(level := _joined(path, dataset["path"]))
-                for parent in ancestors(level)[1:]:
-                    survey.groups.setdefault(parent, _attributes(root / parent))
+                read_once(ancestors(level)[1:])
         for member in _members(root / path, ome):
             if (inner := _joined(path, member)) != path:
                 visit(inner)
@@ -141,3 +156,14 @@ def _members(folder: Path, ome: dict[str, Any]) -> Iterator[str]:
         yield from _attributes(folder / "OME")["ome"].get("series") or numbers
     if "bioformats2raw.layout" in ome and (folder / "OME").is_dir():
         yield "OME"
+
+
+def _says_more(attributes: dict[str, Any]) -> bool:
+    """Tell whether a group has attributes that writing it anew would not bring back."""
+    ome = attributes["ome"]
+    is_ours = "napari_resample" in str(ome.get("multiscales", [{}])[:1])
+    labels = set(ome.get("image-label", ())) - {"version", *["colors"] * is_ours}
+    omero = set(ome.get("omero") or ()) - {"version", "channels"}
+    return bool(
+        attributes["foreign"] or labels or omero or ome.get("multiscales", [])[1:]
+    )

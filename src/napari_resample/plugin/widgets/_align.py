@@ -29,6 +29,7 @@ from ._align_mend import Mend, MendPage
 from ._align_result import ResultPage
 from ._base import ActionWidget
 from ._panel import button, row
+from ._pickers import Recording
 from ._run import CANCELLED, EXPLAINED, notify
 
 if TYPE_CHECKING:
@@ -110,11 +111,13 @@ class AlignWidget(ActionWidget["Alignment"]):
         """Accept stacks of images."""
         return _movies.is_stack(layer)
 
-    def goes_along(self, lead: Layer, other: Layer) -> bool | None:
+    def goes_along(
+        self, lead: Layer, other: Layer, recording: Recording
+    ) -> bool | None:
         """Take what went along the last time, and never the region."""
         if _history.aligned_with(_history.aligned(lead), [other]):
             return True
-        ticked = super().goes_along(lead, other)
+        ticked = super().goes_along(lead, other, recording)
         return ticked and other is not self.fields["mask"].value
 
     def on_layers_changed(self) -> None:

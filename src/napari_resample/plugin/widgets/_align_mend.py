@@ -10,7 +10,7 @@ from napari.layers import Layer
 from qtpy.QtWidgets import QCheckBox, QComboBox, QDoubleSpinBox, QLabel
 
 from napari_resample import align
-from napari_resample.actions._core.space import in_one_unit, indices_in
+from napari_resample.actions._core.space import indices_in, steps_of
 from napari_resample.actions._families.alignments import moving_axes
 from napari_resample.align._result.mending import Mended
 from napari_resample.layers import _history
@@ -189,7 +189,7 @@ class MendPage(AlignedPage):
         places = indices_in(canvas.subject, marks)[:, space]
         fit = align.fit_points(
             places[~here], places[here], model=self.model.currentText(),
-            spacing=np.linalg.norm(in_one_unit(canvas.subject), axis=0)[space],
+            spacing=steps_of(canvas.subject)[space],
         )  # fmt: skip
         if fit.flagged[0]:
             raise ValueError(f"The points do not fit: {fit.reasons[0]}")

@@ -76,7 +76,7 @@ class AlignedPage(Scroll):
         )
         letters = aligned.letters.rjust(ndim, "S")[-ndim:]
         own = channel if aligned.leads and isinstance(channel, int) else None
-        return Frames(list(state.data.arrays), letters, own)
+        return Frames(state.data.arrays[0], letters, own)
 
     def make(self, compute: Callable[[], Any], show: Callable[[Any], None]) -> None:
         """Make a picture in the background, instead of any that is being made."""

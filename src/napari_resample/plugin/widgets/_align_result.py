@@ -92,16 +92,16 @@ class ResultPage(AlignedPage):
         states = aligned.before, _history.present_state(self.layer)
         before, after = (self.frames_of(state, aligned) for state in states)
         spans = np.ptp(aligned.motion.alignment.shifts, axis=0)
+        along_x = bool(spans[-1] >= spans[-2])
         origin = [*aligned.geometry["translate"], 1]
         start = np.linalg.solve(to_physical(aligned.before.geometry), origin)
         plane = moving_axes(before.letters)[-2:]
 
         def show(images: list[QImage]) -> None:
             self._pictured = key
-            self.pictures.display(images, "x" if spans[-1] >= spans[-2] else "y")
+            self.pictures.display(images, "x" if along_x else "y")
 
         self.pictures.display(None)
-        along_x = bool(spans[-1] >= spans[-2])
         self.make(partial(_pictures, before, after, along_x, start[plane]), show)
 
     def hideEvent(self, event: Any) -> None:

@@ -10,7 +10,7 @@ from magicgui.widgets import CheckBox, Container, Widget
 from napari.layers import Image, Layer
 from napari.viewer import Viewer
 
-from napari_resample.layers import _history, _recordings
+from napari_resample.layers import _history
 from napari_resample.layers._edit import Edit
 from napari_resample.layers._state import EDITABLE_LAYERS, with_linked
 from napari_resample.plugin._viewer import attached
@@ -19,7 +19,7 @@ from ._axes import axis_names
 from ._forecast import View
 from ._form import Form
 from ._panel import Footer, Scroll
-from ._pickers import CompanionPicker, KernelPicker, LayerPicker
+from ._pickers import CompanionPicker, KernelPicker, LayerPicker, Recording
 from ._preview import Preview
 from ._rehearsal import Rehearsal, rehearse
 from ._run import EXPLAINED, EditRun, notify
@@ -116,13 +116,15 @@ class ActionWidget(Container[Widget], Generic[T]):
         """Tell whether the action can start from this layer."""
         return isinstance(layer, EDITABLE_LAYERS)
 
-    def goes_along(self, lead: Layer, other: Layer) -> bool | None:
+    def goes_along(
+        self, lead: Layer, other: Layer, recording: Recording
+    ) -> bool | None:
         """Tell whether another layer starts ticked; None if it is not to be offered."""
         if not self.takes_companions or not isinstance(other, EDITABLE_LAYERS):
             return None
         layers = self.viewer.layers
         together = lead in layers.selection and other in layers.selection
-        return together or other in _recordings.recording(lead, layers)
+        return together or other in recording(lead)
 
     def view_of(self, layer: Layer) -> View:
         """Return the plane to preview."""

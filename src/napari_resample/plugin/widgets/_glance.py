@@ -21,7 +21,7 @@ _BAND = 3
 class Frames:
     """A stack, with a letter for each axis but its colours."""
 
-    levels: list[Any]
+    array: Any
     letters: str
     channel: int | None = None
 
@@ -31,12 +31,12 @@ class Frames:
         return moving_axes(self.letters)[0]
 
     def __len__(self) -> int:
-        return int(self.levels[0].shape[self.axis])
+        return int(self.array.shape[self.axis])
 
     def plane(self, frame: int, stride: int = 1) -> Floats:
         """Return a frame as one grey picture: the mean of its channels and planes."""
         _progress.advance(0)
-        array, (frames, *space) = self.levels[0], moving_axes(self.letters)
+        array, (frames, *space) = self.array, moving_axes(self.letters)
         index: list[Any] = [
             slice(None, None, -(-n // _MOST_PLANES)) for n in array.shape
         ]
@@ -68,7 +68,7 @@ def compared(
 ) -> tuple[Summary, Summary]:
     """Sum up both stacks at one line. The aligned one begins at the index `start`."""
     space = moving_axes(before.letters)[-2:]
-    stride = -(-max(before.levels[0].shape[a] for a in space) // _LONGEST_SIDE)
+    stride = -(-max(before.array.shape[a] for a in space) // _LONGEST_SIDE)
     first = after.plane(0, stride)
     contrast = first.std(axis=int(along_x))
     margin = len(contrast) // 4
@@ -94,7 +94,7 @@ def stretched(values: Floats, like: Floats) -> Floats:
 
 
 def _summary(stack: Frames, stride: int, along_x: bool, line: int) -> Summary:
-    is_lazy = not isinstance(stack.levels[0], np.ndarray)
+    is_lazy = not isinstance(stack.array, np.ndarray)
     step = -(-len(stack) // (_MOST_LAZY_FRAMES if is_lazy else _MOST_FRAMES))
     total: Any = 0.0
     lines = []

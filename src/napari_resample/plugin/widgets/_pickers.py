@@ -1,7 +1,7 @@
 """The choices that every action offers: which layers, and which kernel."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, Container, Label, Widget
@@ -9,12 +9,17 @@ from napari.components import LayerList
 from napari.layers import Image, Layer
 
 from napari_resample import resample
+from napari_resample.layers import _recordings
 from napari_resample.layers._napari import unwrap
 from napari_resample.layers._state import PIXEL_LAYERS
 
 from ._form import let_shrink
 
 _LONGEST_NAME = 28
+
+
+#: Lists the layers that are one recording with a layer.
+Recording = Callable[[Layer], list[Layer]]
 
 
 class LayerPicker(ComboBox):
@@ -82,7 +87,7 @@ class CompanionPicker(Container[Widget]):
         layers: LayerList,
         picker: LayerPicker,
         on_change: Callable[[], None],
-        goes_along: Callable[[Layer, Layer], bool | None],
+        goes_along: Callable[[Layer, Layer, Recording], bool | None],
     ) -> None:
         super().__init__(
             labels=False,
@@ -115,7 +120,8 @@ class CompanionPicker(Container[Widget]):
         others = [
             a for a in reversed(self._layers) if lead is not None and a is not lead
         ]
-        asked = {layer: self._goes_along(lead, layer) for layer in others}
+        recording = cache(partial(_recordings.recording, layers=self._layers))
+        asked = {layer: self._goes_along(lead, layer, recording) for layer in others}
         offered = {layer: tick for layer, tick in asked.items() if tick is not None}
         self._chosen = {k: v for k, v in self._chosen.items() if k in offered}
         while len(self._spare) < len(offered):

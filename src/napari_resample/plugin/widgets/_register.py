@@ -15,7 +15,7 @@ from napari_resample.layers._edit import Edit
 
 from ._align_fields import model_picker
 from ._base import ActionWidget
-from ._pickers import OtherLayerPicker
+from ._pickers import OtherLayerPicker, Recording
 from ._rehearsal import Rehearsal
 
 if TYPE_CHECKING:
@@ -92,15 +92,17 @@ class RegisterWidget(ActionWidget["Alignment"]):
         picker.reset_choices()
         picker.value = next(iter(likely or others * (len(others) == 1)), None)
 
-    def goes_along(self, lead: Layer, other: Layer) -> bool | None:
+    def goes_along(
+        self, lead: Layer, other: Layer, recording: Recording
+    ) -> bool | None:
         """Leave out the reference, and let its own channels stay with it."""
         onto, layers = self.fields["reference"].value, self.viewer.layers
-        ticked = super().goes_along(lead, other)
+        ticked = super().goes_along(lead, other, recording)
         if other is onto or ticked is None:
             return None
         if isinstance(other, Points):
             return ticked and other is not self.fields["reference_points"].value
-        stays = onto is not None and other in _recordings.recording(onto, layers)
+        stays = onto is not None and other in recording(onto)
         return ticked and (not stays or other in layers.selection)
 
     def rehearsals(self) -> dict[str, Rehearsal]:

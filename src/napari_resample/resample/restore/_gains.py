@@ -26,8 +26,8 @@ def levelled(frames: Array, offsets: Array, workers: int | None) -> Array:
         means, gaps = resize(both, (2, *sizes), kernel="linear", workers=workers)
         row[:] = np.where(gaps > 0, np.nan, means).ravel()
     known = np.isfinite(coarse)
-    common = known[known.any(axis=1)].all(axis=0)
     seen = known.any(axis=1)
+    common = known[seen].all(axis=0)
     if seen.sum() < 2 or common.sum() < 16:
         return frames
     coarse = coarse[seen][:, common]
