@@ -263,8 +263,8 @@ def _pool(
             j = i + first
             if j >= count or holders[np.uintp(j)] < 0:
                 j = -1
-                slants = (width - 1 if x else count, width + right)
-                for ahead in (second, other, *slants):
+                down_left = width - 1 if x else count
+                for ahead in (second, other, down_left, width + right):
                     if i + ahead < count and holders[np.uintp(i + ahead)] >= 0:
                         j = i + ahead
                         break
