@@ -1,10 +1,15 @@
 # shellcheck shell=bash
-# Sourced by the other scripts: prepares .venv and, on Linux, what Qt needs.
+# Sourced by the other scripts: prepares an environment and, on Linux, what Qt needs.
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
-venv=$root/.venv
-bin=$venv/bin
-case $OSTYPE in msys* | cygwin*) bin=$venv/Scripts ;; esac
+
+# use_venv FOLDER: the environment that the functions below install into and run from.
+use_venv() {
+    venv=$1
+    bin=$venv/bin
+    case $OSTYPE in msys* | cygwin*) bin=$venv/Scripts ;; esac
+}
+use_venv "$root/.venv"
 
 gui_packages=(
     xvfb xauth libgl1 libegl1 libgl1-mesa-dri libglx-mesa0 libglib2.0-0
@@ -89,3 +94,20 @@ install_gui_packages() {
     done
     [[ ${#missing[@]} == 0 ]] || apt_install "${missing[@]}"
 }
+
+# run_pytest ARGUMENT...: in two processes, and under Xvfb where there is no display.
+run_pytest() (
+    cd "$root"
+    # The two processes fill two cores already, and idle BLAS threads would spin on them.
+    export OPENBLAS_NUM_THREADS=${OPENBLAS_NUM_THREADS:-1}
+    # Without bytecode, each process that a test starts spends seconds on its imports.
+    unset PYTHONDONTWRITEBYTECODE
+    # Each process starts far from the other, so that they do not compile the same loops.
+    pytest=("$bin/python" -m pytest -n 2 --dist worksteal "$@")
+    if ! has_display && command -v xvfb-run >/dev/null; then
+        # napari cannot draw on Qt's offscreen platform.
+        export QT_QPA_PLATFORM=xcb
+        exec xvfb-run -a -s "-screen 0 1600x1000x24" "${pytest[@]}"
+    fi
+    exec "${pytest[@]}"
+)

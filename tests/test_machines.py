@@ -1,4 +1,4 @@
-"""Other systems, tight limits and damaged caches, imitated on this one."""
+"""Other systems and tight limits, imitated on this one."""
 
 import errno
 import gc
@@ -11,17 +11,15 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import dask.array as da
-import numba
 import numpy as np
 import psutil
 import pytest
 import typer
-from numba.core import caching
 from numpy.testing import assert_array_equal
 
 import napari_resample
 from napari_resample import _atomic, io
-from napari_resample._runtime import cache, jit, limits, memory, pipeline, threads
+from napari_resample._runtime import limits, memory, threads
 from napari_resample.cli import _console, main
 from napari_resample.cli._app import app
 
@@ -37,101 +35,6 @@ def python(script, **variables):
     )
     assert done.returncode == 0, done.stderr
     return done.stdout.strip()
-
-
-def doubled(value):
-    return 2 * value
-
-
-def was_cached():
-    loop = jit.compiled(doubled)
-    assert loop(21) == 42
-    return bool(loop.stats.cache_hits)
-
-
-def untypable(value):
-    return value.nothing
-
-
-@pytest.mark.parametrize("collecting", [True, False])
-def test_compiling_leaves_the_collector_as_it_was(collecting, cache_folder):
-    (gc.enable if collecting else gc.disable)()
-    try:
-        assert jit.compiled(doubled)(4) == 8
-        assert gc.isenabled() == collecting
-        with pytest.raises(numba.TypingError):
-            jit.compiled(untypable)(4)
-        assert gc.isenabled() == collecting
-    finally:
-        gc.enable()
-
-
-def test_the_pinned_numba_takes_our_shortcuts(cache_folder):
-    def passes(loop):
-        assert loop(4) == 8
-        times = loop.get_metadata(loop.signatures[0])["pipeline_times"]["nopython"]
-        return {name.partition("_")[2] for name in times}
-
-    ours, usual = jit.compiled(doubled), numba.njit(doubled)
-    assert passes(usual) - passes(ours) == pipeline._IDLE_PASSES
-    assert "optnone" in ours.inspect_llvm(ours.signatures[0])
-    assert "optnone" not in usual.inspect_llvm(usual.signatures[0])
-
-
-@pytest.fixture
-def cache_folder(tmp_path, monkeypatch):
-    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
-    return tmp_path
-
-
-def test_a_change_to_another_source_is_a_miss(
-    tmp_path_factory, cache_folder, monkeypatch
-):
-    assert [was_cached(), was_cached()] == [False, True]
-    copy = tmp_path_factory.mktemp("upgrade") / "napari_resample"
-    ignored = shutil.ignore_patterns("__pycache__")
-    shutil.copytree(Path(napari_resample.__file__).parent, copy, ignore=ignored)
-    monkeypatch.setattr(cache, "__file__", str(copy / "_runtime" / "cache.py"))
-    monkeypatch.setattr(cache, "_sources", cache._sources.__wrapped__)
-    assert was_cached()
-    with (copy / "_runtime" / "simd.py").open("a") as file:
-        file.write("\n")
-    assert [was_cached(), was_cached()] == [False, True]
-
-
-def test_every_loop_lies_in_a_source_that_is_watched():
-    root = Path(napari_resample.__file__).parent
-    users = {
-        path.relative_to(root).parts[0]
-        for path in root.rglob("*.py")
-        if "@compiled" in (text := path.read_text("utf-8")) or "@inlined" in text
-    }
-    assert users
-    assert users <= set(cache._PACKAGES)
-
-
-@pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc"])
-@pytest.mark.parametrize(
-    "damage",
-    [
-        lambda whole: b"",
-        lambda whole: whole[: len(whole) // 2],
-        lambda whole: whole[:-90] + bytes(50) + whole[-40:],
-    ],
-)
-def test_a_damaged_cache_is_a_miss_and_is_mended(cache_folder, pattern, damage):
-    was_cached()
-    (path,) = cache_folder.rglob(pattern)
-    path.write_bytes(damage(path.read_bytes()))
-    assert [was_cached(), was_cached()] == [False, True]
-
-
-def test_a_full_cache_disk_is_ignored(cache_folder, monkeypatch):
-    def full(*arguments):
-        raise OSError(errno.ENOSPC, "No space left on device")
-
-    monkeypatch.setattr(caching.IndexDataCacheFile, "_open_for_write", full)
-    assert [was_cached(), was_cached()] == [False, False]
 
 
 @pytest.fixture

@@ -1,6 +1,7 @@
 """Real files from microscopes, against what each format's own library reports."""
 
 import warnings
+from xml.etree import ElementTree
 
 import czifile
 import h5py
@@ -50,8 +51,10 @@ def test_czi(vendor):
     images = io.read(path := vendor / "xyz__multiple_images.czi", lazy=True)
     with czifile.CziFile(path) as file:
         blocks = [each.data().squeeze() for each in file.subblocks()]
-        distances = file.metadata(raw=False)["ImageDocument"]["Metadata"]["Scaling"]
-    sizes = {each["Id"]: each["Value"] for each in distances["Items"]["Distance"]}
+        distances = ElementTree.fromstring(file.metadata()).findall(
+            ".//Scaling//Distance"
+        )
+    sizes = {each.get("Id"): float(each.findtext("Value")) for each in distances}
     assert_array_equal(np.concatenate([each.data for each in images]), blocks)
     assert_allclose(images[1].scale, [sizes[axis] * 1e6 for axis in "ZYX"])
 

@@ -94,9 +94,9 @@ def test_others_find_the_calibration_in_imagej_fields(tmp_path, image):
     with tifffile.TiffFile(tmp_path / "a.tif") as file:
         np.testing.assert_array_equal(file.asarray(), image.data)
         assert file.pages.first.resolution == (8, 4)
-        fields = file.imagej_metadata
+        fields, lines = file.imagej_metadata, file.pages.first.description.splitlines()
     assert (fields["spacing"], fields["finterval"], fields["xorigin"]) == (2, 1.5, -160)
-    assert fields["unit"] == "\\u00B5m"
+    assert r"unit=\u00B5m" in lines
 
 
 def edit_xml(path, old, new):

@@ -17,7 +17,7 @@ from skimage.data import gravel
 
 from napari_resample import _progress, align, io, layers
 from napari_resample.plugin._writer import write_layers
-from napari_resample.plugin.widgets import _glance, _job, _rehearsal
+from napari_resample.plugin.widgets import _glance, _job, _warmup
 from napari_resample.plugin.widgets._align import AlignWidget
 from napari_resample.plugin.widgets._deskew import DeskewWidget
 from napari_resample.plugin.widgets._history import HistoryWidget
@@ -369,10 +369,10 @@ def test_deskew_shows_its_sample_and_takes_a_step(qtbot, viewer, make):
 
 
 def test_compiling_is_told_and_begun_early(qtbot, viewer, make, held, monkeypatch):
-    monkeypatch.setattr(_rehearsal, "_done", rehearsed := set())
+    monkeypatch.setattr(_warmup, "_done", warmed_up := set())
     viewer.add_image(movie().astype("f4"))
     widget = make(AlignWidget)
-    assert rehearsed == {("align translation", np.dtype("f4"))}
+    assert warmed_up == {("align translation", np.dtype("f4"))}
     widget.run()
     monkeypatch.setattr(_progress, "compiling", [0])
     qtbot.waitUntil(lambda: widget.status.value.startswith(_job.COMPILING))

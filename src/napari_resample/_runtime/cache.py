@@ -1,64 +1,144 @@
-"""Numba's cache on disk, made to notice every change and to survive any damage."""
+"""Compiled code on disk.
+
+Each compiled version of a function is one file, which is replaced atomically, so
+processes that start together need no lock. A file begins with a checksum of its content
+and of the source that it was compiled from: a damaged or outdated one is a miss.
+"""
 
 import hashlib
-import pickle
-import zlib
+import os
+import sys
+import uuid
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from numba.core import caching, serialize
+import llvmlite
+import numba
+import numpy as np
 
-# A loop takes in functions and constants from other files, which Numba does not watch.
-_PACKAGES = ("_runtime", "align", "resample")
+from .fingerprint import fingerprint
+
+_PACKAGE = Path(__file__).parents[1]
+# These shape all compiled code without being named in it.
+_COMPILER_FILES = ("emitting.py", "numba_internals.py", "simd.py")
+_NUMBA_SETTINGS = (
+    "BOUNDSCHECK",
+    "DEBUGINFO_DEFAULT",
+    "DISABLE_INTEL_SVML",
+    "ENABLE_AVX",
+    "LOOP_VECTORIZE",
+    "OPT",
+    "SLP_VECTORIZE",
+)
+_CHECKSUM_BYTES = 32
+
+
+def _compiler_source() -> list[bytes]:
+    try:
+        return [Path(__file__).with_name(name).read_bytes() for name in _COMPILER_FILES]
+    except OSError:  # a frozen application has no sources, and cannot be edited
+        return []
+
+
+# Read at import, so that it describes the code that is running.
+_COMPILER_DIGEST = hashlib.sha256(b"".join(_compiler_source())).digest()
+
+
+def _candidates() -> Iterator[Path]:
+    # Two installations may differ in version, and would replace each other's entries.
+    own = hashlib.sha256(os.fsencode(_PACKAGE)).hexdigest()[:12]
+    if numba.config.CACHE_DIR:
+        yield Path(numba.config.CACHE_DIR, f"napari-resample-{own}")
+    yield _PACKAGE / "__pycache__" / "compiled"
+    with suppress(RuntimeError):  # there is no home folder
+        yield _user_cache() / "napari-resample" / own
+
+
+def _user_cache() -> Path:
+    if sys.platform == "win32":
+        return Path(os.environ.get("LOCALAPPDATA") or Path.home() / "AppData" / "Local")
+    if sys.platform == "darwin":
+        return Path.home() / "Library" / "Caches"
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
 
 
 @cache
-def _sources() -> bytes:
-    root, digest = Path(__file__).parents[1], hashlib.sha256()
-    for path in sorted(
-        each for name in _PACKAGES for each in (root / name).rglob("*.py")
-    ):
-        with suppress(OSError):
-            digest.update(path.read_bytes())
-    return digest.digest()
+def _is_writable(folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        # Not tempfile, which on Windows retries a refusal for ever.
+        probe = folder / f"{uuid.uuid4().hex}.part"
+        probe.touch(exist_ok=False)
+        probe.unlink()
+    except OSError:
+        return False
+    return True
 
 
-class _Files(caching.IndexDataCacheFile):  # type: ignore[misc]
-    """Each entry says what it is, since a full disk can leave an old one in its place."""
+def writable_folder() -> Path | None:
+    """Return the folder in which compiled code is saved, if there is one."""
+    return next(filter(_is_writable, _candidates()), None)
 
-    def _load_index(self) -> Any:
+
+def _searched_folders() -> Iterator[Path]:
+    """Yield the folder that is written, after any read-only ones that precede it."""
+    for folder in _candidates():
+        yield folder
+        if _is_writable(folder):
+            return
+
+
+class FunctionCache:
+    """The compiled versions of one function."""
+
+    def __init__(
+        self, function: Callable[..., Any], options: dict[str, object]
+    ) -> None:
+        self._function, self._options = function, options
+
+    def load(self, variant: str) -> bytes | None:
+        """Return what was saved for `variant`, unless the source has changed since."""
+        name = self._file_name(variant)
+        for folder in _searched_folders():
+            with suppress(OSError):
+                content = (folder / name).read_bytes()
+                payload = content[_CHECKSUM_BYTES:]
+                if content[:_CHECKSUM_BYTES] == self._checksum(name, payload):
+                    return payload
+        return None
+
+    def save(self, variant: str, payload: bytes) -> None:
+        """Keep `payload` for later processes, if any folder can be written."""
+        if (folder := writable_folder()) is None:
+            return
+        name = self._file_name(variant)
+        partial = folder / f"{uuid.uuid4().hex}.part"
         try:
-            return dict(super()._load_index())
-        except Exception:  # a damaged pickle can raise anything
-            return {}
+            folder.mkdir(parents=True, exist_ok=True)
+            partial.write_bytes(self._checksum(name, payload) + payload)
+            partial.replace(folder / name)
+        finally:
+            partial.unlink(missing_ok=True)
 
-    def save(self, key: Any, data: Any) -> None:
-        packed = serialize.dumps((self._source_stamp, key, data))
-        super().save(key, (zlib.crc32(packed), packed))
+    def _file_name(self, variant: str) -> str:
+        function = self._function
+        identity = (
+            function.__module__,
+            function.__qualname__,
+            variant,
+            sys.implementation.cache_tag,
+            getattr(sys, "abiflags", ""),
+            [library.__version__ for library in (llvmlite, numba, np)],
+            [repr(getattr(numba.config, name, None)) for name in _NUMBA_SETTINGS],
+        )
+        digest = hashlib.sha256(repr(identity).encode()).hexdigest()
+        return f"{function.__name__.strip('<_>')}-{digest[:24]}.nbc"
 
-    def load(self, key: Any) -> Any:
-        if (entry := super().load(key)) is None or zlib.crc32(entry[1]) != entry[0]:
-            return None
-        stamp, own_key, data = pickle.loads(entry[1])
-        return data if (stamp, own_key) == (self._source_stamp, key) else None
-
-
-class Cache(caching.FunctionCache):  # type: ignore[misc]
-    """The compiled forms of one function. Any failure is only a miss."""
-
-    def __init__(self, function: Any) -> None:
-        super().__init__(function)
-        stamp = _sources(), self._impl.locator.get_source_stamp()
-        self._cache_file = _Files(self.cache_path, self._impl.filename_base, stamp)
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            return super().load_overload(sig, target_context)
-        except Exception:
-            return None
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(OSError):
-            super().save_overload(sig, data)
+    def _checksum(self, name: str, payload: bytes) -> bytes:
+        source = fingerprint(self._function, self._options)
+        return hashlib.sha256(
+            _COMPILER_DIGEST + source + name.encode() + payload
+        ).digest()

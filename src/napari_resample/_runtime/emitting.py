@@ -3,11 +3,14 @@
 Under ``NUMBA_BOUNDSCHECK=1`` each access to memory checks both of its ends.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from llvmlite import ir
 from numba import config, types
-from numba.core import cgutils
+
+from .numba_internals import array_fields, check_bounds
 
 LANE = ir.IntType(32)
 
@@ -17,20 +20,18 @@ class Memory:
 
     def __init__(self, context: Any, builder: Any, kind: Any, value: Any) -> None:
         self._context, self._builder = context, builder
-        self._array = context.make_array(kind)(context, builder, value)
-        self._element = context.get_data_type(kind.dtype)
-        self._alignment = context.get_abi_sizeof(self._element)
+        self._data, self._length = array_fields(context, builder, kind, value)
+        self._element = scalar_type(kind.dtype)
+        self._alignment = kind.dtype.bitwidth // 8
         self._dtype = kind.dtype
 
     def _pointer(self, index: Any, lanes: int) -> Any:
         builder = self._builder
         if config.BOUNDSCHECK:
             for end in (index, builder.add(index, index.type(lanes - 1))):
-                cgutils.do_boundscheck(self._context, builder, end, self._array.nitems)
+                check_bounds(self._context, builder, end, self._length)
         vector = ir.VectorType(self._element, lanes)
-        return builder.bitcast(
-            builder.gep(self._array.data, [index]), vector.as_pointer()
-        )
+        return builder.bitcast(builder.gep(self._data, [index]), vector.as_pointer())
 
     def load(self, index: Any, lanes: int) -> Any:
         """Read `lanes` values from `index` on."""
@@ -43,10 +44,10 @@ class Memory:
     def prefetch(self, index: Any) -> None:
         """Start loading a value. Any index is harmless."""
         builder = self._builder
-        address = builder.gep(self._array.data, [index])
-        address = builder.bitcast(address, cgutils.voidptr_t)
+        address = builder.gep(self._data, [index])
+        address = builder.bitcast(address, ir.IntType(8).as_pointer())
         kind = ir.FunctionType(ir.VoidType(), [address.type, LANE, LANE, LANE])
-        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        hint = declared(builder, "llvm.prefetch.p0", kind)
         builder.call(hint, [address, LANE(0), LANE(3), LANE(1)])
 
     def gather(self, indices: list[Any], lanes: int) -> Any:
@@ -125,7 +126,7 @@ class Memory:
             with builder.if_then(builder.icmp_signed(">", count, count.type(0))):
                 self._pointer(index, 1)
                 self._pointer(builder.sub(end, end.type(1)), 1)
-        pointer = builder.gep(self._array.data, [index])
+        pointer = builder.gep(self._data, [index])
         wanted = builder.icmp_signed(
             "<",
             ir.VectorType(LANE, lanes)(list(range(lanes))),
@@ -133,8 +134,8 @@ class Memory:
         )
         kind = ir.FunctionType(rest.type, [pointer.type, LANE, wanted.type, rest.type])
         name = f"llvm.masked.load.v{lanes}{self._element.intrinsic_name}.p0"
-        masked = cgutils.get_or_insert_function(builder.module, kind, name)
-        slot = cgutils.alloca_once(builder, rest.type)
+        masked = declared(builder, name, kind)
+        slot = variable(builder, rest)
         # Many CPUs have no masked load, and take such a one a lane at a time.
         with builder.if_else(few, likely=False) as (some, every):
             with some:
@@ -143,6 +144,61 @@ class Memory:
             with every:
                 builder.store(self.load(index, lanes), slot)
         return builder.load(slot)
+
+
+def scalar_type(dtype: Any) -> Any:
+    """Return the LLVM type of one of Numba's integer or floating-point types."""
+    if isinstance(dtype, types.Float):
+        return {32: ir.FloatType(), 64: ir.DoubleType()}[dtype.bitwidth]
+    return ir.IntType(dtype.bitwidth)
+
+
+def declared(builder: Any, name: str, kind: Any) -> Any:
+    """Return the function `name`, declaring it at its first use in this module."""
+    module = builder.module
+    if name in module.globals:
+        return module.get_global(name)
+    return ir.Function(module, kind, name)
+
+
+def variable(builder: Any, initial: Any) -> Any:
+    """Emit a stack slot that holds `initial`, and return its address."""
+    # LLVM keeps a slot in a register only if it is allocated in the entry block.
+    with builder.goto_entry_block():
+        slot = builder.alloca(initial.type)
+    builder.store(initial, slot)
+    return slot
+
+
+@contextmanager
+def counted_loop(builder: Any, stop: Any, step: int = 1) -> Iterator[Any]:
+    """Emit ``for index in range(0, stop, step)`` around the enclosed instructions."""
+    before = builder.block
+    test, body, after = map(builder.append_basic_block, ("test", "body", "after"))
+    builder.branch(test)
+    builder.position_at_end(test)
+    index = builder.phi(stop.type)
+    index.add_incoming(stop.type(0), before)
+    builder.cbranch(builder.icmp_signed("<", index, stop), body, after)
+    builder.position_at_end(body)
+    yield index
+    following = builder.add(index, stop.type(step), flags=["nsw"])
+    index.add_incoming(following, builder.block)
+    builder.branch(test)
+    builder.position_at_end(after)
+
+
+def unpacked(builder: Any, items: Any) -> list[Any]:
+    """Emit the items of a tuple."""
+    return [builder.extract_value(items, at) for at in range(len(items.type.elements))]
+
+
+def packed(builder: Any, items: list[Any]) -> Any:
+    """Emit a tuple of items of one type."""
+    result = ir.ArrayType(items[0].type, len(items))(ir.Undefined)
+    for at, item in enumerate(items):
+        result = builder.insert_value(result, item, at)
+    return result
 
 
 def shuffle(builder: Any, left: Any, right: Any, lanes: list[int]) -> Any:

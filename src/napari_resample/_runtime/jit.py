@@ -2,32 +2,22 @@
 
 import threading
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any, cast
-
-from numba.core import event
 
 from napari_resample import _progress
 
-from .cache import Cache
-from .inner import Dispatcher
-from .pipeline import Compiler
+from . import numba_internals
+from .cache import FunctionCache
 
 Loop = Callable[..., Any]
 
 # Fused multiply-adds and reordered sums, but no promise that values are finite.
 _FAST_MATH = {"contract", "reassoc", "nsz"}
 
-
-class _Watcher(event.Listener):  # type: ignore[misc]
-    def on_start(self, _: object) -> None:
-        _progress.compiling.append(threading.get_ident())
-
-    def on_end(self, _: object) -> None:
-        _progress.compiling.remove(threading.get_ident())
-
-
-event.register("numba:compile", _Watcher())
+numba_internals.on_compile(
+    start=lambda: _progress.compiling.append(threading.get_ident()),
+    end=lambda: _progress.compiling.remove(threading.get_ident()),
+)
 
 
 def compiled(function: Loop) -> Loop:
@@ -60,8 +50,5 @@ def _compile(function: Loop, **options: object) -> Loop:
         "error_model": "numpy",
         "no_cfunc_wrapper": True,
     } | options
-    loop = Dispatcher(function, targetoptions=options, pipeline_class=Compiler)
-    # Neither the installation nor the user's cache folder may be writable.
-    with suppress(RuntimeError, OSError):
-        loop._cache = Cache(function)
-    return cast(Loop, loop)
+    cache = FunctionCache(function, options)
+    return cast(Loop, numba_internals.dispatcher(function, options, cache))

@@ -11,7 +11,6 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import (
     intrinsic,
     lower_builtin,
@@ -20,7 +19,17 @@ from numba.extending import (
     type_callable,
 )
 
-from .emitting import LANE, Memory, broadcast, fused, shuffle
+from .emitting import (
+    LANE,
+    Memory,
+    broadcast,
+    declared,
+    fused,
+    packed,
+    scalar_type,
+    shuffle,
+    unpacked,
+)
 
 TILE = 8
 
@@ -36,7 +45,7 @@ class Vector(types.Type):  # type: ignore[misc]
 @register_model(Vector)
 class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, vector: Vector) -> None:
-        element = manager.lookup(vector.dtype).get_value_type()
+        element = scalar_type(vector.dtype)
         super().__init__(manager, vector, ir.VectorType(element, vector.lanes))
 
 
@@ -98,12 +107,16 @@ def summed(typing: Any, vector: Any) -> Any:
     return vector.dtype(vector), emit
 
 
-def _as_vector(context: Any, builder: Any, value: Any, kind: Any, like: Vector) -> Any:
+def _as_vector(builder: Any, value: Any, kind: Any, like: Vector) -> Any:
     if isinstance(kind, Vector):
         return value
-    return broadcast(
-        builder, context.cast(builder, value, kind, like.dtype), like.lanes
-    )
+    if not isinstance(kind, types.Float):
+        convert = builder.sitofp if kind.signed else builder.uitofp
+    else:
+        convert = (
+            builder.fpext if kind.bitwidth < like.dtype.bitwidth else builder.fptrunc
+        )
+    return broadcast(builder, convert(value, scalar_type(like.dtype)), like.lanes)
 
 
 def _lanewise(operation: Any, instruction: str) -> None:
@@ -115,7 +128,7 @@ def _lanewise(operation: Any, instruction: str) -> None:
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         left, kind = signature.args
-        right = _as_vector(context, builder, arguments[1], kind, left)
+        right = _as_vector(builder, arguments[1], kind, left)
         return getattr(builder, instruction)(arguments[0], right, flags=("contract",))
 
     type_callable(operation)(lambda context: result)
@@ -132,7 +145,7 @@ _lanewise(operator.truediv, "fdiv")
 def _choosing(comparison: str) -> Any:
     def choose(typing: Any, vector: Any, other: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            right = _as_vector(context, builder, arguments[1], other, vector)
+            right = _as_vector(builder, arguments[1], other, vector)
             wins = builder.fcmp_ordered(comparison, arguments[0], right)
             return builder.select(wins, arguments[0], right)
 
@@ -150,9 +163,7 @@ def _called(builder: Any, name: str, vector: Any) -> Any:
     kind = vector.type
     typed = f"llvm.{name}.v{kind.count}{kind.element.intrinsic_name}"
     function = ir.FunctionType(kind, [kind])
-    return builder.call(
-        cgutils.get_or_insert_function(builder.module, function, typed), [vector]
-    )
+    return builder.call(declared(builder, typed, function), [vector])
 
 
 def _calling(name: str) -> Any:
@@ -240,12 +251,12 @@ def store_rounded(typing: Any, array: Any, index: Any, vector: Any, tally: Any) 
         # The squares only say how much of a change may be chance, so a sample will do.
         square = limited(builder.fmul(errors[0], errors[0]), "<", 0.25)
         square = builder.fmul(square, square.type([float(len(errors))] * TILE))
-        before = cgutils.unpack_tuple(builder, arguments[3])
+        before = unpacked(builder, arguments[3])
         sums = [
             builder.fadd(total, functools.reduce(builder.fadd, terms))
             for total, terms in zip(before, (errors, sizes, [square]), strict=True)
         ]
-        return context.make_tuple(builder, tally, sums)
+        return packed(builder, sums)
 
     return tally(array, types.intp, vector, tally), emit
 

@@ -20,6 +20,7 @@ from . import (
     _rotate,
     _run,
     _shift,
+    _warmup,
 )
 
 _FAILED = 1
@@ -37,6 +38,7 @@ app.command(epilog=_run.EXAMPLES)(_run.run)
 app.command(epilog=_convert.EXAMPLES)(_convert.convert)
 app.command(epilog=_info.EXAMPLES)(_info.info)
 app.command()(_demo.demo)
+app.command(epilog=_warmup.EXAMPLES)(_warmup.warmup)
 
 
 def _print_version(asked: bool) -> None:

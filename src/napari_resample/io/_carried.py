@@ -136,12 +136,20 @@ def without(source: dict[str, Any], things: Sequence[str]) -> dict[str, Any]:
     )
 
 
+def _is_lazy_masked_array(data: Any) -> bool:
+    if not hasattr(data, "dask"):
+        return False
+    from dask.array.utils import meta_from_array
+
+    return bool(np.ma.isMA(meta_from_array(data)))
+
+
 def fitting(image: Image) -> Image:
     """Leave out what no longer fits the pixels, and tell the write in progress."""
     changed: dict[str, Any] = {}
     source, channels = dict(image.source_metadata), size(image, "C")
     # Looking into a lazy mask would compute the pixels twice.
-    if np.ma.isMA(getattr(image.data, "_meta", None)) or np.ma.is_masked(image.data):
+    if _is_lazy_masked_array(image.data) or np.ma.is_masked(image.data):
         _losses.lost(["the mask (the values under it are written)"])
     for words in source.pop("outdated", ()):
         _losses.unfit(words)

@@ -3,9 +3,7 @@
 import math
 import uuid
 from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import contextmanager
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -45,23 +43,6 @@ def stack(
 
 def _chunk(read: ReadFrames, numbers: NDArray[np.intp]) -> NDArray[Any]:
     return read(int(numbers[0]), int(numbers[-1]) + 1)
-
-
-class Refused(ValueError):
-    """An error whose message already names the file and the cause."""
-
-
-@contextmanager
-def reading(path: Path) -> Iterator[None]:
-    """Turn whatever a parser or a codec raises into one error that names the file."""
-    try:
-        yield
-    except (Refused, _lazy.TooLarge, FileNotFoundError, PermissionError):
-        raise
-    except MemoryError as error:
-        raise Refused(f"{path} is too large to read") from error
-    except Exception as error:
-        raise Refused(f"{path} is truncated or damaged ({error})") from error
 
 
 def only(images: Sequence[Image], format_name: str) -> Image:

@@ -17,7 +17,7 @@ import PIL.Image
 from numpy.typing import NDArray
 
 from .. import _progress, _record
-from . import _colours, _frames, _lazy, _losses, _units
+from . import _colours, _errors, _frames, _lazy, _losses, _units
 from ._image import Image
 from ._source import Source
 
@@ -29,7 +29,7 @@ def read(path: Path, lazy: bool | None) -> list[Image]:
     """Read one picture, at its full depth."""
     image = opened(path, whole=True)
     if image.data.frames > 1:
-        with _frames.reading(path):
+        with _errors.reading(path):
             data = np.stack(list(iio.imiter(path, plugin="pillow")))
         return [Image(data, "TYXS"[: data.ndim], name=image.name)]
     return [replace(image, data=stacked([image.data], lazy)[0])]
@@ -84,7 +84,7 @@ class _Picture:
     def __init__(self, path: Path) -> None:
         self._file, self.palette, self.frames = Source(path), None, 1
         self.texts: dict[str, Any] = {}
-        with _frames.reading(path), path.open("rb") as file:
+        with _errors.reading(path), path.open("rb") as file:
             start = file.peek(26)[:26]
             # Pillow would cut 16-bit colour to 8 bits.
             samples = (
@@ -116,7 +116,7 @@ class _Picture:
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
         packed = self._file.read(0, self._file.size)
-        with _frames.reading(self._file.path):
+        with _errors.reading(self._file.path):
             if self._is_deep:
                 pixels = imagecodecs.png_decode(packed)[..., : self.shape[-1]]
             elif self.palette is not None:

@@ -10,11 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from .. import _atomic
-from ._frames import Refused
+from ._errors import Refused
 
 Stamp = tuple[int, int]
 
 # Beyond this many, files are opened for each read, to spare descriptors.
+# Python 3.14 would read 128 kB for each small record of a header.
+_BUFFER_BYTES = 8192
 _MOST_HELD = 64
 _holding: weakref.WeakSet["Source"] = weakref.WeakSet()
 
@@ -76,7 +78,7 @@ class Source:
 
     def open(self) -> io.BufferedReader:
         """Return a stream with a position of its own."""
-        return io.BufferedReader(_Cursor(self))
+        return io.BufferedReader(_Cursor(self), _BUFFER_BYTES)
 
     def let_go(self) -> None:
         """Close the file, and from now on open it for each read."""

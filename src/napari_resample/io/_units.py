@@ -65,7 +65,7 @@ _SYMBOLS = {
 def symbol(unit: object) -> str:
     """Return the symbol of a unit; a name that is not known comes back as it is."""
     text = "" if unit is None else str(unit).strip()
-    # ImageJ escapes whatever is not ASCII, as Java does.
+    # ImageJ's escapes also find their way into other formats.
     text = re.sub(r"\\+u([0-9a-fA-F]{4})", lambda code: chr(int(code[1], 16)), text)
     # UTF-8 that was once decoded as Latin-1.
     text = text.replace("Âµ", "µ").replace("Î¼", "µ")

@@ -1,7 +1,8 @@
 """All that we use of napari's private names, which any release may take away."""
 
+import warnings
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from importlib import import_module, metadata
 from typing import Any, TypeVar, cast
 
@@ -34,7 +35,11 @@ def links_paused(emitter: Any) -> Iterator[None]:
 
 def read_from(path: str, plugin: str) -> AbstractContextManager[None]:
     """Give the layers that are made in a block their source."""
-    source = _found("napari.layers._source", "layer_source")
+    try:
+        source = _found("napari.layers._source", "layer_source")
+    except RuntimeError as error:
+        warnings.warn(f"The layers will not know their file: {error}", stacklevel=2)
+        return nullcontext()
     return cast(AbstractContextManager[None], source(path=path, reader_plugin=plugin))
 
 

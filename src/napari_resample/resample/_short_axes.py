@@ -2,8 +2,11 @@
 
 In ``mode="symmetric"`` the sum that starts its prefilter reads one value after changing
 it. The effect dies away with the axis's length, but reaches 1% on two samples, and
-shows along the three channels of a colour image.
+shows along the three channels of a colour image. SciPy 1.18 corrected this, and we
+follow whichever version is installed, as scikit-image does.
 """
+
+from functools import cache
 
 import numpy as np
 
@@ -23,11 +26,19 @@ def as_scipy_sees(image: Array, kernel: FiniteKernel, workers: int | None) -> Ar
         for axis, length in enumerate(image.shape)
         if 1 < length <= _LONGEST_AFFECTED
     }
-    if not taps:
+    if not taps or _scipy_is_exact():
         return image
     return apply(
         Tabulated(taps), image, Border("edge"), image.dtype.newbyteorder("="), workers
     )
+
+
+@cache
+def _scipy_is_exact() -> bool:
+    from scipy import ndimage
+
+    values = ndimage.map_coordinates([0.0, 1.0], [[0, 1]], order=3, mode="reflect")
+    return bool(np.allclose(values, [0, 1], rtol=0, atol=1e-9))
 
 
 def _distortion(n: int, kernel: FiniteKernel) -> Array:

@@ -1,8 +1,8 @@
 """Which frames not to trust, and why."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from napari_resample.align._fit.findings import Findings
 from napari_resample.align._link.path import Path
@@ -50,7 +50,9 @@ def judged(path: Path, findings: Findings, placed: NDArray[np.bool_]) -> list[st
     )
 
     def usual(values: Vector) -> Vector:
-        return np.asarray(ndimage.median_filter(values, _NEIGHBOURS, mode="reflect"))
+        # Not SciPy's 1-D median filter, which in 1.15 overruns a short array.
+        padded = np.pad(values, _NEIGHBOURS // 2, "symmetric")
+        return np.asarray(np.median(sliding_window_view(padded, _NEIGHBOURS), axis=1))
 
     # Where frames were pooled, a weak one is no worse than its neighbours.
     telling = (usual(evidence) > _PLENTY) | (path.pool == 1)

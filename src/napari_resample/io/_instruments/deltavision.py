@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _frames
+from .. import _errors
 from .._header import Header
 from .._image import Image
 from .._source import Source
@@ -20,7 +20,7 @@ _HEADER_BYTES = 1024
 def read(path: Path, lazy: bool | None) -> list[Image]:
     """Read the one image of a file."""
     mrc, source = planes.library("mrc", path), Source(path)
-    with _frames.reading(path):
+    with _errors.reading(path):
         with mrc.DVFile(path) as file:
             sizes, dtype, fields = file.sizes, file.dtype, file.hdr
             header = _header(file)

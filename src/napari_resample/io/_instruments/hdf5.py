@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _frames, _lazy
+from .. import _errors, _lazy
 from .._header import Header, distinct
 from .._image import Image
 from .._source import Source
@@ -34,9 +34,9 @@ def read(path: Path, lazy: bool | None) -> list[Image]:
         if is_array and node.dtype.kind in "biufc":
             datasets.append(node)
 
-    with _frames.reading(path), source.open() as stream, h5py.File(stream) as file:
+    with _errors.reading(path), source.open() as stream, h5py.File(stream) as file:
         if "s00/resolutions" in file:
-            raise _frames.Refused(
+            raise _errors.Refused(
                 f"{path} is BigDataViewer's, whose calibration is not in it; export it "
                 "from Fiji as OME-Zarr or TIFF"
             )
@@ -67,7 +67,7 @@ class _Dataset:
 def _read(source: Source, name: str, dtype: Any, index: Any) -> NDArray[Any]:
     h5py = planes.library("h5py", source.path)
     with (
-        _frames.reading(source.path),
+        _errors.reading(source.path),
         source.open() as stream,
         h5py.File(stream) as file,
     ):
@@ -77,7 +77,7 @@ def _read(source: Source, name: str, dtype: Any, index: Any) -> NDArray[Any]:
 def _found(source: Source, dataset: Any) -> planes.Found:
     parts = dataset.virtual_sources() if dataset.is_virtual else ()
     if dataset.external or any(each.file_name != "." for each in parts):
-        raise _frames.Refused(
+        raise _errors.Refused(
             f"{source.path}: the pixels of {dataset.name} are in other files; open those"
         )
     if dataset.nbytes > max(_VAST_BYTES, source.size * _BEST_COMPRESSION):

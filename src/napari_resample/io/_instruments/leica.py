@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _colours, _frames, _units
+from .. import _colours, _errors, _units
 from .._header import Calibration, Header, distinct, number
 from .._image import Image
 from .._source import Source
@@ -23,7 +23,7 @@ _TILES = "M"
 def read(path: Path, lazy: bool | None) -> list[Image]:
     """Read each image of a project, and each tile of a mosaic as an image."""
     liffile = planes.library("liffile", path)
-    with _frames.reading(path):
+    with _errors.reading(path):
         opened = planes.Opened(Source(path), liffile.LifFile)
         found = [
             each

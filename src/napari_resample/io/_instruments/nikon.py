@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _colours, _frames
+from .. import _colours, _errors
 from .._header import Header, distinct
 from .._image import Image
 from .._source import Source
@@ -20,7 +20,7 @@ from . import planes
 def read(path: Path, lazy: bool | None) -> list[Image]:
     """Read an image for each stage position."""
     nd2 = planes.library("nd2", path)
-    with _frames.reading(path):
+    with _errors.reading(path):
         opened = planes.Opened(Source(path), nd2.ND2File)
         file = opened.file
         sizes = {a: n for a, n in file.sizes.items() if a not in "CYXS"}
@@ -66,9 +66,16 @@ def _frame(
 def _check_frames(path: Path, opened: planes.Opened, count: int, nbytes: int) -> None:
     """Look for what the library would give as blank frames without a word."""
     file = opened.file
-    offsets = getattr(file._rdr, "_frame_offsets", None)
-    if offsets is None:  # the old format has no such table
+    # nd2 has no public list of the frames that a file holds.
+    offsets = getattr(getattr(file, "_rdr", None), "_frame_offsets", None)
+    if offsets is None:
         present = file.attributes.sequenceCount
+        if not file.is_legacy:  # the old format has no such table
+            warnings.warn(
+                f"{path.name}: with this version of nd2, missing frames cannot be "
+                "detected; any that are missing are blank",
+                stacklevel=2,
+            )
     else:
         present = sum(number < count for number in offsets)
         is_raw = file.attributes.compressionType not in ("lossless", "lossy")

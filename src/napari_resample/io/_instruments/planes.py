@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _frames, _lazy
+from .. import _errors, _lazy
 from .._header import Header, numbered
 from .._image import Image
 from .._sliced import Selection, Sliceable, block_of, lazy_array
@@ -94,7 +94,7 @@ def _read(
     leading, inside = box[: len(box) - len(plane)], slices(box[len(box) - len(plane) :])
     out = np.empty(tuple(map(len, box)), dtype)
     rows = out.reshape(-1, *out.shape[len(leading) :])
-    with _frames.reading(path):
+    with _errors.reading(path):
         for row, index in zip(rows, product(*leading), strict=True):
             row[...] = read(index).reshape(plane)[inside]
     return out
@@ -112,7 +112,7 @@ class Found(NamedTuple):
 def images(path: Path, found: Sequence[Found], lazy: bool | None) -> list[Image]:
     """Return the images of a file, lazy or loaded."""
     if not found:
-        raise _frames.Refused(f"{path} holds no image")
+        raise _errors.Refused(f"{path} holds no image")
     shapes = [
         [len(s) for s in each.selection if isinstance(s, range)] for each in found
     ]

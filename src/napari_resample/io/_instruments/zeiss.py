@@ -13,15 +13,16 @@ import imagecodecs
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _colours, _frames, _lazy
+from .. import _colours, _errors, _lazy
 from .._header import Header, distinct, number
 from .._image import Image
 from .._sliced import block_of
 from .._source import Source
-from . import planes
+from . import czi_directory, planes
+from .czi_directory import SAMPLES, Subblock
 
 _RAW, _JPEG, _LZW, _JPEG_XR, _ZSTD, _ZSTD_WITH_HEADER = 0, 1, 2, 4, 5, 6
-# The scene and the block tell images apart; "0" is the samples of a colour.
+# The scene and the block tell images apart.
 _OWN_IMAGE = "SB"
 _ORDER = "TRIHVCZYX"
 _TILE_SIDE = 2048
@@ -43,52 +44,47 @@ class _Block(NamedTuple):
 def read(path: Path, lazy: bool | None) -> list[Image]:
     """Read an image for each scene, with the tiles of a mosaic in their places."""
     czifile, source = planes.library("czifile", path), Source(path)
-    with _frames.reading(path), source.open() as stream, warnings.catch_warnings():
-        # The library would search a damaged file for whatever blocks are left.
-        warnings.filterwarnings("error", ".*segment not found")
-        warnings.filterwarnings("ignore", "AttachmentDirectory")
-        with czifile.CziFile(stream) as file:
-            scenes: dict[tuple[int, ...], list[Any]] = {}
-            for entry in file.subblock_directory:
-                starts = dict(zip(entry.axes, entry.start, strict=True))
-                key = (*(starts.get(axis, 0) for axis in _OWN_IMAGE), entry.shape[-1])
-                scenes.setdefault(key, []).append(entry)
-            xml = file.metadata()
-            root, stamps = ElementTree.fromstring(xml), _stamps(file)
-            found: list[planes.Found] = []
-            for key, entries in sorted(scenes.items()):
-                pixels = _Scene(source, entries)
-                header = _header(root, pixels, stamps)
-                if len(scenes) > 1:
-                    scene = root.find(
-                        f".//Dimensions/S/Scenes/Scene[@Index='{key[0]}']"
-                    )
-                    name = None if scene is None else scene.get("Name")
-                    header.name = f"{path.stem} {name or key[0] + 1}"
-                if not found:
-                    header.keep("czi", xml)
-                sizes = dict(zip(pixels.axes, pixels.shape, strict=True))
-                kept = [a for a in sizes if sizes[a] > 1 or a in "YX"]
-                selection = tuple(
-                    range(n) if a in kept else 0 for a, n in sizes.items()
-                )
-                axes = distinct([a if a in "TCZYXS" else "" for a in kept])
-                found.append(planes.Found(pixels, selection, axes, header))
+    with _errors.reading(path), source.open() as stream:
+        try:
+            xml, stamps, subblocks = czi_directory.read(czifile, stream)
+        except czi_directory.SplitFile:
+            raise _errors.Refused(
+                f"{path} is one of several files; save it as one in ZEN"
+            ) from None
+        scenes: dict[tuple[int, ...], list[Subblock]] = {}
+        for each in subblocks:
+            key = (*(each.start.get(a, 0) for a in _OWN_IMAGE), each.shape[SAMPLES])
+            scenes.setdefault(key, []).append(each)
+        root = ElementTree.fromstring(xml)
+        found: list[planes.Found] = []
+        for key, entries in sorted(scenes.items()):
+            pixels = _Scene(source, entries)
+            header = _header(root, pixels, stamps)
+            if len(scenes) > 1:
+                scene = root.find(f".//Dimensions/S/Scenes/Scene[@Index='{key[0]}']")
+                name = None if scene is None else scene.get("Name")
+                header.name = f"{path.stem} {name or key[0] + 1}"
+            if not found:
+                header.keep("czi", xml)
+            sizes = dict(zip(pixels.axes, pixels.shape, strict=True))
+            kept = [a for a in sizes if sizes[a] > 1 or a in "YX"]
+            selection = tuple(range(n) if a in kept else 0 for a, n in sizes.items())
+            axes = distinct([a if a in "TCZYXS" else "" for a in kept])
+            found.append(planes.Found(pixels, selection, axes, header))
     return planes.images(path, found, lazy)
 
 
 class _Scene:
     """The finest blocks of one scene."""
 
-    def __init__(self, source: Source, entries: list[Any]) -> None:
-        def fineness(entry: Any) -> float:
-            axis = entry.axes.index("X")
-            return float(entry.stored_shape[axis] / entry.shape[axis])
+    def __init__(self, source: Source, entries: list[Subblock]) -> None:
+        def fineness(entry: Subblock) -> float:
+            return entry.stored_shape["X"] / entry.shape["X"]
 
         #: Stored pixels to a pixel of the file's coordinates.
         self.fineness = max(map(fineness, entries))
         entries = [each for each in entries if fineness(each) > 0.99 * self.fineness]
-        entries.sort(key=lambda each: each.mosaic_index or 0)
+        entries.sort(key=lambda each: each.mosaic_index)
         blocks = [self._block(source, entry) for entry in entries]
         starts = np.array([block.start for block in blocks])
         self.origin, self.axes = starts.min(axis=0), _ORDER + "S"
@@ -112,11 +108,7 @@ class _Scene:
             message = f"{source.path.name}: {missing} planes are missing; left blank"
             warnings.warn(message, stacklevel=2)
 
-    def _block(self, source: Source, entry: Any) -> _Block:
-        if entry.file_part:
-            raise _frames.Refused(
-                f"{source.path} is one of several files; save it as one in ZEN"
-            )
+    def _block(self, source: Source, entry: Subblock) -> _Block:
         if entry.compression not in (
             _RAW,
             _JPEG,
@@ -125,30 +117,27 @@ class _Scene:
             _ZSTD,
             _ZSTD_WITH_HEADER,
         ):
-            raise _frames.Refused(
+            raise _errors.Refused(
                 f"{source.path} has a camera's own compression ({entry.compression}); "
                 "save it uncompressed in ZEN"
             )
-        segment, axes = entry.data_segment(), _ORDER + "0"
-        starts = dict(zip(entry.axes, entry.start, strict=True))
-        sizes = dict(zip(entry.axes, entry.stored_shape, strict=True))
+        axes, starts, sizes = _ORDER + SAMPLES, dict(entry.start), entry.stored_shape
         for axis in "YX":
             starts[axis] = round(starts.get(axis, 0) * self.fineness)
-        dtype = np.dtype(entry.dtype.replace("F", "c")).base
-        nbytes = math.prod(sizes.values()) * dtype.itemsize
+        nbytes = math.prod(sizes.values()) * entry.dtype.itemsize
         _lazy.check_fits(nbytes)
-        short = entry.compression == _RAW and segment.data_size < nbytes
-        if short or not 0 < segment.data_size <= source.size - segment.data_offset:
+        short = entry.compression == _RAW and entry.nbytes < nbytes
+        if short or not 0 < entry.nbytes <= source.size - entry.offset:
             raise ValueError("a block of its pixels is not all there")
-        stored = [axes.index(axis) for axis in entry.axes if axis in axes]
+        stored = [axes.index(axis) for axis in sizes if axis in axes]
         return _Block(
             tuple(starts.get(axis, 0) for axis in axes),
             tuple(sizes.get(axis, 1) for axis in axes),
             (*(axis for axis in range(len(axes)) if axis not in stored), *stored),
-            dtype,
+            entry.dtype,
             entry.compression,
-            segment.data_offset,
-            segment.data_size,
+            entry.offset,
+            entry.nbytes,
         )
 
     def reader(self, box: Sequence[range]) -> Callable[[], NDArray[Any]]:
@@ -176,7 +165,7 @@ def _read(
             target.append(slice(first, last))
         if all(taken):
             packed = source.read(block.offset, block.nbytes)
-            with _frames.reading(source.path):
+            with _errors.reading(source.path):
                 out[tuple(target)] = _decoded(packed, block)[planes.slices(taken)]
     return out
 
@@ -204,14 +193,6 @@ def _decoded(packed: Any, block: _Block) -> NDArray[Any]:
             pixels = pixels[:, [2, 1, 0, 3][: block.shape[-1]]]
     stored = pixels.reshape([block.shape[axis] for axis in block.stored_order])
     return stored.transpose(np.argsort(block.stored_order))
-
-
-def _stamps(file: Any) -> list[float]:
-    for entry in file.attachment_directory:
-        if entry.content_file_type == "CZTIMS":
-            stamps = entry.data_segment().data()
-            return [float(stamp - stamps[0]) for stamp in stamps]
-    return []
 
 
 def _header(root: Any, scene: _Scene, stamps: list[float]) -> Header:

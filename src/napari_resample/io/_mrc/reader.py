@@ -16,7 +16,7 @@ import numpy as np
 from mrcfile import dtypes, utils
 from numpy.typing import NDArray
 
-from .. import _carried, _frames, _lazy, _units
+from .. import _carried, _errors, _frames, _lazy, _units
 from .._image import Image
 from .._source import Source
 
@@ -37,7 +37,7 @@ _FILLER = "Created by mrcfile.py"
 
 def read(path: Path, lazy: bool | None) -> list[Image]:
     """Read the one image of a file, with its axes in ZYX order."""
-    with _frames.reading(path):
+    with _errors.reading(path):
         source = Source(path)
         with source.open() as file:
             zipped = file.peek(2).startswith(b"\x1f\x8b")
@@ -108,7 +108,7 @@ def _parse(path: Path, start: bytes) -> tuple[Any, np.dtype[Any]]:
     try:
         dtype = np.dtype(utils.dtype_from_mode(header.mode))
     except ValueError:
-        raise _frames.Refused(
+        raise _errors.Refused(
             f"{path} is not an MRC file of a mode that can be read (mode {header.mode})"
         ) from None
     if (flags := _imod_flags(header)) is None:

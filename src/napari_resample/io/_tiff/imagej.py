@@ -9,6 +9,7 @@ from .. import _carried, _colours, _units
 from .._header import Calibration, Header, absent_axes, calibrations, number
 from .._image import Image
 from . import plain
+from .imagej_description import escaped, escaped_once, unescaped
 
 # ImageJ drops keys that it does not know on saving, so a note never goes stale.
 _NOTE_KEY = "napariresample"
@@ -39,11 +40,14 @@ def parse(
             step = abs(step or 1.0)
             # ImageJ's origin is the index at which the coordinate is zero.
             index = number(fields.get(f"{axis.lower()}origin")) or 0.0
-            header.axes[axis] = Calibration(step, _units.symbol(unit), 0 - index * step)
+            header.axes[axis] = Calibration(
+                step, _units.symbol(unescaped(unit)), 0 - index * step
+            )
     header.set_step(
-        "T", fields.get("finterval"), _units.symbol(fields.get("tunit", "s"))
+        "T", fields.get("finterval"), _units.symbol(unescaped(fields.get("tunit", "s")))
     )
-    header.note = fields.get(_NOTE_KEY)
+    if _NOTE_KEY in fields:
+        header.note = escaped_once(str(fields[_NOTE_KEY]))
     _read_look(header, fields, page)
     _read_labels(header, _listed(fields.get("Labels")), axes, shape)
     _read_rest(header, fields)
@@ -87,7 +91,7 @@ def _read_rest(header: Header, fields: dict[str, Any]) -> None:
     }
     offset, slope = number(rest.get("c0")), number(rest.get("c1"))
     if rest.get("cf") == _STRAIGHT_LINE and offset is not None and slope:
-        header.value_calibration = offset, slope, _unescaped(rest.get("vunit", ""))
+        header.value_calibration = offset, slope, unescaped(rest.get("vunit", ""))
         rest = {k: v for k, v in rest.items() if k not in _CURVE}
     if "Plot" in rest:
         rest["Plot"] = _carried.packed(rest["Plot"])
@@ -140,15 +144,15 @@ def native(image: Image) -> set[str]:
     return held
 
 
-def options(image: Image, note: str) -> dict[str, Any]:
-    """Return the arguments with which tifffile describes this image to ImageJ."""
+def options(image: Image, note: str) -> tuple[dict[str, Any], dict[str, str]]:
+    """Return tifffile's arguments for ImageJ, and the lines to add to its description."""
     axes = _calibrations(image)
-    fields: dict[str, Any] = {"axes": image.axes, "unit": _escaped(axes["X"].unit)}
+    fields: dict[str, Any] = {"axes": image.axes, "unit": escaped(axes["X"].unit)}
     for axis in "XYZ":
         if axis in axes:
             step, unit, origin = axes[axis]
             if unit != axes["X"].unit:
-                fields[f"{axis.lower()}unit"] = _escaped(unit)
+                fields[f"{axis.lower()}unit"] = escaped(unit)
             if origin:
                 fields[f"{axis.lower()}origin"] = -origin / abs(step)
     if "Z" in axes:
@@ -156,14 +160,17 @@ def options(image: Image, note: str) -> dict[str, Any]:
     if "T" in axes and axes["T"].unit in _units.DURATIONS:
         step, unit, _ = axes["T"]
         fields["finterval"] = abs(step)
-        fields["tunit"] = "sec" if unit == "s" else _escaped(unit)
+        fields["tunit"] = "sec" if unit == "s" else escaped(unit)
     look, tags = _look(image)
     fields |= look | _rest(image)
     fields[_NOTE_KEY] = note.replace("=", r"\u003d")
-    return tags | {
-        "metadata": fields,
-        "resolution": (1 / abs(axes["X"].step), 1 / abs(axes["Y"].step)),
+    texts = {
+        key: fields.pop(key)
+        for key, value in list(fields.items())
+        if isinstance(value, str) and "\\" in value and key not in _TEXTS
     }
+    resolution = 1 / abs(axes["X"].step), 1 / abs(axes["Y"].step)
+    return tags | {"metadata": fields, "resolution": resolution}, texts
 
 
 def _calibrations(image: Image) -> dict[str, Calibration]:
@@ -207,7 +214,7 @@ def _look(image: Image) -> tuple[dict[str, Any], dict[str, Any]]:
 def _rest(image: Image) -> dict[str, Any]:
     source = image.source_metadata
     fields = {
-        key: value if key in _TEXTS or not isinstance(value, str) else _escaped(value)
+        key: value if key in _TEXTS or not isinstance(value, str) else escaped(value)
         for key, value in source.get("imagej", {}).items()
     }
     if "Plot" in fields:
@@ -219,20 +226,17 @@ def _rest(image: Image) -> dict[str, Any]:
     elif image.value_calibration:
         offset, slope, unit = image.value_calibration
         fields |= {"cf": _STRAIGHT_LINE, "c0": offset, "c1": slope}
-        fields |= {"vunit": _escaped(unit)} if unit else {}
-    for key, items in source.get("regions", {}).get("imagej", {}).items():
-        fields[key] = list(map(_carried.unpacked, items))
+        fields |= {"vunit": escaped(unit)} if unit else {}
+    regions = source.get("regions", {}).get("imagej", {})
+    selections = list(map(_carried.unpacked, regions.get("ROI", ())))
+    overlays = [*map(_carried.unpacked, regions.get("Overlays", ())), *selections[1:]]
+    if selections:  # ImageJ has one selection
+        fields["ROI"] = selections[0]
+    if overlays:
+        fields["Overlays"] = overlays
     if labels := _carried.plane_column(image, "label"):
         fields["Labels"] = labels
     elif "C" in image.axes and image.channel_names:
         repeats = _carried.size(image, "T") * _carried.size(image, "Z")
         fields["Labels"] = list(image.channel_names) * repeats
     return fields
-
-
-def _escaped(text: str) -> str:
-    return "".join(c if " " <= c <= "~" else f"\\u{ord(c):04X}" for c in text)
-
-
-def _unescaped(text: object) -> str:
-    return re.sub(r"\\u([0-9a-fA-F]{4})", lambda code: chr(int(code[1], 16)), str(text))

@@ -4,17 +4,15 @@ tifffile salvages what it can and logs the rest, so a truncated stack would othe
 open as a shorter one, or with blank frames.
 """
 
-import logging
 import math
 import re
-import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from .. import _lazy
+from .. import _errors, _lazy
 from .pixels import segment_grid, segment_shape
 
 # A broken chain of pages, or the loss of a tag with the layout or the calibration.
@@ -30,32 +28,26 @@ _BEST_RATIOS = {1: 64, 5: 4096, 8: 2048, 32946: 2048, 32773: 128, 50000: 2**16}
 @contextmanager
 def reading(path: Path) -> Iterator[list[str]]:
     """Turn failures into one clear error; yield a list to add warnings to."""
-    thread = threading.get_ident()
-    damage: list[str] = []
     doubts: list[str] = []
 
-    def intercept(record: logging.LogRecord) -> bool:
-        if record.thread == thread and (found := _DAMAGE.search(record.getMessage())):
-            damage.append(found[0])
-        return record.thread != thread
+    def damage() -> str | None:
+        return next((found[0] for found in map(_DAMAGE.search, logged) if found), None)
 
-    logger = logging.getLogger("tifffile")
-    logger.addFilter(intercept)
-    try:
-        yield doubts
-        if damage:
-            raise ValueError(damage[0])
-    except (_lazy.TooLarge, MemoryError) as error:
-        raise ValueError(f"{path} is too large to read: {error}") from error
-    except Exception as error:  # the parser and each codec fail in their own ways
-        if isinstance(error, OSError) and error.filename:
+    with _errors.library_log("tifffile") as logged:
+        try:
+            yield doubts
+            if damage():
+                raise ValueError(damage())
+        except (_lazy.TooLarge, MemoryError) as error:
+            raise ValueError(f"{path} is too large to read: {error}") from error
+        except (_errors.Refused, Warning):
             raise
-        if str(error).startswith("not a TIFF file"):
-            raise ValueError(f"{path} is not a TIFF file") from error
-        cause = damage[0] if damage else error
-        raise ValueError(f"{path} is truncated or damaged ({cause})") from error
-    finally:
-        logger.removeFilter(intercept)
+        except Exception as error:  # the parser and each codec fail in their own ways
+            if isinstance(error, OSError) and error.filename:
+                raise
+            if str(error).startswith("not a TIFF file"):
+                raise ValueError(f"{path} is not a TIFF file") from error
+            raise _errors.unreadable(path, error, damage()) from error
     for doubt in doubts:
         warnings.warn(f"{path.name}: {doubt}", stacklevel=5)
 

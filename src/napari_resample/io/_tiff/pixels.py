@@ -14,6 +14,7 @@ import numpy as np
 import tifffile
 from numpy.typing import NDArray
 
+from .. import _errors
 from .._sliced import block_of, lazy_array
 from .._source import Source, Stamp
 
@@ -36,7 +37,7 @@ class _Codec:
         try:
             return decode(*arguments, **options)
         except Exception as error:  # each codec fails in its own way
-            raise ValueError(f"{file.path} is damaged ({error})") from error
+            raise _errors.unreadable(file.path, error) from error
 
 
 @lru_cache(maxsize=64)

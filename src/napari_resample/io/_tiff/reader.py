@@ -12,7 +12,17 @@ from .. import _carried, _lazy
 from .._header import Header, distinct, numbered
 from .._image import Image
 from .._source import Source
-from . import imagej, integrity, ndtiff, note, ome, plain, scanimage, vendors
+from . import (
+    imagej,
+    imagej_description,
+    integrity,
+    ndtiff,
+    note,
+    ome,
+    plain,
+    scanimage,
+    vendors,
+)
 from .pixels import lazy_pixels
 
 # A classic ScanImage file beyond this has no room for the offsets of its later pages.
@@ -124,7 +134,7 @@ def _headers(file: Any, found: list[Any], doubts: list[str]) -> list[Header]:
         summary = file.micromanager_metadata.get("Summary", {})
         return [vendors.micro_manager(summary) for _ in found]
     if file.is_imagej:
-        fields = file.imagej_metadata
+        fields = imagej_description.fields_of(file)
         return [imagej.parse(fields, s.keyframe, _axes(s), s.shape) for s in found]
     headers = [plain.parse(each.keyframe) for each in found]
     vendors.add_to(headers[0], file, doubts)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import _colours, _units
+from .. import _colours, _errors, _units
 from .._header import Calibration, Header, number
 from .plain import pixel_size
 
@@ -59,9 +59,11 @@ def add_to(header: Header, file: Any, doubts: list[str]) -> None:
             AttributeError,
             SyntaxError,
         ) as error:
-            doubts.append(
-                f"ignored its {name} metadata, which is not valid ({error!r})"
-            )
+            if _errors.is_programming_error(error):
+                reason = f": {_errors.describe_fault(error)}"
+            else:
+                reason = f", which is not valid ({error!r})"
+            doubts.append(f"ignored its {name} metadata{reason}")
 
 
 def _shaped(header: Header, file: Any, page: Any) -> Any:

@@ -14,7 +14,7 @@ from ... import _progress
 from .. import _carried, _colours, _losses, _streaming
 from .._header import Calibration, calibrations
 from .._image import Image
-from . import imagej, note, ome, ome_carried
+from . import imagej, imagej_description, note, ome, ome_carried
 
 _CLASSIC_TIFF_BYTES = 2**32 - 2**26  # 32-bit offsets, less room for the XML
 _BYTES_A_PAGE = 512
@@ -40,7 +40,7 @@ def _write(path: Path, images: Sequence[Image], *, for_imagej: bool) -> None:
     big = sum(map(_bytes_needed, series)) > _CLASSIC_TIFF_BYTES
     for_imagej &= len(series) == 1 and not big and imagej.can_hold(series[0])
     native = imagej.native if for_imagej else ome_carried.native
-    described = imagej.options if for_imagej else _ome_options
+    texts: dict[str, str] = {}
     with tifffile.TiffWriter(
         path, bigtiff=big, imagej=for_imagej, ome=not for_imagej
     ) as file:
@@ -51,10 +51,14 @@ def _write(path: Path, images: Sequence[Image], *, for_imagej: bool) -> None:
                 f for f in _carried.FIELDS if not getattr(stored, f)
             }
             text = note.compose(image, letters, dtype.name, held)
+            if for_imagej:
+                described, texts = imagej.options(stored, text)
+            else:
+                described = _ome_options(stored, text)
             options: dict[str, Any] = {
                 "photometric": "rgb" if "S" in stored.axes else "minisblack",
                 "planarconfig": "contig" if "S" in stored.axes else None,
-            } | described(stored, text)
+            } | described
             if turned := image.source_metadata.get("tiff", {}).get("Orientation"):
                 tag = (_ORIENTATION_TAG, "H", 1, turned, True)
                 options["extratags"] = [*options.get("extratags", ()), tag]
@@ -67,6 +71,8 @@ def _write(path: Path, images: Sequence[Image], *, for_imagej: bool) -> None:
                     dtype=dtype.newbyteorder("="),
                     **options,
                 )
+    if texts:
+        imagej_description.append(path, texts)
     if not for_imagej and any(map(ome_carried.has_any, series)):
         xml = ome_carried.merged(str(tifffile.tiffcomment(path)), series)
         tifffile.tiffcomment(path, xml.encode())

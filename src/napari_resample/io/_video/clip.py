@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from itertools import islice
 from typing import Any
 
-from .. import _frames
+from .. import _errors
 from .._source import Source
 
 # Playlists and the like, which name other files or addresses, are not among these.
@@ -26,7 +26,7 @@ def opened(source: Source) -> Iterator[tuple[Any, Any]]:
             "'video' extra, napari-resample[video], or run 'pip install av'"
         ) from error
     options = {"format_whitelist": _DEMUXERS, "protocol_whitelist": "file"}
-    with _frames.reading(source.path), source.open() as file:
+    with _errors.reading(source.path), source.open() as file:
         try:
             container = av.open(file, "r", container_options=options)
         except av.FFmpegError as error:

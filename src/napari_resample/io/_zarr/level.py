@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from zarr.storage import LocalStore
 
 from ... import _atomic
-from .. import _frames, _lazy, _source
+from .. import _errors, _lazy, _source
 
 _CHUNK_BYTES = 2**23
 _MOST_CHUNKS = 100_000
@@ -41,7 +41,7 @@ class Level:
         self.nbytes = math.prod(self.shape) * self.dtype.itemsize
         self._chunks: tuple[int, ...] = array.chunks
         if self.dtype.kind not in "biufc" or not self.nbytes:
-            raise _frames.Refused(
+            raise _errors.Refused(
                 f"{folder} holds no pixels: it is {self.dtype} of shape {self.shape}"
             )
         _lazy.check_fits(math.prod(self._chunks) * self.dtype.itemsize)
@@ -52,7 +52,7 @@ class Level:
             if pin.path != original:
                 folder = pin.path / self._folder.relative_to(original)
                 break
-        with _frames.reading(self._folder):
+        with _errors.reading(self._folder):
             if self._opened[0] != folder:
                 self._opened = folder, _open(folder)
             pixels = np.asarray(self._opened[1][key], self.dtype)

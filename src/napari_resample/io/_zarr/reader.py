@@ -14,7 +14,7 @@ from pydantic import ValidationError
 from yaozarrs import v05
 from zarr.storage import LocalStore
 
-from .. import _colours, _frames, _lazy
+from .. import _colours, _errors, _lazy
 from .._formats import is_zarr
 from .._header import Header
 from .._image import Image
@@ -41,11 +41,11 @@ def read(path: Path, lazy: bool | None) -> list[Image]:
     """Read each image of a store, followed by its labels."""
     if not is_zarr(path):
         raise ValueError(f"{path} is not a Zarr store: it has no zarr.json or .zgroup")
-    with _frames.reading(path):
+    with _errors.reading(path):
         root = zarr.open(LocalStore(path, read_only=True), mode="r")
         found = list(_search(path, root))
         if not found:
-            raise _frames.Refused(f"{path} holds no OME-Zarr image")
+            raise _errors.Refused(f"{path} holds no OME-Zarr image")
         nbytes = sum(each.levels[0].nbytes for each in found)
         _check_plausible(path, nbytes)
         lazy = _lazy.wanted(lazy, nbytes)

@@ -15,7 +15,7 @@ from yaozarrs import v05
 from zarr.storage import LocalStore
 
 from ... import _atomic, _notices, _progress, resample
-from .. import _colours, _frames, _losses, _streaming, _units
+from .. import _colours, _errors, _losses, _streaming, _units
 from .._image import Image
 from . import layout, note, survey
 from .level import Level
@@ -97,9 +97,9 @@ def _surveyed(store: Path | None) -> survey.Survey:
     if store is None:
         return survey.Survey()
     try:
-        with _frames.reading(store):
+        with _errors.reading(store):
             return survey.of(store)
-    except _frames.Refused as error:
+    except _errors.Refused as error:
         raise ValueError(
             f"{error}, so its images cannot be told from the rest; delete it first"
         ) from error

@@ -38,7 +38,7 @@ if TYPE_CHECKING:
     from napari_resample.align import Alignment
     from napari_resample.align._result.mending import Mended
 
-    from ._rehearsal import Rehearsal
+    from ._warmup import MakeAction
 
 _AUTOMATIC = ("automatic", None)
 _OPENED = "Alignments (*.json *.csv *.tsv *.txt *.njt *.npy)"
@@ -102,7 +102,7 @@ class AlignWidget(ActionWidget["Alignment"]):
         )
         self.fields["factor"].changed.connect(self._show_result_fields)
         self.fields["mask"].changed.connect(self.companions.refresh)
-        self.fields["model"].changed.connect(self.rehearse)
+        self.fields["model"].changed.connect(self.warm_up)
         self.layer.changed.connect(self._show_alignment)
         self._show_alignment()
 
@@ -140,7 +140,7 @@ class AlignWidget(ActionWidget["Alignment"]):
                 field.value = guess
         self._fit_to_axes()
 
-    def rehearsals(self) -> dict[str, Rehearsal]:
+    def warm_up_actions(self) -> dict[str, MakeAction]:
         """Align by the model that is chosen."""
         model = self.fields["model"].value
         return {f"align {model}": lambda _: Align(model=model)}

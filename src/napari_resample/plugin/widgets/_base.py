@@ -21,9 +21,9 @@ from ._form import Form
 from ._panel import Footer, Scroll
 from ._pickers import CompanionPicker, KernelPicker, LayerPicker, Recording
 from ._preview import Preview
-from ._rehearsal import Rehearsal, rehearse
 from ._run import EXPLAINED, EditRun, notify
 from ._tabs import SharedTabs
+from ._warmup import MakeAction, warm_up
 
 T = TypeVar("T")
 
@@ -130,16 +130,16 @@ class ActionWidget(Container[Widget], Generic[T]):
         """Return the plane to preview."""
         return View.of(layer)
 
-    def rehearsals(self) -> dict[str, Rehearsal]:
+    def warm_up_actions(self) -> dict[str, MakeAction]:
         """Name typical edits, for which the preview may not have compiled the loops."""
         return {}
 
-    def rehearse(self) -> None:
+    def warm_up(self) -> None:
         """Compile in the background what the first press will need."""
         layer = self.layer.value
         dtype = np.dtype(layer.data.dtype if isinstance(layer, Image) else np.uint16)
-        for name, make in self.rehearsals().items():
-            rehearse(self.native, name, make, dtype)
+        for name, make in self.warm_up_actions().items():
+            warm_up(self.native, name, make, dtype)
 
     def adapt(self, layer: Layer) -> None:
         """Fit the fields' ranges and defaults to a newly picked layer."""
@@ -252,7 +252,7 @@ class ActionWidget(Container[Widget], Generic[T]):
             self.footer.say(self.hint if layer is None else "")
         self.on_layers_changed()
         self._show_state()
-        self.rehearse()
+        self.warm_up()
 
     def _watch(self, layer: Layer | None) -> None:
         for name in (*_LOOKS, *_CALIBRATION):

@@ -18,7 +18,7 @@ from napari_resample.layers._subjects import letters_of
 
 from . import _axes
 from ._base import ActionWidget
-from ._rehearsal import Rehearsal
+from ._warmup import MakeAction
 
 
 class _MoveWidget(ActionWidget[None]):
@@ -82,7 +82,7 @@ class ShiftWidget(_MoveWidget):
         options = {name: values[name] for name in ("kernel", "mode", "cval")}
         return Edit(Shift, layers, shift, axes=axes, frame=self._frame(lead), **options)
 
-    def rehearsals(self) -> dict[str, Rehearsal]:
+    def warm_up_actions(self) -> dict[str, MakeAction]:
         """Shift by a fraction."""
         return {"shift": lambda _: Shift((0.3, 0.3))}
 
@@ -138,7 +138,7 @@ class RotateWidget(_MoveWidget):
         """Pass the fields on, with the frame that is on screen."""
         return Edit(Rotate, layers, **values | {"frame": self._frame(layers[0])})
 
-    def rehearsals(self) -> dict[str, Rehearsal]:
+    def warm_up_actions(self) -> dict[str, MakeAction]:
         """Turn by a few degrees."""
         return {"rotate": lambda _: Rotate(10)}
 

@@ -16,7 +16,7 @@ from napari_resample.layers._edit import Edit
 from ._align_fields import model_picker
 from ._base import ActionWidget
 from ._pickers import OtherLayerPicker, Recording
-from ._rehearsal import Rehearsal
+from ._warmup import MakeAction
 
 if TYPE_CHECKING:
     from napari.viewer import Viewer
@@ -71,7 +71,7 @@ class RegisterWidget(ActionWidget["Alignment"]):
         super().__init__(napari_viewer, [reference, model, metric, *marks, refine])
         for staying in (reference, marks[1]):
             staying.changed.connect(self.companions.refresh)
-        model.changed.connect(self.rehearse)
+        model.changed.connect(self.warm_up)
         marks[0].changed.connect(self._show_point_fields)
         self._show_point_fields()
         self.companions.refresh()
@@ -105,7 +105,7 @@ class RegisterWidget(ActionWidget["Alignment"]):
         stays = onto is not None and other in recording(onto)
         return ticked and (not stays or other in layers.selection)
 
-    def rehearsals(self) -> dict[str, Rehearsal]:
+    def warm_up_actions(self) -> dict[str, MakeAction]:
         """Register one frame onto another."""
         model = self.fields["model"].value
 

@@ -15,7 +15,7 @@ from napari_resample.layers._state import PIXEL_LAYERS
 
 from . import _axes
 from ._base import ActionWidget
-from ._rehearsal import Rehearsal
+from ._warmup import MakeAction
 
 
 class ResizeWidget(ActionWidget[None]):
@@ -62,7 +62,7 @@ class ResizeWidget(ActionWidget[None]):
         self.show_axis_fields(self._sizes, layer)
         self._fill()
 
-    def rehearsals(self) -> dict[str, Rehearsal]:
+    def warm_up_actions(self) -> dict[str, MakeAction]:
         """Shrink and enlarge."""
         return {"shrink": lambda _: Rescale(0.7), "enlarge": lambda _: Rescale(1.3)}
 

@@ -10,15 +10,18 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
 from napari_resample._runtime.emitting import (
+    LANE,
     Memory,
     broadcast,
     concatenated,
+    counted_loop,
     fused,
     shuffle,
+    unpacked,
+    variable,
 )
 
 # Points taken at once. The rows of a box are swept in columns this wide, which keeps
@@ -60,15 +63,15 @@ def step_along(
         )
         index, lanes, axes = values[3].type, LARGEST_GROUP, range(strides.count)
         steps = [
-            broadcast(builder, builder.trunc(step, cgutils.int32_t), lanes)
-            for step in cgutils.unpack_tuple(builder, values[2])
+            broadcast(builder, builder.trunc(step, LANE), lanes)
+            for step in unpacked(builder, values[2])
         ]
         firsts = [
             broadcast(builder, part.one(index(len(axes) * RUN + axis)), lanes)
             for axis in axes
         ]
-        one, size = firsts[0].type([1.0] * lanes), index(lanes)
-        with cgutils.for_range_slice(builder, index(0), values[4], size) as (i, _):
+        one = firsts[0].type([1.0] * lanes)
+        with counted_loop(builder, values[4], lanes) as i:
             total = whole.load(builder.add(i, values[3]), lanes)
             for axis, step, first in zip(axes, steps, firsts, strict=True):
                 at = builder.add(i, index(axis * RUN))
@@ -102,13 +105,13 @@ def weighted_sums(
             for i in (0, 3, 4, 6, 10)
         )
         group = _Group(
-            builder, samples, cgutils.unpack_tuple(builder, values[2]), phases, table,
+            builder, samples, unpacked(builder, values[2]), phases, table,
             None if degree is types.none else values[7], taps.count, colours.count,
         )  # fmt: skip
         index = values[1].type
         size, later = index(group.size), builder.add(values[1], values[12])
         last = builder.sub(values[5], size)
-        with cgutils.for_range_slice(builder, index(0), values[5], size) as (i, _):
+        with counted_loop(builder, values[5], group.size) as i:
             # The last group overlaps the one before it instead of leaving a tail.
             i = builder.select(builder.icmp_signed("<", i, last), i, last)
             corners = [firsts.one(builder.add(i, index(p))) for p in range(group.size)]
@@ -204,13 +207,13 @@ class _Group:
                 builder.store(fused(builder, builder.load(slot), t, addend), slot)
 
         spread = [self._spread(each, 0, 1) for each in fractions]
-        slots = [cgutils.alloca_once_value(builder, term(index(0))) for _ in spread]
+        slots = [variable(builder, term(index(0))) for _ in spread]
         if self.degree is None:
             for power in range(1, self.taps):
                 horner(index(power))
         else:
-            with cgutils.for_range(builder, self.degree) as loop:
-                horner(builder.add(loop.index, index(1)))
+            with counted_loop(builder, self.degree) as power:
+                horner(builder.add(power, index(1)))
         return [builder.load(slot) for slot in slots]
 
     def _weighed(self, rows: Iterator[tuple[Any, Any]]) -> Any:

@@ -7,11 +7,11 @@ tuple of vectors, which stays in registers.
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 
-from napari_resample._runtime.emitting import Memory, broadcast, fused
+from napari_resample._runtime.emitting import Memory, broadcast, fused, packed, unpacked
 from napari_resample._runtime.jit import compiled_lean
 from napari_resample._runtime.simd import Vector, filled, load, store
 
@@ -37,7 +37,7 @@ def _at_rest(typing: Any, poles: Any) -> Any:
     kind = types.UniTuple(Vector(types.float32, LANES), poles.count)
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return context.get_value_type(kind)(None)
+        return ir.ArrayType(ir.VectorType(ir.FloatType(), LANES), poles.count)(None)
 
     return kind(poles), emit
 
@@ -50,9 +50,9 @@ def _gathered(typing: Any, states: Any, row: Any, table: Any, index: Any) -> Any
         memory = Memory(context, builder, table, values[2])
         parts = [
             fused(builder, values[1], _scalar(builder, memory, values[3], k), part)
-            for k, part in enumerate(cgutils.unpack_tuple(builder, values[0]))
+            for k, part in enumerate(unpacked(builder, values[0]))
         ]
-        return cgutils.pack_array(builder, parts)
+        return packed(builder, parts)
 
     return states(states, row, table, types.intp), emit
 
@@ -69,9 +69,9 @@ def _advanced(typing: Any, states: Any, poles: Any, row: Any) -> Any:
                 broadcast(builder, builder.extract_value(values[1], k), LANES),
                 values[2],
             )
-            for k, part in enumerate(cgutils.unpack_tuple(builder, values[0]))
+            for k, part in enumerate(unpacked(builder, values[0]))
         ]
-        return cgutils.pack_array(builder, parts)
+        return packed(builder, parts)
 
     return states(states, poles, row), emit
 
@@ -83,7 +83,7 @@ def _weighted(typing: Any, total: Any, states: Any, weights: Any, index: Any) ->
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         memory = Memory(context, builder, weights, values[2])
         sums = [values[0].type(None)] * 2
-        for k, part in enumerate(cgutils.unpack_tuple(builder, values[1])):
+        for k, part in enumerate(unpacked(builder, values[1])):
             weight = _scalar(builder, memory, values[3], k)
             sums[k % 2] = fused(builder, part, weight, sums[k % 2])
         return builder.fadd(values[0], builder.fadd(*sums))
@@ -95,14 +95,14 @@ def _weighted(typing: Any, total: Any, states: Any, weights: Any, index: Any) ->
 def _flushed(typing: Any, states: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         parts = []
-        for part in cgutils.unpack_tuple(builder, values[0]):
+        for part in unpacked(builder, values[0]):
             low, high = (part.type([x] * LANES) for x in (-_NEGLIGIBLE, _NEGLIGIBLE))
             small = builder.and_(
                 builder.fcmp_ordered(">", part, low),
                 builder.fcmp_ordered("<", part, high),
             )
             parts.append(builder.select(small, part.type(None), part))
-        return cgutils.pack_array(builder, parts)
+        return packed(builder, parts)
 
     return states(states), emit
 
