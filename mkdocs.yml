@@ -27,6 +27,7 @@ plugins:
             show_symbol_type_toc: true
 nav:
   - index.md
+  - installing.md
   - In napari: [walk.md, napari.md, layers.md]
   - Aligning: [aligning.md, aligning-method.md]
   - Resampling: [scikit-image.md, kernels.md, lattices.md, video.md, restoring.md]

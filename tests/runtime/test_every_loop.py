@@ -76,4 +76,6 @@ def test_every_loop_compiles():
     # A loop that only other loops call has no signatures of its own.
     tracer = fingerprint._Tracer(napari_resample.__name__)
     tracer.describe([loop for loop in loops if loop.signatures])
-    assert [loop.__name__ for loop in loops if loop.py_func not in tracer._visited] == []
+    assert [
+        loop.__name__ for loop in loops if loop.py_func not in tracer._visited
+    ] == []

@@ -70,13 +70,18 @@ def _lazy_extremes(array: Any) -> list[Any]:
     return [
         dask.array.reduction(
             array,
-            extreme.reduce,
-            extreme.reduce,
+            reduce,
+            reduce,
             dtype=array.dtype,
             meta=array.dtype.type(0),
         )
-        for extreme in (np.fmin, np.fmax)
+        for reduce in (partial(_reduced, np.fmin), partial(_reduced, np.fmax))
     ]
+
+
+def _reduced(extreme: np.ufunc, values: Array, axis: Any, keepdims: bool) -> Any:
+    # dask inspects the signature, which `ufunc.reduce` lacks before NumPy 2.4.
+    return extreme.reduce(values, axis=axis, keepdims=keepdims)
 
 
 def extremes(values: Array, workers: int | None) -> tuple[Any, Any]:

@@ -50,7 +50,7 @@ def judged(path: Path, findings: Findings, placed: NDArray[np.bool_]) -> list[st
     )
 
     def usual(values: Vector) -> Vector:
-        # Not SciPy's 1-D median filter, which in 1.15 overruns a short array.
+        # SciPy's 1-D median filter is unreliable where the window outgrows the array.
         padded = np.pad(values, _NEIGHBOURS // 2, "symmetric")
         return np.asarray(np.median(sliding_window_view(padded, _NEIGHBOURS), axis=1))
 
