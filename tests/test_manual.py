@@ -19,6 +19,7 @@ def test_the_examples_are_found():
     assert {"README.md", "kernels.md"} <= set(EXAMPLES)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", EXAMPLES)
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -12,6 +12,8 @@ import pytest
 import napari_resample
 from napari_resample import actions, align, io, layers, resample
 
+pytestmark = pytest.mark.slow
+
 SOURCE = Path(napari_resample.__file__).parent
 PINNED = Path(__file__).with_name("public_api.txt")
 QT = {"qtpy", "magicgui", "superqt", "PyQt6", "PySide6"}
@@ -79,6 +81,38 @@ def test_every_action_has_one_file_and_one_function():
     assert not [
         path for path in FILES.values() if "def plan_" in path.read_text("utf-8")
     ]
+
+
+def names_used_by(node):
+    if isinstance(node, ast.Attribute):
+        return [node.attr]
+    if isinstance(node, ast.ImportFrom) and not node.level:
+        return [*node.module.split("."), *(alias.name for alias in node.names)]
+    if isinstance(node, ast.Call) and getattr(node.func, "id", "").endswith("attr"):
+        return [each.value for each in node.args[1:2] if isinstance(each, ast.Constant)]
+    return []
+
+
+def test_private_names_of_other_libraries_stay_where_they_are_guarded():
+    nodes = [
+        (path.name, node)
+        for path in FILES.values()
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+    ]
+    documented = {"_asdict", "_getframe", "_replace"}  # by the standard library
+    own = {"napari_resample", *(path.stem for path in SOURCE.rglob("*"))}
+    for _, node in nodes:
+        if isinstance(node, ast.FunctionDef | ast.ClassDef):
+            own.add(node.name)
+        elif isinstance(getattr(node, "ctx", None), ast.Store):
+            own.add(getattr(node, "attr", None) or getattr(node, "id", None))
+    users = {
+        file
+        for file, node in nodes
+        for name in set(names_used_by(node)) - own - documented
+        if name.startswith("_") and not name.endswith("__")
+    }
+    assert users - {"_napari.py"} == {"nikon.py", "numba_internals.py"}
 
 
 @pytest.mark.parametrize("package", FORBIDDEN)

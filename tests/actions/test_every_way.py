@@ -127,6 +127,7 @@ def test_there_is_a_case_for_every_action():
     assert {case[0] for case in CASES} == set(layers.__all__) - {"undo", "redo"}
 
 
+@pytest.mark.slow
 @every_case
 def test_a_layer_a_command_and_a_replay_agree(run, name, axes, arguments, command):
     io.write("a.ome.tif", scene(axes, 1))
@@ -146,6 +147,7 @@ def test_a_layer_a_command_and_a_replay_agree(run, name, axes, arguments, comman
         assert replayed == entry
 
 
+@pytest.mark.slow
 @every_case
 def test_a_record_does_on_another_file_what_hands_would(
     run, name, axes, arguments, command

@@ -58,6 +58,7 @@ MOVES = st.one_of(
 )
 
 
+@pytest.mark.slow
 @given(st.lists(MOVES, min_size=2, max_size=4))
 def test_any_run_of_edits_is_replayed_as_it_was_made(edits):
     image = scene("TYX", 3)
@@ -77,6 +78,7 @@ def test_a_huge_input_stays_lazy():
     assert recipe.apply(io.Image(data, "TYX")).data.shape == (2000, 2048, 2048)
 
 
+@pytest.mark.slow
 def test_the_script_runs_by_itself(run):
     io.write("a.ome.tif", scene("TYX", 1))
     mask = np.pad(np.ones((40, 40), bool), [(4, 4), (8, 8)])

@@ -17,6 +17,8 @@ from tests.align.hard_scenes import (
 )
 from tests.align.known_motion import error, moved, view
 
+pytestmark = pytest.mark.slow
+
 AWAY = np.hypot(ROWS - 63.5, COLUMNS - 63.5)
 SHADOWS = {
     "corners at 30%": lambda rng: 0.3 ** ((AWAY / AWAY.max()) ** 2),

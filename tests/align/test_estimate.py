@@ -22,6 +22,7 @@ def line(frames, step):
     return np.outer(np.arange(frames), step)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "photons"),
     [("cell", 200), ("cell", 1), ("gravel", 200), ("immunohistochemistry", 10)],
@@ -33,6 +34,7 @@ def test_error_is_near_the_cramer_rao_bound(rng, name, photons):
     assert rms_error(alignment.shifts, walk) < 1.25 * scene.bound()
 
 
+@pytest.mark.slow
 def test_a_long_stack_gathers_no_error_and_is_never_copied(rng):
     walk = random_walk(500, rng, step=0.3)
     stack = GRAVEL.stack(walk, rng)
@@ -48,6 +50,7 @@ def test_smooth_crops_are_not_held_at_zero(rng):
     assert_allclose(alignment.shifts[1], (4, 2), atol=0.01)
 
 
+@pytest.mark.slow
 @given(st.floats(-20, 20), st.floats(-20, 20))
 def test_any_shift_is_recovered(down, across):
     alignment = estimate(gravel([(0, 0), (down, across)]))
@@ -123,6 +126,7 @@ def test_bleaching_and_a_changing_background_do_not_matter(rng):
     assert_allclose(estimate(stack).shifts, -walk, atol=0.01)
 
 
+@pytest.mark.slow
 def test_a_specimen_that_changes_completely_is_followed(rng):
     volume = ndimage.gaussian_filter(rng.normal(size=(30, 200, 200)), (3, 1.5, 1.5))
     stack = [volume[t, t : t + 128, 2 * t : 2 * t + 128] for t in range(30)]
@@ -131,6 +135,7 @@ def test_a_specimen_that_changes_completely_is_followed(rng):
     assert_allclose(alignment.shifts, line(30, (1, 2)), atol=0.6)
 
 
+@pytest.mark.slow
 def test_drift_beyond_the_field_of_view_is_followed():
     stack = [picture("gravel")[9 * t : 9 * t + 64, :64] for t in range(30)]
     assert_allclose(estimate(stack).shifts, line(30, (9, 0)), atol=0.05)
@@ -161,6 +166,7 @@ def test_a_bright_spot_keeps_its_height_and_its_point():
     )
 
 
+@pytest.mark.slow
 def test_volumes_are_aligned_along_all_three_axes(rng):
     scene = ndimage.gaussian_filter(rng.normal(size=(32, 56, 56)), 1.5)
     path = line(3, (0.7, -1.3, 2.1))
@@ -195,6 +201,7 @@ def test_nothing_to_lock_on_to_means_no_motion(rng):
         assert_array_equal(alignment.apply(stack), stack)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [32, 64, 128])
 def test_sparse_dark_counts_do_not_match_by_coincidence(rng, size):
     alignment = estimate(rng.poisson(0.02, (20, size, size)))
@@ -202,6 +209,7 @@ def test_sparse_dark_counts_do_not_match_by_coincidence(rng, size):
     assert not alignment.shifts.any()
 
 
+@pytest.mark.slow
 @given(st.integers(1, 4), st.integers(1, 12), st.integers(1, 40))
 def test_identical_frames_of_any_size_stay_put(frames, height, width):
     stack = np.tile(picture("gravel")[:height, :width], (frames, 1, 1))

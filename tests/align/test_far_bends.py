@@ -7,6 +7,8 @@ import pytest
 from napari_resample.align import estimate, register
 from tests.align.known_motion import bend, bent_view, least_area, misses, texture
 
+pytestmark = pytest.mark.slow
+
 SHAPE, SCENE = (200, 220), texture((300, 320))
 
 

@@ -9,6 +9,8 @@ from napari_resample.align import estimate
 from tests.align import hard_scenes
 from tests.align.hard_scenes import COLUMNS, ROWS, drifting, error_of, grain, light
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("moves", [True, False])
 @pytest.mark.parametrize("nuisance", ["lines", "ripple", "haze"])

@@ -14,6 +14,7 @@ def frames(scene, positions):
     return np.array([scene.frame(position) for position in positions])
 
 
+@pytest.mark.slow
 def test_volumes_are_within_twice_the_bound(rng):
     volume, path = Volume(rng, (16, 48, 48), 20), rng.uniform(-3, 3, (12, 3))
     alignment = estimate(volume.stack(path, rng))
@@ -29,6 +30,7 @@ def test_a_bleaching_series_with_blank_frames(rng):
     assert rms_error(alignment.shifts[good], walk[good]) < 2.5 * scene.bound()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [64, 200])
 @pytest.mark.parametrize("share", [(0.5, 0), (0, -0.5), (-0.5, 0.5), (0.6, 0.1)])
 @pytest.mark.parametrize("name", ["gravel", "immunohistochemistry"])
@@ -42,6 +44,7 @@ def test_a_jump_of_half_the_frame(rng, name, size, share):
     assert_allclose(alignment.shifts, corners, atol=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [2, 20])
 @pytest.mark.parametrize("mark", ["hot", "offsets", "gains", "columns"])
 def test_the_camera_does_not_hold_the_estimate(rng, mark, count):
@@ -66,6 +69,7 @@ def test_a_specimen_of_single_pixels_is_not_taken_for_cosmic_rays(rng):
     assert_allclose(estimate(stack).shifts, np.outer(range(4), (1, 2)), atol=0.05)
 
 
+@pytest.mark.slow
 def test_hot_pixels_and_a_pattern_in_volumes(rng):
     volume, path = Volume(rng, (12, 64, 64), 50), np.linspace(0, (2, 7, -5), 8)
     camera = rng.normal(0, 20, (64, 64)) + 6e4 * (rng.random((64, 64)) < 0.003)
@@ -84,6 +88,7 @@ def test_sliding_along_one_axis_is_not_taken_for_stripes():
     assert not alignment.notes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("intruder", ["debris", "cosmic rays"])
 def test_what_passes_by_does_not_pull(rng, intruder):
     scene, walk = Scene(picture("gravel"), 128, 200), random_walk(12, rng)
@@ -145,6 +150,7 @@ def test_channels_are_aligned_with_one_another():
     assert alignment.apply(stack).shape == (3, 64, 64)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("axes", ["ZYX", "TYXS", "CTYX", "CZYX", "TCZYX", "TZCYX"])
 def test_every_layout_gives_one_shift_a_frame(axes):
     path = np.array([(0, 0), (1.4, -2.3), (2, 1)])

@@ -22,6 +22,7 @@ def stated(alignment):
     return np.sqrt(np.mean(alignment.uncertainty[1:] ** 2) / 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["translation", "rigid"])
 @pytest.mark.parametrize(
     ("name", "photons"), [("gravel", 500), ("gravel", 2), ("immunohistochemistry", 20)]
@@ -37,6 +38,7 @@ def test_the_uncertainty_is_the_true_error(rng, name, photons, model):
     assert alignment.verdict.startswith("Good: all 24 frames are placed to about 0.")
 
 
+@pytest.mark.slow
 def test_the_uncertainty_of_volumes(rng):
     path = rng.uniform(-2, 2, (10, 3))
     alignment = estimate(Volume(rng, (16, 48, 48), 5).stack(path, rng))

@@ -43,6 +43,7 @@ def test_known_motion_is_recovered(model, count, rng):
     np.testing.assert_array_equal(alignment.matrices[0], np.eye(3))
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(st.floats(-180, 180), st.floats(0, 2 * np.pi), st.floats(0, 64))
 def test_any_rotation_with_a_shift_of_half_the_frame(angle, heading, length):
@@ -51,6 +52,7 @@ def test_any_rotation_with_a_shift_of_half_the_frame(angle, heading, length):
     assert error(estimate(series(truth), model="rigid").matrices, truth, SHAPE) < 0.02
 
 
+@pytest.mark.slow
 def test_serial_sections_that_change_and_lie_at_any_angle(rng):
     block = ndimage.gaussian_filter(rng.normal(size=(10, 300, 300)), (1.2, 2, 2))
     truth = [np.eye(3)]
@@ -61,12 +63,14 @@ def test_serial_sections_that_change_and_lie_at_any_angle(rng):
     assert error(alignment.matrices, truth, SHAPE) < 0.6
 
 
+@pytest.mark.slow
 def test_a_drift_beyond_the_field_of_view_is_followed():
     truth = np.array([moved(SHAPE, t, (0, 20 * t - 100)) for t in range(11)])
     alignment = estimate(series(truth), model="rigid", reference=5)
     assert error(alignment.matrices, np.linalg.inv(truth[5]) @ truth, SHAPE) < 0.05
 
 
+@pytest.mark.slow
 def test_error_does_not_grow_along_a_static_series(rng):
     truth = wandering(60, rng)
     stack = series(truth) + rng.normal(0, 1, (60, *SHAPE))
@@ -87,6 +91,7 @@ def test_bleaching_and_bad_frames(rng):
     assert error(alignment.matrices, truth, SHAPE) < 0.06
 
 
+@pytest.mark.slow
 def test_a_bad_first_frame_and_an_interruption_are_flagged(rng):
     truth = wandering(9, rng)
     stack = series(truth)
@@ -98,6 +103,7 @@ def test_a_bad_first_frame_and_an_interruption_are_flagged(rng):
     assert error(alignment.matrices[good], expected, SHAPE) < 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["rigid", "affine"])
 @pytest.mark.parametrize("blur", [0, 3])
 def test_nothing_to_lock_on_to_is_flagged_and_left_alone(model, blur, rng):
@@ -166,6 +172,7 @@ def test_rotation_is_rigid_in_space_when_pixels_are_not_square():
     assert error(alignment.matrices, truth, shape) < 0.03
 
 
+@pytest.mark.slow
 def test_rigid_volumes_with_tall_voxels():
     shape, voxel = (24, 64, 64), np.diag([2.5, 1, 1, 1])
     block = texture((100, 110, 110), blur=3)
@@ -192,12 +199,14 @@ def test_degenerate_stacks_of_one_repeated_frame_stay_put(shape, rng):
     assert error(matrices, np.eye(len(shape)), shape[1:]) < 0.01
 
 
+@pytest.mark.slow
 def test_threads_do_not_change_the_result(rng):
     stack = series(wandering(6, rng)) + rng.normal(size=(6, *SHAPE))
     one, many = (estimate(stack, model="affine", workers=n) for n in (1, None))
     np.testing.assert_array_equal(one.matrices, many.matrices)
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_frames(rng):
     stack, peaks = series(wandering(8, rng)).astype(np.float32), []
     for repeats in (1, 8, 16):

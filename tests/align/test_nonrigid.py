@@ -8,6 +8,8 @@ from scipy import ndimage
 from benchmarks.topics.alignment_nonrigid import bent_series, field_error
 from napari_resample import _progress, align
 
+pytestmark = pytest.mark.slow
+
 
 def fields(alignment):
     return np.array([alignment.displacement(t) for t in range(len(alignment))])

@@ -332,6 +332,7 @@ def run_apply(folder, name, stack, axes, *options):
     return tifffile.imread(folder / "out.tif")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["a.txt", "a.npy"])
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_command_stills_a_spot_and_finds_the_borders(load, tmp_path, name, kind):

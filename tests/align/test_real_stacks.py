@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 import tifffile
 from scipy import ndimage
 from skimage.registration import phase_cross_correlation
@@ -38,6 +39,7 @@ def test_a_still_stack_is_not_made_worse(public_data):
     assert alignment.apply(stack).var(axis=0).mean() <= stack.var(axis=0).mean()
 
 
+@pytest.mark.slow
 def test_three_stains_in_register_are_left_there(public_data):
     paths = sorted((public_data / "drift/hard/three_stains").glob("*.tif"))
     alignment = estimate([tifffile.imread(path) for path in paths], axes="CYX")

@@ -19,6 +19,7 @@ CONTRASTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("metric", ["correlation", "mutual_information"])
 @pytest.mark.parametrize(
     ("model", "truth"),
@@ -37,6 +38,7 @@ def test_each_model_with_images_of_different_size(model, truth, metric):
     assert alignment.scores[0] > 0.9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scene", SCENES)
 @pytest.mark.parametrize("contrast", CONTRASTS)
 @pytest.mark.parametrize("swap", [False, True])
@@ -84,6 +86,7 @@ def test_volumes(metric):
     np.testing.assert_allclose(alignment.matrices[0, :3, 3], [5, 9, 2], atol=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("metric", ["correlation", "mutual_information"])
 @pytest.mark.parametrize(
     "moving", [texture((90, 90), seed=3), np.ones((90, 90)), np.full((90, 90), np.nan)]

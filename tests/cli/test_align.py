@@ -49,6 +49,7 @@ def test_crop_keeps_the_specimen_in_place(run, stack):
     assert (entry["name"], entry["parameters"]["reference"]) == ("align", 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("channel", ["1", "GFP"])
 def test_one_channel_is_measured_and_all_are_moved(run, stack, channel):
     data = np.stack([stack[::-1] * 4, stack, stack // 2], axis=1)
@@ -65,6 +66,7 @@ def test_axes_override_the_file(run, stack):
     assert_still(io.read("out.tif")[0].data)
 
 
+@pytest.mark.slow
 def test_channels_alone_are_aligned_to_each_other(run, stack):
     io.write("in.tif", io.Image(stack, "CYX", channel_names=list("abcde")))
     assert "--reference" in run("align in.tif out.tif --channel d --reference 1").err
@@ -85,6 +87,7 @@ def test_each_stack_of_a_batch_gets_its_own_table(run, stack):
         np.testing.assert_allclose(shifts, -drift, atol=0.05)
 
 
+@pytest.mark.slow
 def test_a_lazy_stack_gives_the_same_file_even_in_place(run, stack, monkeypatch):
     io.write("in.tif", io.Image(stack, "TYX"))
     assert run("align in.tif out.tif").code == 0
@@ -101,6 +104,7 @@ def test_time_is_aligned_along_even_when_stored_after_depth(run, stack):
     assert "5 frames (TZYX)" in out
 
 
+@pytest.mark.slow
 def test_every_series_of_a_file_is_kept(run, stack):
     first = io.Image(stack, "TYX", name="$a^$")
     overview = io.Image(stack[0], name="overview")
@@ -117,6 +121,7 @@ def test_every_series_of_a_file_is_kept(run, stack):
     assert Path("r.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("value", [7, np.nan])
 def test_a_featureless_stack_comes_back_unchanged(run, value):
     data = np.full((3, 32, 32), value, np.float32)

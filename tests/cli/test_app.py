@@ -1,6 +1,8 @@
 import subprocess
 import sys
 
+import pytest
+
 from napari_resample import io
 
 
@@ -34,6 +36,7 @@ def test_an_interrupt_is_code_130(run, monkeypatch):
     assert run("align a.tif b.tif").code == 130
 
 
+@pytest.mark.slow
 def test_a_command_loads_neither_napari_nor_qt(tmp_path):
     io.write(tmp_path / "a.tif", io.Image([[1.0, 2.0]]))
     script = (

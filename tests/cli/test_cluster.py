@@ -9,6 +9,8 @@ from scipy import ndimage
 from napari_resample import align, io, resample
 from napari_resample.cli import _cluster
 
+pytestmark = pytest.mark.slow
+
 distributed = pytest.importorskip("distributed")
 
 LOOPBACK = "127.0.0.1"

@@ -1,9 +1,12 @@
 import re
 from pathlib import Path
 
+import pytest
+
 from napari_resample import io
 
 
+@pytest.mark.slow
 def test_demo_finds_the_drift_and_spares_an_earlier_run(run):
     Path("napari-resample-demo").mkdir()
     code, out, _ = run("demo --no-viewer")

@@ -122,6 +122,7 @@ def test_deinterlace_keeps_each_field(edited, rng):
     assert image.scale[0] == 0.02
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("line", LINES)
 def test_ids_names_and_record_carry_through_lazily_too(edited, rng, monkeypatch, line):
     earlier = {"version": 1, "name": "earlier", "parameters": {}}
@@ -176,6 +177,7 @@ def test_info_describes_what_it_can(run):
     assert (facts["shape"], facts["dtype"]) == ([31, 41, 81], "float32")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("line", [*LINES, "align"])
 def test_any_command_gives_floats_when_asked(run, rng, line):
     counts = rng.poisson(20, (3, 4, 24, 26)).astype(np.uint16)

@@ -20,6 +20,7 @@ def window(row, column, size=100):
     return SCENE[row : row + size, column : column + size]
 
 
+@pytest.mark.slow
 def test_a_movie_lands_on_the_mean_of_another(run):
     io.write("day1.tif", io.Image(np.array([window(40, 40), window(42, 37)]), "TYX"))
     io.write("day2.tif", io.Image(np.array([window(47, 35), window(44, 36)]), "TYX"))
@@ -61,6 +62,7 @@ def test_the_result_takes_the_grid_of_a_calibrated_reference(run):
     assert_allclose(out.data[30:70, 40:80], coarse[60:140:2, 80:160:2], atol=3)
 
 
+@pytest.mark.slow
 def test_a_colour_picture_is_bent_onto_another(run):
     shown, grey = bend((140, 140), 8), (SCENE - 500) / 4
     for name, image in (
@@ -84,6 +86,7 @@ def test_a_mask_chooses_what_is_followed(run):
     assert_allclose(align.Alignment.load("a.json").shifts[1], [4, 3], atol=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "cause"),
     [

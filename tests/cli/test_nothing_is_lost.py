@@ -247,6 +247,7 @@ def may_change(path, target):
     return path.resolve().is_relative_to(target.resolve()) and not kept_in_stores
 
 
+@pytest.mark.slow
 @settings(max_examples=120)
 @given(
     source=st.sampled_from(WHOLE + PARTS),

@@ -51,6 +51,7 @@ def test_bad_frames_are_named(tmp_path, rng):
         lazy.compute()
 
 
+@pytest.mark.slow
 def test_public_folders(public_data):
     for name, peer in (("bulk_water", iio), ("celegans_em_series", tifffile)):
         folder = public_data / "drift" / name

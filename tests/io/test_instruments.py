@@ -95,6 +95,7 @@ print(refused)
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on memory")
 def test_vast_numbers_in_a_header_are_refused_under_a_memory_cap(tmp_path, movie):
     for name, write in MOVIES.items():

@@ -109,6 +109,7 @@ def test_folders(vendor):
         assert_array_equal(plane.flat, np.fromfile(path, "<u2", 64 * 64, offset=offset))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*SINGLE, "imagexpress", "ndtiff"])
 def test_other_software_reads_what_is_converted(vendor, tmp_path, name):
     out = tmp_path / "a.ome.tif"

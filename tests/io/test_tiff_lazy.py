@@ -123,6 +123,7 @@ def test_planes_come_in_order_whatever_the_chunks(stack, chunks, monkeypatch):
     np.testing.assert_array_equal(found, stack.reshape(-1, 40, 50))
 
 
+@pytest.mark.slow
 def test_writing_holds_a_batch_at_a_time(path, monkeypatch):
     monkeypatch.setattr(_streaming, "_BATCH_BYTES", 2**20)
     data = dask.array.ones((64, 512, 512), np.uint16, chunks=(1, -1, -1)) + 1
@@ -190,6 +191,7 @@ def test_a_companion_opens_its_set(public_data):
     np.testing.assert_array_equal(image.data, planes)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*claims 3500 planes")
 def test_every_public_tiff_is_the_same_lazily(public_data):
     for path in sorted(public_data.rglob("*.tif*")):

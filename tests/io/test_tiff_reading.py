@@ -87,6 +87,7 @@ def test_unknown_axes_get_distinct_letters(path, stack):
     assert io.read(path)[0].axes == "QIYX"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [

@@ -60,6 +60,7 @@ def images(draw):
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(images(), st.sampled_from(["a.tif", "a.ome.tif"]))
 def test_any_image_comes_back_as_it_was(image, name):

@@ -78,6 +78,7 @@ def test_fields_keep_their_own_chroma(tmp_path, height):
     assert_allclose(red[1::2], 110 * 255 / 219 + 32 * 1.596, atol=0.6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("suffix", "codec"),
     [

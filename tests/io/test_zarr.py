@@ -20,6 +20,7 @@ def validate(path):
     return models.Image.from_zarr(zarr.open_group(path, mode="r"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lazy", [False, True])
 @pytest.mark.parametrize(
     ("axes", "dtype"),

@@ -107,6 +107,7 @@ def waved(points):
     return points + 3 * np.sin(points[::-1] / 30)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("offset", [0, 40])
 def test_register_bends_an_image_with_its_channels_and_points(offset):
     reference = Image(seen(GRID), translate=(offset, 0))

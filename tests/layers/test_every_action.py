@@ -120,6 +120,7 @@ def test_napari_undo_writes_no_stale_indices(name):
             assert_array_equal(layer.data, expected)
 
 
+@pytest.mark.slow
 @every_action
 def test_linked_layers_stay_registered(name):
     viewer = ViewerModel()

@@ -25,6 +25,7 @@ def looks(layer):
 offsets = st.tuples(st.floats(-3, 3), st.floats(-3, 3))
 
 
+@pytest.mark.slow
 @given(st.lists(offsets | st.sampled_from(["undo", "redo", "write", "drag"])))
 def test_any_sequence_undoes_and_redoes_bit_for_bit(actions):
     layer = Image(np.random.default_rng(0).random((10, 11), np.float32))
@@ -176,6 +177,7 @@ def test_a_write_during_the_computation_wins():
         layers.shift(layer, (0.5, 0.5))
 
 
+@pytest.mark.slow
 def test_layers_load_neither_qt_nor_the_compiler():
     code = (
         "import sys, napari.layers; before = set(sys.modules);"

@@ -43,6 +43,7 @@ def previewed(qtbot, widget):
     return widget.preview.picture.plane.pixels
 
 
+@pytest.mark.slow
 def test_the_preview_follows_the_slice_and_changes_nothing(qtbot, viewer, show):
     layer = viewer.add_image(VOLUME.copy(), scale=(2, 0.5, 0.5), units=["um"] * 3)
     widget = show(RotateWidget)
@@ -58,6 +59,7 @@ def test_the_preview_follows_the_slice_and_changes_nothing(qtbot, viewer, show):
     assert (len(viewer.layers), layer.metadata, layers.undo(layer)) == (1, {}, False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["grey", "rgb", "labels", "pyramid"])
 def test_the_preview_is_drawn_in_the_layer_s_colours(qtbot, viewer, show, kind):
     if kind == "labels":
@@ -165,6 +167,7 @@ def test_the_viewer_outlives_a_widget_that_was_previewing(qtbot, viewer):
     assert layer.data is VOLUME
 
 
+@pytest.mark.slow
 def test_a_removed_layer_s_pixels_are_let_go(qtbot, viewer, show):
     widget = show(ShiftWidget)
     pixels = weakref.ref(viewer.add_image(VOLUME.copy()).data)

@@ -57,6 +57,7 @@ def applied(layer):
     return np.array(layer.metadata["resample"][-1]["parameters"]["shifts"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["translation", "rigid", "nonrigid"])
 def test_however_often_it_is_pressed_the_original_is_sampled(
     qtbot, viewer, widget, model
@@ -131,6 +132,7 @@ def turned(angles):
     return np.stack(frames)[:, 32:-32, 32:-32]
 
 
+@pytest.mark.slow
 def test_a_turn_is_plotted_and_interpolated_as_a_turn(qtbot, viewer, widget):
     viewer.add_image(turned([0, 3, 1, 9]))
     apply(qtbot, widget, {"model": "rigid"})
@@ -140,6 +142,7 @@ def test_a_turn_is_plotted_and_interpolated_as_a_turn(qtbot, viewer, widget):
     assert widget.result.aligned.motion.alignment.model == "rigid"
 
 
+@pytest.mark.slow
 def test_a_missed_jump_is_nudged_onwards(qtbot, viewer, widget):
     layer = viewer.add_image(movie())
     apply(qtbot, widget, {})
@@ -166,6 +169,7 @@ def test_clicked_points_place_a_frame(qtbot, viewer, widget, notices):
     assert_allclose(inner(inner(layer.data[2])), inner(inner(layer.data[0])), atol=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("refine", [True, False])
 def test_clicked_points_lead_register(qtbot, viewer, make, refine):
     picture = gravel()[:96, :96]
@@ -192,6 +196,7 @@ def test_selected_partners_stay_on_the_reference(qtbot, viewer, make):
     assert_allclose(partners.data, places, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_everything_on_a_dropped_frame_goes_and_comes_back(qtbot, viewer, widget):
     spot = np.column_stack([range(6), DRIFT + 30.0])
     ids = {"id": np.arange(6)}
@@ -261,6 +266,7 @@ def test_a_saved_alignment_is_not_applied_twice(
     assert "on top" in notices[-1].message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wrap", [np.asarray, da.from_array])
 def test_channels_go_together_however_they_were_opened(viewer, widget, wrap):
     def ticked(layer):
@@ -280,6 +286,7 @@ def test_channels_go_together_however_they_were_opened(viewer, widget, wrap):
         assert [ticked(layer) for layer in group] == [set(group)] * len(group)
 
 
+@pytest.mark.slow
 def test_selected_movies_are_each_aligned_unless_told_to_follow(qtbot, viewer, widget):
     movies = [viewer.add_image(movie(d)) for d in (DRIFT, -DRIFT, DRIFT[:, ::-1])]
     viewer.layers.select_all()
@@ -319,6 +326,7 @@ def test_typed_axes_stay_as_the_layers_labels(viewer, widget):
     assert (widget.fields["axes"].value, layer.axis_labels) == ("ZYX", ("z", "y", "x"))
 
 
+@pytest.mark.slow
 def test_a_sequence_of_pages_is_time_in_every_action(qtbot, viewer, widget, tmp_path):
     tifffile.imwrite(
         tmp_path / "a.tif", movie(), resolution=(4e4, 4e4), resolutionunit=3
@@ -357,6 +365,7 @@ def test_an_edit_with_nothing_to_do_says_so(qtbot, viewer, make, wrap):
     assert not layers.undo(layer)
 
 
+@pytest.mark.slow
 def test_deskew_shows_its_sample_and_takes_a_step(qtbot, viewer, make):
     (layer,) = viewer.open_sample("napari-resample", "light_sheet_stack")
     viewer.dims.set_current_step(0, 0)
@@ -409,6 +418,7 @@ def test_an_edit_of_one_channel_is_not_made_a_recipe_for_all(viewer, make, notic
     assert "alone" in notices[-1].message
 
 
+@pytest.mark.slow
 def test_what_was_drawn_on_the_result_is_not_aligned_again(
     qtbot, viewer, widget, notices
 ):
@@ -423,6 +433,7 @@ def test_what_was_drawn_on_the_result_is_not_aligned_again(
     assert points.data.tolist() == [[5, 30, 30]]
 
 
+@pytest.mark.slow
 def test_points_go_with_the_movie_that_they_are_named_after(
     qtbot, viewer, widget, notices
 ):
@@ -447,6 +458,7 @@ def test_tiles_in_other_colours_are_no_channels(viewer, widget):
     assert widget.companions.ticked == []
 
 
+@pytest.mark.slow
 def test_what_points_carry_outlives_a_mend(qtbot, viewer, widget, notices):
     points, _ = viewer.add_points([[0, 9, 9], [1, 9, 9]]), viewer.add_image(movie())
     viewer.layers.select_all()
@@ -461,6 +473,7 @@ def test_what_points_carry_outlives_a_mend(qtbot, viewer, widget, notices):
     assert points.features["area"].tolist() == [7]
 
 
+@pytest.mark.slow
 def test_the_kernel_and_the_dtype_come_back_with_the_layer(qtbot, viewer, widget):
     layer = viewer.add_image(movie())
     layers.align(layer, kernel="nearest", dtype="float32")

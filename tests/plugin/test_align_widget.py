@@ -16,6 +16,8 @@ from benchmarks.scenes import aliased_frames
 from napari_resample import io, layers
 from napari_resample.plugin.widgets._align import AlignWidget
 
+pytestmark = pytest.mark.slow
+
 STACK = np.stack([gravel()[2 * t :, t:][:64, :64] for t in range(4)])
 
 

@@ -115,6 +115,7 @@ class Session:
         return widget.status.value.partition("Changed ")[2]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("seed", range(3))
 def test_a_session(qtbot, notices, seed):

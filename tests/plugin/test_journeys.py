@@ -18,6 +18,8 @@ from qtpy.QtWidgets import QApplication, QFileDialog, QTabBar
 from napari_resample import actions, io
 from napari_resample.plugin.widgets._activity import running
 
+pytestmark = pytest.mark.slow
+
 CTRL, SHIFT = Qt.KeyboardModifier.ControlModifier, Qt.KeyboardModifier.ShiftModifier
 
 

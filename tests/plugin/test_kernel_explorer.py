@@ -15,6 +15,8 @@ from qtpy.QtWidgets import QLabel
 
 from napari_resample.plugin.widgets._kernel_explorer import KernelExplorer
 
+pytestmark = pytest.mark.slow
+
 SAMPLES = {
     "zone plate": ((513, 513), (1, 1)),
     "hexagonal image": ((297, 257), (0.25 * 3**0.5, 0.5)),

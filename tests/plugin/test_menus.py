@@ -9,6 +9,8 @@ from .gui import PATIENCE, RESAMPLE, apply, click_menu, menu_entries
 # isort: split
 from napari_resample.plugin import _commands
 
+pytestmark = pytest.mark.slow
+
 SQUARE = np.random.default_rng(0).integers(1, 200, (12, 12)).astype(np.float32)
 VOLUME = np.stack([SQUARE, SQUARE.T, SQUARE[::-1]])
 

@@ -11,6 +11,8 @@ from numpy.testing import assert_array_equal
 from .gui import apply, click_menu
 
 # isort: split
+import pytest
+
 from napari_resample import actions, io
 from napari_resample.actions._core.action import known
 from napari_resample.layers import _functions
@@ -20,6 +22,7 @@ PAGE = (Path(__file__).parents[2] / "docs" / "architecture.md").read_text("utf-8
 FILES = dict(re.findall(r'```\w+ title="(.*?)"\n(.*?)```', PAGE, re.DOTALL))
 
 
+@pytest.mark.slow
 def test_flip(make_napari_viewer, qtbot, tmp_path, monkeypatch, request):
     for package, name in [
         (actions, "actions/flip.py"),

@@ -153,6 +153,7 @@ def test_a_large_pyramid_is_lazy_and_multiscale_by_channel(path, rng, monkeypatc
     np.testing.assert_array_equal(second.data[1], data[1, ::2, ::2])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", [".ome.tif", ".ome.zarr", ".mrc", ".y4m"])
 @pytest.mark.filterwarnings("ignore:.*(cannot|could not) keep")
 def test_a_lazy_layer_outlives_its_file(viewer, tmp_path, rng, suffix, monkeypatch):
@@ -212,6 +213,7 @@ def test_the_manifest_lists_the_formats_that_we_add_to():
     assert left == {".zarr", *pictures.split(), *makers.split()}
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_public_files_open_under_any_name(public_data, tmp_path):
     patterns = "tiff/*.tif*", "images/*", "mrc/*", "y4m/*", "ome_zarr/*", "drift/*_*"

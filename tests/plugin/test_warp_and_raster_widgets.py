@@ -26,6 +26,7 @@ def run(qtbot, widget, **values):
     apply(qtbot, widget, values)
 
 
+@pytest.mark.slow
 def test_each_widget_from_its_menu_entry(make_napari_viewer, qtbot):
     viewer = make_napari_viewer()
 
@@ -116,6 +117,7 @@ def test_video_starts_from_the_layers_field_order(qtbot):
     assert widget.fields["field_order"].value == "top"
 
 
+@pytest.mark.slow
 def test_planning_an_edit_does_not_load_the_compiler():
     code = """
 import sys, numpy, napari.layers

@@ -30,6 +30,7 @@ test_geometry.TestSplat().test_an_affine_map_gives_affine(rng, (5, 6, 7))
 """
 
 
+@pytest.mark.slow
 def test_nothing_reads_or_writes_out_of_bounds():
     environment = os.environ | {
         "NUMBA_BOUNDSCHECK": "1",

@@ -144,6 +144,7 @@ def test_no_function_is_left_out():
     assert set(resample.__all__) == set(CALLS) | OTHERS
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CALLS)
 @pytest.mark.filterwarnings("ignore:rounding and saturating")
 @settings(max_examples=14)

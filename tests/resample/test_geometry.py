@@ -296,6 +296,7 @@ class TestAntiAliasing:
         for result in self.shrinkers(np.tile([0.0, 1], (200, 100)), linear, kernel):
             assert_allclose(result, 0.5, atol=0.01)
 
+    @pytest.mark.slow
     def test_noise_is_averaged(self, rng, kernel):
         for result in self.shrinkers(
             rng.standard_normal((200, 200)), rotation((1, 1), 20)[:2, :2] / 5, kernel
@@ -402,6 +403,7 @@ def test_a_nan_goes_where_its_nearest_sample_goes(kernel, method):
         assert_allclose(result, expected, atol=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dtype", [np.float32, np.uint16])
 @pytest.mark.parametrize(
     ("kernel", "copies"), [("cubic", 1.5), ("spline3", 1.5), ("sinc", 8)]
@@ -456,6 +458,7 @@ class TestSplat:
             result[10:30, 10:30, 1], np.indices((40, 40))[0, 10:30, 10:30], atol=0.15
         )
 
+    @pytest.mark.slow
     def test_bad_coordinates(self, rng):
         with pytest.raises(ValueError, match=r"needs \(2, 4, 5\)"):
             resample.splat(np.ones((4, 5)), np.ones((2, 5, 4)), (4, 5))

@@ -7,6 +7,7 @@ import pytest
 from napari_resample import resample
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "method", sorted({"fork", "spawn"} & set(multiprocessing.get_all_start_methods()))
 )

@@ -36,6 +36,7 @@ def test_equals_the_defining_sum(rng, kernel, mode):
             assert_allclose(result, expected, atol=tolerance, rtol=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "shape", [(700, 801), (3, 600, 520), (520, 600, 3), (600_000,)]
 )

@@ -170,6 +170,7 @@ def test_a_few_points_read_only_what_they_need(rng, options):
     assert peak < 50e6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["blank", "bleaching"])
 def test_super_resolution_survives_a_bad_series(rng, fault):
     scene = ndimage.gaussian_filter(data.gravel()[:192, :192].astype(float), 0.7)

@@ -147,6 +147,7 @@ def outcome(function, arguments, options):
     return result, [str(w.message)[:12] for w in caught if w.category is UserWarning]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_generated_calls_agree(name):
     compared = 0

@@ -63,6 +63,7 @@ def test_zone_plate_in_little_memory():
     assert peak < 4 * (image.nbytes + out.nbytes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("source", "target"), [*PAIRS, (TILTED, HEXAGONAL)])
 def test_scene_inside_both_bands(source, target):
     shape = (96, 90) if source.ndim == 2 else (40, 36, 38)

@@ -65,6 +65,7 @@ def test_line_takes_a_kernel(rng):
     np.testing.assert_allclose(result[1, 8], taps @ frames[0, 5:12:2])
 
 
+@pytest.mark.slow
 @every_method
 @pytest.mark.filterwarnings("ignore:rounding and saturating")
 @given(

@@ -18,6 +18,7 @@ def scan(offset, scene=None, blur=1.2):
     return ndimage.map_coordinates(scene, [y, x], order=5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("offset", [0, 0.31, -0.5, 1.77, -12.4])
 @pytest.mark.parametrize("photons", [500, 10])
 def test_offset_of_a_noisy_stack(rng, offset, photons):

@@ -101,6 +101,7 @@ def test_nan_stays_local(method, rng):
     assert np.argwhere(~np.isfinite(result)).tolist() == [[2, 17, 1]]
 
 
+@pytest.mark.slow
 @both_routes
 def test_working_memory_does_not_grow_with_the_clip(method):
     def extra(count):
