@@ -1,5 +1,6 @@
 """Files do not depend on a library's version, and are not blamed for our faults."""
 
+import logging
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -90,3 +91,17 @@ def test_an_nd2_library_without_its_frame_table_is_named():
     file = SimpleNamespace(is_legacy=False, attributes=SimpleNamespace(sequenceCount=3))
     with pytest.warns(UserWarning, match="missing frames cannot be detected"):
         nikon._check_frames(Path("a.nd2"), SimpleNamespace(file=file), 3, 100)
+
+
+@pytest.mark.parametrize("name", ["a.tif", "a.ome.tif"])
+def test_truncation_is_noticed_when_tifffiles_logger_is_silenced(
+    tmp_path, caplog, name
+):
+    caplog.set_level(logging.CRITICAL, "tifffile")
+    image = io.Image(np.ones((4, 16, 16), "u2"), "ZYX", units=("µm",) * 3)
+    io.write(path := tmp_path / name, image)
+    whole = path.read_bytes()
+    for length in range(8, len(whole) - 2, 97):
+        path.write_bytes(whole[:length])
+        with pytest.raises(ValueError, match="truncated or damaged"):
+            io.read(path)

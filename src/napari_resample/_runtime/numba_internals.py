@@ -196,7 +196,7 @@ def shortcuts_work() -> bool:
 
 
 def _trial(value: int) -> int:
-    options = {"nopython": True, "_nrt": False, "no_cfunc_wrapper": True}
+    options: dict[str, object] = {"nopython": True, "_nrt": False}
     inner = dispatcher(lambda number: number + number, options)
     outer = dispatcher(lambda number: inner(number) + 1, options)
     return int(outer(value)) if isinstance(outer, _Dispatcher) else 0

@@ -6,6 +6,7 @@ open as a shorter one, or with blank frames.
 
 import math
 import re
+import struct
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,10 +16,11 @@ from typing import Any
 from .. import _errors, _lazy
 from .pixels import segment_grid, segment_shape
 
-# A broken chain of pages, or the loss of a tag with the layout or the calibration.
+# The tags that hold the layout and the calibration.
+_ESSENTIAL_TAGS = (270, 273, 279, 282, 283, 324, 325, 50838, 50839)
 _DAMAGE = re.compile(
     r"invalid page offset|invalid offset to first|corrupted tag list|corrupted IFD"
-    r"|TiffTag (270|273|279|282|283|324|325|50838|50839) .*invalid value offset"
+    rf"|TiffTag ({'|'.join(map(str, _ESSENTIAL_TAGS))}) .*invalid value offset"
 )
 _TRAILER_BYTES = 1024
 # No data shrinks by more than this, by compression: none, LZW, Deflate, PackBits, Zstd.
@@ -53,12 +55,33 @@ def reading(path: Path) -> Iterator[list[str]]:
 
 
 def check_chain(file: Any) -> None:
-    """Require that the last page says that it is the last."""
+    """Require that no page, and no essential tag of the first, lies beyond the end.
+
+    tifffile logs these faults too, but not if a program has silenced its logger.
+    """
     if not len(file.pages):
         raise ValueError("it holds no image")
-    position = file.pages.next_page_offset
-    if position is not None and position + file.tiff.offsetsize > file.filehandle.size:
+    layout, position = file.tiff, file.pages.next_page_offset
+    if position is not None and (
+        following := _number_at(file, position, layout.offsetformat)
+    ):
+        count = _number_at(file, following, layout.tagnoformat)
+        end = following + layout.tagnosize + count * layout.tagsize
+        _number_at(file, end, layout.offsetformat)
+    first = file.pages.first
+    for index in range(_number_at(file, first.offset, layout.tagnoformat)):
+        entry = first.offset + layout.tagnosize + index * layout.tagsize
+        code = _number_at(file, entry, f"{layout.byteorder}H")
+        if code in _ESSENTIAL_TAGS and code not in first.tags:
+            raise ValueError(f"the value of its tag {code} is missing")
+
+
+def _number_at(file: Any, position: int, layout: str) -> int:
+    size = struct.calcsize(layout)
+    if position + size > file.filehandle.size:
         raise ValueError("it ends inside the list of pages")
+    file.filehandle.seek(position)
+    return int(struct.unpack(layout, file.filehandle.read(size))[0])
 
 
 def check_series(series: Any, doubts: list[str]) -> None:
