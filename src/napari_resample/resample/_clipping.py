@@ -11,6 +11,7 @@ from napari_resample._runtime import threads
 from ._engine import dtypes, lazy
 from ._engine.borders import Border
 from ._engine.dtypes import BLOCK, Array
+from ._engine.extremes import extremes
 
 
 def clipped(out: Array, image: Array, border: Border, workers: int | None) -> Array:
@@ -82,30 +83,3 @@ def _lazy_extremes(array: Any) -> list[Any]:
 def _reduced(extreme: np.ufunc, values: Array, axis: Any, keepdims: bool) -> Any:
     # dask inspects the signature, which `ufunc.reduce` lacks before NumPy 2.4.
     return extreme.reduce(values, axis=axis, keepdims=keepdims)
-
-
-def extremes(values: Array, workers: int | None) -> tuple[Any, Any]:
-    """Return the least and greatest value, ignoring NaN; both are NaN if all are."""
-    if type(values) is np.ndarray and 0 < values.size <= BLOCK:
-        # These are quicker to start than `min` and `max`, and also find any NaN.
-        least = values.item(values.argmin())
-        if least == least:
-            return least, values.item(values.argmax())
-    if isinstance(values, np.ma.MaskedArray):
-        values = values.compressed()
-    parts, found = dtypes.blocks(values.shape, 2 * BLOCK), []
-
-    def measure(number: int) -> None:
-        block = values[parts[number]]
-        if not block.size:
-            return
-        low, high = block.min(), block.max()
-        if low != low:
-            low, high = np.fmin.reduce(block, None), np.fmax.reduce(block, None)
-        if low == low:
-            found.append((low.item(), high.item()))
-
-    threads.run(measure, len(parts), workers)
-    if not found:
-        return math.nan, math.nan
-    return min(low for low, _ in found), max(high for _, high in found)

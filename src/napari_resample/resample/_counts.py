@@ -11,8 +11,9 @@ import numpy as np
 from napari_resample import _notices
 from napari_resample._runtime import memory
 
-from ._engine import auto, borders, dtypes, lazy, rounding
+from ._engine import borders, conservative_clipping, dtypes, lazy, rounding
 from ._engine.borders import Border
+from ._engine.conservative_clipping import FLOOR, Bound
 from ._engine.dtypes import Array, DType
 from ._engine.mappings import Mapping, MatrixMapping
 from ._engine.operation import Operation, apply
@@ -67,7 +68,7 @@ def counts(
     if isinstance(recipe.kernel, Label):
         raise ValueError("preserve_sum would change the IDs that kernel='label' keeps")
     image, border, workers = recipe.image, recipe.border, recipe.workers
-    axes = operation.pruned(image.shape, border).light_axes
+    axes = operation.pruned(image.shape, border).conserved_axes
     final = recipe.final_dtype or recipe.dtype
     work = (
         np.dtype(float)
@@ -178,7 +179,9 @@ def _counted(
             "floating-point dtype"
         )
     if dtype.kind == "u":
-        auto.repay(values, dict.fromkeys(axes, zoom), (0.0, math.inf), workers)
+        if values.min(initial=0) < 0:
+            zooms = dict.fromkeys(axes, zoom)
+            conservative_clipping.clip(values, values, Bound(FLOOR, 0), zooms, workers)
         values.clip(min=0, out=values)
     totals = np.rint(wanted), _sums(values, axes), _sums(abs(values), axes)
     values = _restored(values, *totals, values.dtype)
@@ -191,7 +194,7 @@ def _counted(
         )
     out = dtypes.allocate(values.shape, dtype)
     if axes and out.size:
-        rounding.store_keeping_light(values, out, axes, 0, workers, exact=True)
+        rounding.store_conserving(values, out, axes, 0, workers, exact=True)
     else:
         dtypes.store(values, out)
     return out

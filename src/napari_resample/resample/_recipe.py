@@ -16,10 +16,11 @@ from napari_resample._runtime import ledger, threads
 
 from . import _alpha, kernels
 from ._arguments import as_border, as_dtype, as_mode, check_not_empty
-from ._clipping import clipped, extremes
+from ._clipping import clipped
 from ._engine import dtypes, lazy
 from ._engine.borders import Border
 from ._engine.dtypes import BLOCK, Array, DType
+from ._engine.extremes import extremes
 from ._engine.mappings import Box
 from ._engine.operation import Operation, apply
 from ._engine.windows import Window, windows_for

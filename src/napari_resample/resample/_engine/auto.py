@@ -1,19 +1,18 @@
-"""The steps of ``kernel="auto"`` on whole arrays, along one axis at a time.
+"""Separating the sharp part of an image for ``kernel="auto"``, one axis at a time.
 
-The sharp part is set aside, the rest goes through sinc, the sharp part is shared out
-among the nearest new pixels, and undershoot is repaid. `sinc_loops` does all four while
-a panel is in cache.
+The sharp part is set aside, the rest goes through sinc, and the sharp part is shared out
+among the nearest new pixels. `sinc_loops` does all three while a panel is in cache.
 """
 
 import math
 from collections.abc import Callable
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from ..kernels._auto import UNLIMITED, Auto, sharing
-from . import borders, panels, repaying, sharpness
+from ..kernels._auto import sharing
+from . import borders, panels, sharpness
 from .dtypes import Array, DType
 from .grid import Grid
 from .line_loops import flat
@@ -21,14 +20,10 @@ from .line_loops import flat
 _SINGLE = np.dtype(np.float32)
 
 
-def care_for(kernel: Auto, length: int, grid: Grid) -> Callable[[], tuple[Any, ...]]:
+def workspace(length: int, grid: Grid) -> Callable[[], tuple[Any, ...]]:
     """Return a maker of what `sinc_loops` needs for mirrored float32 lines."""
     taps = _taps(length, grid)
-    return lambda: (
-        sharpness.room_for(length, "symmetric", _SINGLE),
-        *taps,
-        repaying.terms_for(kernel.limits, grid.size, 1 / grid.step, True),
-    )
+    return lambda: (sharpness.room_for(length, "symmetric", _SINGLE), *taps)
 
 
 @lru_cache(maxsize=32)
@@ -59,27 +54,3 @@ def split(
 
     panels.share_out(task, values.size // length, length, workers)
     return any(found)
-
-
-def repay(
-    values: Array,
-    zooms: dict[int, float],
-    limits: tuple[float, float],
-    workers: int | None,
-) -> None:
-    """Bring a working array within `limits`, along axes that were enlarged by `zooms`."""
-    changed = []
-
-    def task(axis: int, last: bool, lines: tuple[int, int]) -> None:
-        length, width = values.shape[axis], math.prod(values.shape[axis + 1 :])
-        terms = repaying.terms_for(limits, length, zooms[axis], last)
-        panel = panels.empty(length, width, values.dtype)
-        changed.append(
-            repaying.repay_lines(flat(values), length, width, lines, panel, terms)
-        )
-
-    for number, axis in enumerate(zooms, 1):
-        if limits == UNLIMITED or (changed and not any(changed)):
-            return
-        along, length = partial(task, axis, number == len(zooms)), values.shape[axis]
-        panels.share_out(along, values.size // length, length, workers)

@@ -10,12 +10,15 @@ import numpy as np
 from napari_resample import _progress
 from napari_resample._runtime import ledger, threads
 
-from ..kernels._auto import Auto
+from ..kernels._auto import UNLIMITED, Auto
 from ..kernels._base import Kernel
-from . import dtypes, lazy, missing, prefilter, rounding
+from . import dtypes, lazy, masks, missing, prefilter, rounding, value_range
 from .borders import Border
 from .dtypes import BLOCK, Array, DType
 from .mappings import Box
+
+# No mask holds this value.
+_NO_MASK = 2
 
 
 class Operation(ABC):
@@ -51,15 +54,57 @@ class Operation(ABC):
         """Fill `out` from a real, finite `source`. Both have any dtype and strides."""
 
     @property
-    def light_axes(self) -> tuple[int, ...]:
-        """The axes along which rounding may hand light on."""
+    def conserved_axes(self) -> tuple[int, ...]:
+        """The axes along which clipping and rounding may pass intensity on."""
         return self.axes
 
-    def keeps_light(self, dtype: DType) -> bool:
+    def conserves_intensity(self, dtype: DType) -> bool:
         """Tell whether neighbours pool their fractions when the result is rounded."""
+        return self._is_auto_on_grid and dtype.kind in "iu"
+
+    def keeps_masks(self, source: DType, result: DType) -> bool:
+        """Tell whether frames that are binary masks are moved as labels."""
+        return self._is_auto_on_grid and source.kind in "biu" and result.kind in "biu"
+
+    @property
+    def _is_auto_on_grid(self) -> bool:
         # Listed points need not be neighbours at all.
-        gridded = len(self.sizes) == len(self.axes) > 0
-        return gridded and dtype.kind in "iu" and isinstance(self.kernel, Auto)
+        return len(self.sizes) == len(self.axes) > 0 and isinstance(self.kernel, Auto)
+
+    def zooms(self, shape: tuple[int, ...]) -> dict[int, float]:
+        """Return how many outputs span one input, along each of `conserved_axes`."""
+        sizes = dict(zip(self.axes, self.sizes, strict=True))
+        return {axis: sizes[axis] / shape[axis] for axis in self.conserved_axes}
+
+    def for_labels(self) -> "Operation":
+        """Return an operation whose `copy` suits labels."""
+        return self
+
+    def linearly(self) -> "Operation | None":
+        """Return the same operation with the linear kernel, if it has one."""
+        return None
+
+    @property
+    def phase_varies(self) -> bool:
+        """Whether the outputs lie at different fractions of a source pixel."""
+        return True
+
+    def with_lazy_masks(
+        self, image: Array, result: Array, border: Border, workers: int | None
+    ) -> Array:
+        """Replace those tiles of a lazy `result` in which `image` is a mask."""
+        labels, dtype = self.for_labels(), result.dtype
+        lengths = tuple(image.shape[axis] for axis in self.axes)
+        if "b" in (image.dtype.kind, dtype.kind):
+            return labels.lazily(image, border, dtype, workers)
+
+        def localise(box: Box) -> tuple[Box, lazy.Function]:
+            region, part = labels.cropped(box, lengths, border)
+            return region, partial(_only_masks, part, border, dtype, workers)
+
+        whole = partial(_only_masks, labels, border, dtype, workers)
+        found = lazy.blockwise(whole, image, self.axes, self.sizes, dtype, localise)
+        return np.where(found == _NO_MASK, result, found)
 
     def pruned(self, shape: tuple[int, ...], border: Border) -> "Operation":
         """Return the same operation without any axis that is only a stack."""
@@ -219,14 +264,8 @@ def _real_group(
         if unknown is None
         else missing.bridged(source, unknown, operation.axes, work)
     )
-    if operation.keeps_light(out.dtype):
-        # What lies outside the image is NaN meanwhile, so that it neither pays nor gains.
-        floats = dtypes.allocate(out.shape, work)
-        operation.interpolate(
-            known, floats, border._replace(cval=math.nan), work, workers
-        )
-        fill = border.cval.real
-        rounding.store_keeping_light(floats, out, operation.light_axes, fill, workers)
+    if operation._is_auto_on_grid:
+        _auto_group(operation, source, known, out, border, work, workers)
     else:
         operation.interpolate(known, out, border, work, workers)
     if gaps is not None:
@@ -238,6 +277,84 @@ def _real_group(
         kinds = _copied(operation, kinds, out.shape, unfilled, workers)
         for kind, value in enumerate((np.nan, np.inf, -np.inf), 1):
             np.copyto(out, value, where=kinds == kind)
+
+
+def _auto_group(
+    operation: Operation,
+    source: Array,
+    known: Array,
+    out: Array,
+    border: Border,
+    work: DType,
+    workers: int | None,
+) -> None:
+    """Interpolate `known`, which is `source` without gaps, by the rules of "auto"."""
+    kernel, axes = operation.kernel, operation.conserved_axes
+    assert isinstance(kernel, Auto)
+    zooms = operation.zooms(source.shape)
+    is_mask = np.array(False)
+    if operation.keeps_masks(source.dtype, out.dtype):
+        is_mask = masks.are_masks(source, axes, enlarges=min(zooms.values()) > 1)
+
+    if is_mask.all():
+        pass
+    elif out.dtype.kind in "iu" or kernel.limits != UNLIMITED:
+        # What lies outside the image is NaN meanwhile, so that it neither gives nor gains.
+        floats = dtypes.allocate(out.shape, work)
+        operation.interpolate(
+            known, floats, border._replace(cval=math.nan), work, workers
+        )
+
+        simple = operation.linearly()
+
+        def linear() -> Array:
+            assert simple is not None
+            result = dtypes.allocate(out.shape, work)
+            simple.interpolate(known, result, Border(border.extension), work, workers)
+            return result
+
+        value_range.limit(
+            floats,
+            known,
+            kernel,
+            zooms,
+            simple and linear,
+            operation.phase_varies,
+            workers,
+        )
+        if out.dtype.kind == "f":
+            dtypes.convert(floats, out, workers)
+            np.copyto(out, border.cval.real, where=np.isnan(floats))
+        else:
+            rounding.store_conserving(floats, out, axes, border.cval.real, workers)
+    else:
+        operation.interpolate(known, out, border, work, workers)
+    if is_mask.any():
+        _put_masks(operation.for_labels(), source, is_mask, out, border, workers)
+
+
+def _put_masks(
+    labels: Operation,
+    source: Array,
+    is_mask: Array,
+    out: Array,
+    border: Border,
+    workers: int | None,
+) -> None:
+    values = dtypes.allocate(source.shape, out.dtype)
+    # Voting is slow on frames that are not masks, so those are blanked.
+    dtypes.convert(source * is_mask, values, workers)
+    np.copyto(out, _copied(labels, values, out.shape, border, workers), where=is_mask)
+
+
+def _only_masks(
+    labels: Operation, border: Border, dtype: DType, workers: int | None, tile: Array
+) -> Array:
+    out = np.full(labels.shape_of(tile.shape), _NO_MASK, dtype)
+    is_mask = masks.are_masks(tile, labels.axes, enlarges=False, uniform=True)
+    if is_mask.any():
+        _put_masks(labels, tile, is_mask, out, border, workers)
+    return out
 
 
 def _copied(

@@ -21,14 +21,18 @@ from .warped import Warped
 def on_grids(grids: dict[int, Grid], kernel: Kernel) -> Operation:
     """Return the operation that samples each axis on its own grid."""
     if not isinstance(kernel, Label):
-        return Separable(grids, kernel)
+        return Separable(grids, kernel, _voting)
+    return _voting(grids)
+
+
+def _voting(grids: dict[int, Grid]) -> Operation:
     if all(grid.on_samples for grid in grids.values()):
         return Separable(grids, NEAREST)
     matrix = np.diag([grid.step for grid in grids.values()] + [1.0])
     matrix[:-1, -1] = [grid.first for grid in grids.values()]
     mapping = MatrixMapping(matrix, tuple(grid.size for grid in grids.values()))
     stretches = tuple(grid.stretch for grid in grids.values())
-    return Warped(tuple(grids), mapping, kernel, stretches)
+    return Warped(tuple(grids), mapping, Label(), stretches)
 
 
 def through_matrix(
@@ -163,6 +167,19 @@ class Reoriented(Operation):
     ) -> Array:
         """Let dask make the view."""
         return self.inner.lazily(self._view(image), border, dtype, workers)
+
+    def zooms(self, shape: tuple[int, ...]) -> dict[int, float]:
+        """Ask the inner operation."""
+        return self.inner.zooms(tuple(shape[a] for a in self._order(len(shape))))
+
+    def for_labels(self) -> Operation:
+        """Reorient the inner operation's."""
+        return Reoriented(self.inner.for_labels(), self.origins, self.flipped)
+
+    def linearly(self) -> Operation | None:
+        """Reorient the inner operation's."""
+        linear = self.inner.linearly()
+        return linear and Reoriented(linear, self.origins, self.flipped)
 
     def copies(self, shape: tuple[int, ...], border: Border) -> bool:
         """Ask the inner operation."""

@@ -1,10 +1,13 @@
-"""Rounding to whole numbers without making or losing light.
+"""Rounding to whole numbers without changing the total intensity.
 
 Rounding to the nearest loses a count that was spread over four pixels. Where that shows,
 neighbours pool their fractions instead: two meet, one is left whole, and the other holds
-the rest for the next meeting. Who wins is drawn with the odds that keep each pixel's
-expected value (the pivotal method of Deville and Tillé, 1998), from its place alone.
-Every value goes up or down to a whole number, so an empty pixel stays empty.
+the rest for the next meeting. The winner is drawn with the odds that keep each pixel's
+expected value (the pivotal method of Deville and Tillé, 1998). Every value goes up or
+down to a whole number, so an empty pixel stays empty.
+
+The draws are seeded by the frame's own values. So a result can be reproduced, and yet
+different frames get independent errors, which average away.
 """
 
 import math
@@ -37,9 +40,10 @@ _RIPPLE = 2e-6
 # How far a fraction with no neighbour looks for another, if it is not next to nothing.
 _SEARCH, _DUST = 6, 1e-3
 _MOST_IN_BAND = 1 << 24
+_SEED_STEPS = 128
 
 
-def store_keeping_light(
+def store_conserving(
     values: Array,
     out: Array,
     axes: tuple[int, ...],
@@ -103,7 +107,7 @@ def _round_planes(
 def lazily(
     values: Array, axes: tuple[int, ...], dtype: DType, fill: float, workers: int | None
 ) -> Array:
-    """Do as `store_keeping_light` for a dask array, each tile on its own."""
+    """Do as `store_conserving` for a dask array, each tile on its own."""
     function = partial(_rounded, axes=axes, dtype=dtype, fill=fill, workers=workers)
     result: Array = lazy.elementwise(function, lazy.in_tiles(values, axes), dtype)
     return result
@@ -113,7 +117,7 @@ def _rounded(
     block: Array, axes: tuple[int, ...], dtype: DType, fill: float, workers: int | None
 ) -> Array:
     out = dtypes.allocate(block.shape, dtype)
-    store_keeping_light(np.array(block, order="C"), out, axes, fill, workers)
+    store_conserving(np.array(block, order="C"), out, axes, fill, workers)
     return out
 
 
@@ -123,6 +127,24 @@ def _chance(place: int) -> float:
     mixed = np.uint64(place + 1) * np.uint64(0x9E3779B97F4A7C15)
     mixed = (mixed ^ (mixed >> np.uint64(32))) * np.uint64(0xD6E8FEB86659FD93)
     return float(np.int64(mixed >> np.uint64(40)) + 0.5) / (1 << 24)
+
+
+@compiled_lean
+def _seed(fractions: Array) -> int:
+    """Return a seed that any real change of the values alters, but their last bits do not.
+
+    It is made of two sums with random signs, each scaled to unit variance and quantised.
+    """
+    first = second = squares = np.float32(0)
+    for i in range(len(fractions)):
+        # This is continuous where a value passes a whole number.
+        term = np.float32(fractions[i]) * (np.float32(1) - np.float32(fractions[i]))
+        signs = np.uint32(np.uint32(i) * np.uint32(0x9E3779B1))
+        first += term if signs & np.uint32(1 << 31) else -term
+        second += term if signs & np.uint32(1 << 23) else -term
+        squares += term * term
+    scale = _SEED_STEPS / math.sqrt(squares + 1e-30)
+    return ((round(first * scale) << 14) + round(second * scale)) << 32
 
 
 @inlined
@@ -201,7 +223,10 @@ def _round_band(
                     band[part], fractions[part], holders[part], strip * _STRIP,
                     plain[strip], 0.0 if exact else _RIPPLE,
                 )  # fmt: skip
-            holder, fraction = _pool(band, shape, start, fractions, holders, plain)
+            seed = start + _seed(fractions[: len(band)])
+            holder, fraction = _pool(
+                band, shape, start, fractions, holders, plain, seed
+            )
         last_holders[index, number] = start + holder
         last_fractions[index, number] = fraction
 
@@ -217,7 +242,7 @@ def _take_fractions(
 ) -> None:
     """Round a strip down. A pixel with a fraction holds it, and the others hold -1."""
     if plain:
-        holders[:] = -1
+        holders[:], fractions[:] = -1, 0
         return
     slack = values.dtype.type(ripple)
     for i in range(len(values)):
@@ -236,6 +261,7 @@ def _pool(
     fractions: Array,
     holders: Array,
     plain: Array,
+    seed: int,
 ) -> tuple[int, float]:
     """Hand each fraction on to a later neighbour that has one, and return the last."""
     depth, height, width = shape
@@ -272,12 +298,12 @@ def _pool(
             if j < 0 and _DUST < has < 1 - _DUST:
                 j = _nearest_later(holders, count, i, x, width, height - y)
             if j < 0:
-                stray, strays = _meet(band, own, has, stray, strays, _chance(start + i))
+                stray, strays = _meet(band, own, has, stray, strays, _chance(seed + i))
             else:
                 at = np.uintp(j)
                 holders[at], fractions[at] = _meet(
                     band, own, has, np.intp(holders[at]), float(fractions[at]),
-                    _chance(start + i),
+                    _chance(seed + i),
                 )  # fmt: skip
     return stray, strays
 
@@ -303,7 +329,9 @@ def _close(planes: Array, holders: Array, fractions: Array, exact: bool) -> None
     size = len(planes) // len(holders)
     for index in range(len(holders)):
         plane, holder, held = planes[index * size : (index + 1) * size], 0, 0.0
+        seed = 0
         for band in range(holders.shape[1]):
             other, has = holders[index, band], fractions[index, band]
-            holder, held = _meet(plane, other, has, holder, held, _chance(size + other))
-        plane[holder] += held > (0.5 if exact else _chance(2 * size + holder))
+            seed = (seed + other + round(has * 1000)) * 31 % (1 << 48)
+            holder, held = _meet(plane, other, has, holder, held, _chance(seed))
+        plane[holder] += held > (0.5 if exact else _chance(seed + 1))

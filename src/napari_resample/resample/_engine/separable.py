@@ -1,7 +1,8 @@
 """Resampling in which each axis has its own grid: shifts, resizes and changes of rate."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -33,6 +34,8 @@ class Separable(Operation):
 
     grids: dict[int, Grid]
     kernel: Kernel
+    #: Makes the operation that moves labels onto such grids.
+    voting: Callable[[dict[int, Grid]], Operation] | None = None
 
     def __post_init__(self) -> None:
         self.axes = tuple(self.grids)
@@ -61,9 +64,27 @@ class Separable(Operation):
                 and self._keeps_samples(grid, shape[axis], border)
             )
         }
-        return (
-            self if len(moving) == len(self.grids) else Separable(moving, self.kernel)
-        )
+        return self if len(moving) == len(self.grids) else replace(self, grids=moving)
+
+    def zooms(self, shape: tuple[int, ...]) -> dict[int, float]:
+        """Return the inverse of each grid's step."""
+        return {axis: 1 / grid.step for axis, grid in self.grids.items()}
+
+    def for_labels(self) -> Operation:
+        """Vote only where the nearest sample would give stairs or lose thin parts."""
+        shifts = all(grid.step == 1 for grid in self.grids.values())
+        if self.voting is None or len(self.axes) == 1 or shifts:
+            return Separable(self.grids, NEAREST)
+        return self.voting(self.grids)
+
+    def linearly(self) -> Operation:
+        """Keep the grids."""
+        return Separable(self.grids, LINEAR)
+
+    @property
+    def phase_varies(self) -> bool:
+        """Only a step that is no whole number makes it vary."""
+        return any(grid.step % 1 for grid in self.grids.values())
 
     def copies(self, shape: tuple[int, ...], border: Border) -> bool:
         """Tell whether every output lies on a sample that the kernel leaves as it is."""
@@ -192,8 +213,8 @@ class Separable(Operation):
             dtypes.working_dtype(image.dtype, dtype),
             "c8" if dtype.kind == "c" else "f4",
         )
-        order = _in_order(self.grids, image.shape)
-        rounds = self.keeps_light(dtype)
+        order, source = _in_order(self.grids, image.shape), image
+        rounds = self.conserves_intensity(dtype)
         passing = border._replace(cval=math.nan) if rounds and border.masks else border
         for axis in order:
             result = dtype if axis == order[-1] and not rounds else between
@@ -201,7 +222,9 @@ class Separable(Operation):
                 image, passing, result, workers
             )
         if rounds:
-            return rounding.lazily(image, self.axes, dtype, border.cval.real, workers)
+            image = rounding.lazily(image, self.axes, dtype, border.cval.real, workers)
+        if self.keeps_masks(source.dtype, dtype):
+            return self.with_lazy_masks(source, image, border, workers)
         return image
 
     def _fill_outside(self, shape: tuple[int, ...], out: Array, border: Border) -> None:
@@ -290,8 +313,10 @@ def _sinc_pass(
             copy = out if same else dtypes.allocate(values.shape, work)
             dtypes.convert(values, copy, workers)
             values = copy
-        care = auto.care_for(kernel, length, grid) if isinstance(kernel, Auto) else None
-        sinc_recursion.sample_mirrored(values, axis, grid, divisor, out, workers, care)
+        separation = auto.workspace(length, grid) if isinstance(kernel, Auto) else None
+        sinc_recursion.sample_mirrored(
+            values, axis, grid, divisor, out, workers, separation
+        )
     elif isinstance(kernel, Auto):
         smooth, sharp = parted(values, {axis: grid.stretch}, mode, work, workers)
         _sinc_pass(smooth, axis, grid, Sinc(), out, mode, workers)
@@ -301,7 +326,6 @@ def _sinc_pass(
                 sharp, {axis: grid}, {}, local, shared, Border(mode), work, workers
             )
             out += shared
-        auto.repay(out, {axis: 1 / grid.step}, kernel.limits, workers)
     else:
         # Imported here, since SciPy's FFT takes long to load.
         from .sinc_lines import sinc_transform

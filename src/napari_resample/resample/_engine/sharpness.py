@@ -43,8 +43,12 @@ _STANDS_OUT = 2.6
 _RIPPLE = 2e-5
 _TINY = 1e-30
 # Nyquist content over curvature is 0.25 for a spike or a step. For a Gaussian bead it is
-# about 0.1 at a sigma of 0.7 px, 0.025 at 1 px, and 0.001 at 1.35 px.
-_HARD, _SOFT = 0.045, 1e-3
+# about 0.1 at a sigma of 0.7 px, 0.025 at 1 px, and 0.001 at 1.35 px. Beads
+# must not count as hard: moving a part of them linearly makes their peaks flicker.
+_HARD, _SOFT = 0.14, 1e-3
+# A spike is lone if it is this many times as high as its shoulders. Those of the
+# narrowest spot that optics give, with a sigma of 0.5 px, are a seventh of its height.
+_LONE = 16.0
 
 # The binomial factor makes the window blind to any level and slope.
 _WINDOW = np.convolve(np.kaiser(2 * _REACH - 1, 12), [1, 2, 1])
@@ -226,7 +230,7 @@ def _spikes(panel: Array, start: int, length: int, room: Room, found: int) -> in
                     magnitude(after - _row(panel, start, rows, row + 2 * on)),
                 ),
             )
-            lone = _ramp(height, most(beside * 4.0, limit * 0.5)) * rings * hardness
+            lone = _ramp(height, most(beside * _LONE, limit * 0.5)) * rings
             store(step, row * LANES, (here - (before + after) * 0.5) * lone)
     return kept
 

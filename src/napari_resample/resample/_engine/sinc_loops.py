@@ -18,7 +18,6 @@ from napari_resample._runtime.simd import Vector, filled, load, store
 from .dtypes import Array
 from .line_loops import LANES
 from .panels import gather, scatter
-from .repaying import repay
 from .sharpness import put_back, set_aside
 
 #: The taps that are summed outright.
@@ -168,13 +167,13 @@ def sample_lines(
     step: int,
     panel: Array,
     result: Array,
-    care: tuple[Any, ...] | None,
+    separation: tuple[Any, ...] | None,
 ) -> None:
     """Sample a range of the lines of (outer, length, width) into `out`.
 
     `rows` has the place in a panel of each sample of the extended line, and `begun` the
     first output after each. The states start as the `seeded` rows times `seeds`. Each
-    output's `weights` are a `step` from the last's. With `care`, as `auto.care_for`
+    output's `weights` are a `step` from the last's. With `separation`, as `auto.workspace`
     makes it, the kernel is ``"auto"``.
     """
     count, line = begun[-1], lines[0]
@@ -182,15 +181,14 @@ def sample_lines(
         many = gather(source, length, width, line, lines[1], panel)
         for p in range(-(-many // LANES)):
             start, at = p * length * LANES, p * count * LANES
-            if care is not None:
-                found = set_aside(panel, start, length, care[0])
+            if separation is not None:
+                found = set_aside(panel, start, length, separation[0])
             _sample_panel(
                 panel, start, rows, seeds, seeded, begun, poles, weights, step, result,
                 at,
             )  # fmt: skip
-            if care is not None:
+            if separation is not None:  # noqa: SIM102 - Numba prunes only a test on its own
                 if found:
-                    put_back(care[0], care[1], care[2], result, at)
-                repay(result, at, count, care[3])
+                    put_back(separation[0], separation[1], separation[2], result, at)
         scatter(result, count, width, line, many, out)
         line += many

@@ -52,11 +52,11 @@ def sample_mirrored(
     divisor: Kernel | None,
     out: Array,
     workers: int | None,
-    care: Callable[[], tuple[Any, ...]] | None = None,
+    separation: Callable[[], tuple[Any, ...]] | None = None,
 ) -> None:
     """Sample mirrored lines on a grid; `out` may be `source`.
 
-    The response that `divisor` has on the grid is divided out. `care` makes what a
+    The response that `divisor` has on the grid is divided out. `separation` makes what a
     task needs to be ``"auto"`` instead of sinc.
     """
     length, width = source.shape[axis], math.prod(source.shape[axis + 1 :])
@@ -77,7 +77,7 @@ def sample_mirrored(
         cut = len(both) // (length + grid.size) * length
         sample_lines(
             values, target, length, width, lines, *plan, both[:cut], both[cut:],
-            care and care(),
+            separation and separation(),
         )  # fmt: skip
 
     panels.share_out(task, source.size // length, grid.size, workers)

@@ -10,6 +10,7 @@ import numpy as np
 from napari_resample._runtime import threads
 
 from ..kernels._base import Kernel
+from ..kernels._polynomial import LINEAR
 from . import borders, dtypes, lazy, planning
 from .borders import Border
 from .dtypes import BLOCK, Array, DType
@@ -28,7 +29,7 @@ class SlidPlanes(Operation):
     kernel: Kernel
 
     @property
-    def light_axes(self) -> tuple[int, ...]:
+    def conserved_axes(self) -> tuple[int, ...]:
         """Each plane keeps its own light, as it must to be computed alone."""
         return self.axes[1:]
 
@@ -56,6 +57,10 @@ class SlidPlanes(Operation):
         ]
         result: Array = lazy.tiled(image, self.axes, tiles, dtype, localise)
         return result
+
+    def linearly(self) -> Operation:
+        """Keep the shifts."""
+        return replace(self, kernel=LINEAR)
 
     def _of_plane(self, plane: int) -> Operation:
         grid = Grid(self.sizes[1], -float(self.shifts[plane]))
@@ -112,6 +117,10 @@ class SlidAndTurned(Operation):
     def __post_init__(self) -> None:
         self.axes, self.kernel = self.slide.axes, self.slide.kernel
         self.sizes = self.to_raw.shape
+
+    def linearly(self) -> Operation:
+        """Keep the geometry."""
+        return replace(self, slide=replace(self.slide, kernel=LINEAR))
 
     def _turn(self, shape: tuple[int, ...]) -> Operation:
         matrix, slid = self.skew @ self.to_raw.matrix, self.slide.shape_of(shape)

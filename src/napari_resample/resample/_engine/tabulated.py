@@ -6,10 +6,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..kernels._auto import Auto
 from ..kernels._base import Kernel
 from ..kernels._polynomial import LINEAR
-from . import auto, borders, dtypes
+from . import borders, dtypes
 from .borders import Border
 from .dtypes import Array, DType
 from .line_pass import LONGEST_CACHED, Table, line_pass
@@ -48,7 +47,7 @@ class Tabulated(Operation):
     spreads_gaps: bool = False
     # The sample nearest to each output, where that may not be the one with most weight.
     nearest: dict[int, Array] = field(default_factory=dict)
-    # With ``"auto"``, undershoot is repaid and rounding keeps the light.
+    # With ``"auto"``, clipping and rounding conserve the intensity.
     kernel: Kernel = LINEAR
     local = True
 
@@ -97,6 +96,3 @@ class Tabulated(Operation):
         for axis, taps in self.taps.items():
             tables[axis] = taps.table(source.shape[axis], border, work)
         line_pass(source, tables, out, workers)
-        if isinstance(self.kernel, Auto) and dtypes.is_working(out, work):
-            zooms = {axis: out.shape[axis] / source.shape[axis] for axis in self.axes}
-            auto.repay(out, zooms, self.kernel.limits, workers)

@@ -14,7 +14,7 @@ from ..kernels._base import FiniteKernel, Kernel
 from ..kernels._polynomial import LINEAR, NEAREST
 from ..kernels._regions import Label
 from ..kernels._sinc import Sinc
-from . import auto, borders, dtypes, prefilter, pushing, thin_labels
+from . import borders, dtypes, prefilter, pushing, thin_labels
 from .borders import Border
 from .dtypes import BLOCK, Array, DType
 from .footprints import probe_kernel, sample_smoothly, with_halo
@@ -87,6 +87,22 @@ class Warped(Operation):
         return region, replace(
             self, mapping=self.mapping.cropped(wide, origin), window=inner
         )
+
+    def zooms(self, shape: tuple[int, ...]) -> dict[int, float]:
+        """Measure the mapping in its middle."""
+        return dict(zip(self.axes, self.mapping.zooms(), strict=True))
+
+    def for_labels(self) -> Operation:
+        """Vote, along the input's axes if the anti-aliasing filter is slanted."""
+        stretches = self.stretches
+        if self.ellipse is not None:
+            stretches = tuple(np.linalg.norm(self.ellipse, axis=0).clip(1).tolist())
+        return Warped(self.axes, self.mapping, Label(), stretches, window=self.window)
+
+    def linearly(self) -> "Warped":
+        """Sample the same mapping, never by shears."""
+        same = {each.name: getattr(self, each.name) for each in fields(Warped)}
+        return Warped(**same | {"kernel": LINEAR})
 
     def copies(self, shape: tuple[int, ...], border: Border) -> bool:
         """Tell whether the kernel only ever picks a sample."""
@@ -166,8 +182,7 @@ class Warped(Operation):
         work: DType,
         workers: int | None,
     ) -> None:
-        """Sample the smooth part by sinc and the sharp part linearly, then repay."""
-        assert isinstance(self.kernel, Auto)
+        """Sample the smooth part by sinc and the sharp part linearly."""
         stretches = dict(enumerate(self.stretches, 1))
         smooth, sharp = parted(planes, stretches, border.extension, work, workers)
         total = (
@@ -177,11 +192,6 @@ class Warped(Operation):
         del smooth
         if sharp is not None:
             self._add_linearly(sharp, total, border._replace(cval=0), workers)
-        if len(self.sizes) == len(self.axes):
-            zooms = dict(enumerate(self.mapping.zooms(), 1))
-            auto.repay(
-                total, dict(reversed(zooms.items())), self.kernel.limits, workers
-            )
         if total is not out:
             dtypes.convert(total, out, workers)
 
@@ -189,18 +199,20 @@ class Warped(Operation):
         self, sharp: Array, out: Array, border: Border, workers: int | None
     ) -> None:
         filtered = self.probing or self.ellipse is not None or max(self.stretches) > 1
-        if not filtered and pushing.suits(self.mapping):
-            assert isinstance(self.mapping, MatrixMapping)
-            target = out if border.masks else out[:, :0].copy()
-            pushing.push(sharp, self.mapping.matrix, target, workers)
-            if border.masks:
-                return
-        linear = Warped(**{f.name: getattr(self, f.name) for f in fields(Warped)})
-        moved = dtypes.allocate(out.shape, out.dtype)
-        replace(linear, kernel=LINEAR)._interpolate(
-            sharp, moved, border, out.dtype, workers
-        )
-        out += moved
+        linear = self.linearly()
+
+        def sampled(border: Border) -> Array:
+            result = dtypes.allocate(out.shape, out.dtype)
+            linear._interpolate(sharp, result, border, out.dtype, workers)
+            return result
+
+        if filtered or not pushing.suits(self.mapping):
+            out += sampled(border)
+            return
+        assert isinstance(self.mapping, MatrixMapping)
+        pushing.push(sharp, self.mapping.matrix, out, workers)
+        if not border.masks:  # the extension beyond the image has had nothing yet
+            out += sampled(border) - sampled(Border("constant"))
 
     def _interpolate(
         self,

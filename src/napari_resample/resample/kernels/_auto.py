@@ -1,7 +1,7 @@
 """The kernel that is sinc wherever sinc is harmless, and what moves the rest."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,12 +14,14 @@ UNLIMITED = (-math.inf, math.inf)
 
 @dataclass(frozen=True)
 class Auto(Sinc):
-    """Sinc, but what is not band-limited is moved locally, and no light is made or lost.
+    """Sinc, but sharp features are moved locally and the intensity is conserved.
 
-    `limits` is the range of the result's dtype, within which undershoot is repaid.
+    Ringing is kept within `limits`, the range of the result's dtype, and below
+    `saturation`, the highest value of the sensor.
     """
 
     limits: tuple[float, float] = UNLIMITED
+    saturation: float = math.inf
 
     def __repr__(self) -> str:
         return "Auto()"
@@ -27,11 +29,12 @@ class Auto(Sinc):
     def _between(self, source: np.dtype, result: np.dtype) -> Kernel:
         if source.kind not in "biu" or result.kind not in "iu":
             return Auto()
-        # Only ringing is repaid. Values that a narrower dtype cannot hold saturate.
+        # Only ringing is redistributed. Values that a narrower dtype cannot hold saturate.
         have = np.iinfo(np.uint8 if source.kind == "b" else source)
         held = np.iinfo(result)
         low = float(held.min) if held.min <= have.min else -math.inf
-        return Auto(limits=(low, float(held.max) if held.max >= have.max else math.inf))
+        high = float(held.max) if held.max >= have.max else math.inf
+        return replace(self, limits=(low, high))
 
 
 @dataclass(frozen=True)

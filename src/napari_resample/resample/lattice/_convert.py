@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from napari_resample._runtime import threads
 
 from .._arguments import Axes, as_output_shape, as_stack
-from .._engine import auto, dtypes
+from .._engine import dtypes
 from .._engine.borders import Border
 from .._engine.dtypes import BLOCK, Array, DType
 from .._engine.operation import Operation
@@ -152,6 +152,12 @@ class _Conversion(Operation):
         self.change = np.linalg.solve(self.old.frame, self.new.frame)
         self.mesh = Mesh(self.old)
 
+    def for_labels(self) -> Operation:
+        return _Conversion(self.axes, self.sizes, Label(), self.source, self.target)
+
+    def linearly(self) -> Operation:
+        return _Conversion(self.axes, self.sizes, LINEAR, self.source, self.target)
+
     def copies(self, shape: tuple[int, ...], border: Border) -> bool:
         if self.kernel == NEAREST or isinstance(self.kernel, Label):
             return True
@@ -184,7 +190,7 @@ class _Conversion(Operation):
     ) -> None:
         interpolant: Callable[[Array], Interpolant]
         if isinstance(self.kernel, Auto):
-            self._in_parts(self.kernel, source, out, border, work, workers)
+            self._in_parts(source, out, border, work, workers)
             return
         if self.kernel == LINEAR:
             interpolant = self.mesh.linear
@@ -200,14 +206,13 @@ class _Conversion(Operation):
 
     def _in_parts(
         self,
-        kernel: Auto,
         source: Array,
         out: Array,
         border: Border,
         work: DType,
         workers: int | None,
     ) -> None:
-        """Convert the smooth part by sinc and the sharp part linearly, then repay."""
+        """Convert the smooth part by sinc and the sharp part linearly."""
 
         def by(kernel: Kernel, values: Array, border: Border) -> Array:
             step = _Conversion(self.axes, self.sizes, kernel, self.source, self.target)
@@ -220,8 +225,6 @@ class _Conversion(Operation):
         total = by(Sinc(), smooth, border)
         if sharp is not None:
             total += by(LINEAR, sharp, border._replace(cval=0))
-        zooms = {axis: out.shape[axis] / source.shape[axis] for axis in self.axes}
-        auto.repay(total, zooms, kernel.limits, workers)
         dtypes.convert(total, out, workers)
 
     def _fill(
