@@ -13,7 +13,7 @@ from napari_resample.resample._for_actions.maps import Positions
 from napari_resample.resample._for_actions.sampling import workable
 
 from ._core import Action, Change, Outcome, Subject, stage_of
-from ._core.pixels import replace_pixels
+from ._core.pixels import kernel_for, replace_pixels
 from ._families.warps import require_same_grid, warp_coordinates
 
 Offset = float | NDArray[np.float64]
@@ -79,7 +79,7 @@ class CorrectScanPhase(Action[Offset]):
             if each.has_pixels:
                 correct = partial(
                     resample.correct_scan_phase, offset=found,
-                    kernel="nearest" if each.holds_ids else self.kernel,
+                    kernel="nearest" if each.holds_ids else kernel_for(each, self.kernel),
                     channel_axis=-1 if each.colours else None,
                 )  # fmt: skip
                 with _progress.stage(0.3, 1), stage_of(index, subjects):

@@ -86,9 +86,9 @@ def _doubt_if_linear(given: ArrayLike, matrix: Array) -> None:
     """Warn of a square matrix that was more likely meant as a linear map."""
     size, translates = len(matrix), matrix[:-1, -1].any()
     tilts = matrix[-1, :-1].any()
-    usual = matrix[-1, -1] == 1 and (
-        translates and not tilts if size == 2 else translates or not tilts
-    )
+    # With no translation, as in diag(2, 1, 1), it reads equally well either way.
+    usual = matrix[-1, -1] == 1 and translates and not (size == 2 and tilts)
+    usual |= np.array_equal(matrix, np.eye(size))
     if np.shape(given) == (size, size) and not usual:
         _notices.warn(
             f"a matrix of shape {matrix.shape} is read as homogeneous, for the last "

@@ -3,7 +3,7 @@
 from ._alpha import is_opacity
 from ._engine.dtypes import aligned
 from ._engine.lazy import is_lazy, pieces_of
-from ._engine.line_loops import LANES, all_finite, frozen
+from ._engine.line_loops import LANES, all_within, frozen
 from ._engine.line_pass import Table, line_pass
 from ._frames import frame_by_frame
 from ._interpolant import Interpolant, shifted_by_sinc, shifted_quickly
@@ -13,7 +13,7 @@ __all__ = [
     "Interpolant",
     "Table",
     "aligned",
-    "all_finite",
+    "all_within",
     "frame_by_frame",
     "frozen",
     "is_lazy",

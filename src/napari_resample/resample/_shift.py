@@ -2,6 +2,8 @@
 
 from numpy.typing import ArrayLike, DTypeLike
 
+from napari_resample import _notices
+
 from ._arguments import Axes, as_axes, as_reals, as_stack
 from ._engine import planning
 from ._engine.dtypes import Array
@@ -30,8 +32,8 @@ def shift(
     image : array_like
         Any number of dimensions, and any numeric dtype.
     shift : float or sequence of float
-        How far the content goes along each axis, in pixels. A single number moves the
-        last axis, or each of `axes`.
+        How far the content goes along each axis, in pixels. A single number moves
+        each of `axes`; without them it moves the last axis alone, with a warning.
     axes : int or sequence of int, optional
         The axes to move. By default the last ``len(shift)``.
     kernel : str or Kernel
@@ -74,6 +76,11 @@ def shift(
         )
     if distances.ndim == 0 and axes is not None:
         distances = distances.repeat(len(as_axes(axes, array.ndim)))
+    if distances.ndim == 0 and array.ndim - (channel_axis is not None) > 1:
+        _notices.warn(
+            "a single number moves only the last axis, where scipy.ndimage.shift moves "
+            "them all; give a number for each axis, or name the axes with axes="
+        )
     moved = last_axes(array.shape, axes, channel_axis, distances.size)
     grids = {
         axis: Grid(array.shape[axis], -distance)

@@ -47,7 +47,10 @@ def mapping_operation(
 ) -> Operation:
     """Return the operation for any inverse mapping."""
     if not recipe.border.blend:
-        return Warped(axes, mapping, recipe.kernel, probing=anti_aliasing)
+        # Points along a line have no area, and need not be neighbours at all.
+        listed = len(axes) > 1 >= sum(size > 1 for size in mapping.shape)
+        probing = anti_aliasing and not listed
+        return Warped(axes, mapping, recipe.kernel, probing=probing, listed=listed)
     if recipe.kernel == NEAREST and recipe.border.mode in (
         "symmetric",
         "reflect",

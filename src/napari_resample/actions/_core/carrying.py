@@ -11,6 +11,8 @@ from .action import Action
 from .space import between
 from .subject import Change, Subject
 
+_KERNELS_WITHIN_RANGE = ("auto", "nearest", "linear", "area", "gaussian", "label")
+
 
 def carried_on(
     carried: dict[str, Any], action: Action[Any], before: Subject, change: Change
@@ -37,6 +39,11 @@ def carried_on(
             new["value_calibration"] = None
             outdated.append(_carried.VALUES)
     source = _carried.without(carried.get("source_metadata", {}), outdated)
+    if "significant_bits" in source and not _fits_sensor(action, before, after):
+        source = {
+            key: value for key, value in source.items() if key != "significant_bits"
+        }
+        new["source_metadata"] = source
     curve = source.get("imagej", {})
     if action.rescales_values and "cf" in curve:
         rest = {
@@ -56,6 +63,17 @@ def carried_on(
         elif action.leaves == "scene":
             source |= {"regions": regions | {"state": _carried.UNMOVED}}
     return new | ({"source_metadata": source} if source else {})
+
+
+def _fits_sensor(action: Action[Any], before: Subject, after: Subject) -> bool:
+    """Tell whether the new values still have the bit depth that the file stated."""
+    pixels, kernel = after.arrays[0], action.parameters.get("kernel")
+    if action.rescales_values or pixels.dtype.kind not in "iu":
+        return False
+    if isinstance(kernel, str) and kernel in _KERNELS_WITHIN_RANGE:
+        return True
+    # Lazy pixels would have to be computed to find out.
+    return isinstance(pixels, np.ndarray) and pixels.max(initial=0) <= before.saturation
 
 
 def _steady_stamps(subject: Subject) -> dict[str, Any]:

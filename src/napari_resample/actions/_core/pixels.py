@@ -1,6 +1,8 @@
 """Giving a subject new pixels, while the specimen stays where it is in the world."""
 
+import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -73,8 +75,13 @@ def placed(subject: Subject, old_to_new: Matrix) -> dict[str, Any]:
 
 
 def kernel_for(subject: Subject, kernel: Any) -> Any:
-    """Return `kernel`, or for labels and masks one that invents no value."""
+    """Return `kernel`, or for labels and masks one that invents no value.
+
+    "auto" is told where the sensor saturates.
+    """
     chosen = resample.kernels.get(kernel)
     if subject.holds_ids and chosen != resample.kernels.get("nearest"):
         return "label"
+    if chosen == resample.kernels.get("auto") and subject.saturation < math.inf:
+        return replace(chosen, saturation=subject.saturation)  # type: ignore[type-var]
     return kernel

@@ -1,5 +1,6 @@
 """What an action works on, and what it gives back."""
 
+import math
 from collections.abc import Sequence, Sized
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
@@ -69,6 +70,7 @@ class Subject:
     channel_names: Sequence[str] = ()
     metadata: dict[str, Any] = field(default_factory=dict)
     #: What only a layer has: "identity", "source", "contrast_limits" and "shape_type".
+    #: A file has its "source_metadata" here, which a layer has in `metadata`.
     details: dict[str, Any] = field(default_factory=dict)
     run: Run | None = None
     #: Whether the next action is a move that will not look at the pixels.
@@ -99,6 +101,15 @@ class Subject:
             or any(a.dtype == bool for a in self.arrays)
             or _colours.names_colours(self.metadata.get("palette"))
         )
+
+    @property
+    def saturation(self) -> float:
+        """The highest value of the sensor, if the file stated its bit depth."""
+        source = self.details.get(
+            "source_metadata", self.metadata.get("source_metadata")
+        )
+        bits = source.get("significant_bits") if isinstance(source, dict) else None
+        return 2**bits - 1 if isinstance(bits, int) and 0 < bits < 64 else math.inf
 
     @cached_property
     def to_physical(self) -> Matrix:

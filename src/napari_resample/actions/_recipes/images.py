@@ -29,6 +29,7 @@ def subject_of(image: io.Image) -> Subject:
         on_screen=False,
         channel_names=image.channel_names,
         metadata=image.metadata,
+        details={"source_metadata": image.source_metadata},
     )
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from napari_resample._runtime.jit import compiled_lean
 from napari_resample._runtime.simd import filled as vector_of
 from napari_resample._runtime.simd import load, store
-from napari_resample.resample._for_align import LANES, all_finite, frozen
+from napari_resample.resample._for_align import LANES, all_within, frozen
 
 Image = NDArray[np.float32]
 
@@ -76,7 +76,7 @@ def _along(lines: Image, length: int, pitch: int, reach: int, out: Image) -> Non
 
 def has_gaps(image: Image) -> bool:
     """Tell whether any pixel is unknown."""
-    return not all_finite(frozen(np.ascontiguousarray(image)))
+    return not all_within(frozen(np.ascontiguousarray(image)), image.dtype.type(np.inf))
 
 
 def filled(image: Image, known: NDArray[np.bool_]) -> Image:

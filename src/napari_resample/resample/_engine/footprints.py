@@ -133,7 +133,7 @@ def sample_smoothly(
 
     border = Border(sampler.border.extension)
     unmasked = PointSampler(
-        sampler.coefficients, sampler.kernel, border, sampler.placement
+        sampler.coefficients, sampler.kernel, border, sampler.placement, sampler.clamp
     )
     polynomials = polynomials_of(weighting, np.dtype(np.float32))
     assert polynomials is not None

@@ -230,13 +230,12 @@ def recurse_in_panels(
 
 
 @compiled_lean
-def all_finite(values: Array) -> bool:
-    """Tell whether no value is NaN or infinite."""
-    zero = values.dtype.type(0)
-    total = zero
+def all_within(values: Array, limit: float) -> bool:
+    """Tell whether every value is less than `limit` in size, and so is not NaN."""
+    beyond = np.int32(0)
     for i in range(len(values)):
-        total += values[i] * zero
-    return bool(total == zero)
+        beyond |= np.int32(not abs(values[i]) < limit)
+    return bool(beyond == 0)
 
 
 def flat(array: Array) -> Array:

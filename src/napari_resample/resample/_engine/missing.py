@@ -1,6 +1,8 @@
 """Stand-in values for missing samples, so that a NaN spoils only its own place."""
 
 import math
+import sys
+from functools import cache
 
 import numpy as np
 
@@ -8,28 +10,50 @@ from napari_resample._runtime.jit import compiled_lean
 from napari_resample._runtime.threads import run
 
 from .dtypes import BLOCK, Array, DType, blocks, is_working
-from .line_loops import all_finite, flat, frozen
+from .line_loops import all_within, flat, frozen
 
+# GIS and detector software mark missing pixels with the extreme value of a float, often
+# rounded, as in -3.4e38. Any sum that held it would overflow.
+_NO_DATA, _FLOAT32_MAX = 0.999, float(np.finfo(np.float32).max)
 _FAR = np.iinfo(np.uint8).max
 
 
+def gaps_in(values: Array) -> Array:
+    """Mark the values that are NaN, infinite, or the no-data value of their type."""
+    sizes = np.abs(values)
+    gaps = ~(sizes < _no_data(values.dtype))
+    if values.itemsize > 4:  # as in float32 data that were converted
+        gaps |= (sizes >= _no_data(np.dtype("f4"))) & (sizes <= _FLOAT32_MAX / _NO_DATA)
+    return np.asarray(gaps)
+
+
 def has_gaps(values: Array, workers: int | None) -> bool:
-    """Tell whether any value is NaN or infinite."""
-    if values.dtype.kind != "f":
+    """Tell whether `gaps_in` would mark any value."""
+    if values.dtype.kind != "f" or not values.size:
         return False
+    limit = min(_no_data(values.dtype), _no_data(np.dtype("f4")))
     if values.size <= BLOCK:
-        known = np.isfinite(values)
-        return values.size > 0 and not known.item(known.argmin())
+        # These are quicker to start than `min` and `max`, and also find any NaN.
+        low, high = values.item(values.argmin()), values.item(values.argmax())
+        return not -limit < low <= high < limit and bool(gaps_in(values).any())
     parts = blocks(values.shape, 4 * BLOCK)
     quick = is_working(values, np.dtype("f4")) or is_working(values, np.dtype("f8"))
-    finite = []
+    found = []
 
     def check(number: int) -> None:
         part = values[parts[number]]
-        finite.append(all_finite(frozen(part)) if quick else np.isfinite(part).all())
+        ordinary = quick and all_within(frozen(part), part.dtype.type(limit))
+        found.append(not ordinary and gaps_in(part).any())
 
     run(check, len(parts), workers)
-    return not all(finite)
+    return any(found)
+
+
+@cache
+def _no_data(dtype: DType) -> float:
+    if dtype.itemsize < 4:  # the largest float16 is an ordinary value
+        return math.inf
+    return _NO_DATA * (_FLOAT32_MAX if dtype.itemsize == 4 else sys.float_info.max)
 
 
 def bridged(values: Array, gaps: Array, axes: tuple[int, ...], work: DType) -> Array:

@@ -31,6 +31,8 @@ class Operation(ABC):
     spreads_gaps = False
     # Whether a part of the output can be made from a part of the input.
     local = False
+    # Whether the outputs are separate points, whose values must not affect each other.
+    listed = False
 
     @abstractmethod
     def copies(self, shape: tuple[int, ...], border: Border) -> bool:
@@ -68,8 +70,8 @@ class Operation(ABC):
 
     @property
     def _is_auto_on_grid(self) -> bool:
-        # Listed points need not be neighbours at all.
-        return len(self.sizes) == len(self.axes) > 0 and isinstance(self.kernel, Auto)
+        gridded = len(self.sizes) == len(self.axes) > 0 and not self.listed
+        return gridded and isinstance(self.kernel, Auto)
 
     def zooms(self, shape: tuple[int, ...]) -> dict[int, float]:
         """Return how many outputs span one input, along each of `conserved_axes`."""
@@ -235,12 +237,12 @@ def _real_group(
     workers: int | None,
 ) -> None:
     has_gaps = not operation.spreads_gaps and missing.has_gaps(source, workers)
-    gaps = ~np.isfinite(source) if has_gaps else None
+    gaps = missing.gaps_in(source) if has_gaps else None
     if gaps is not None and out.dtype.kind != "f":
         if (gaps if mask is None else gaps & ~mask).any():
             raise ValueError(
-                f"image has NaN or infinite values, which dtype {out.dtype} cannot "
-                "hold; ask for a floating-point dtype"
+                f"image has NaN, infinite or no-data values, which dtype {out.dtype} "
+                "cannot hold; ask for a floating-point dtype"
             )
         source, gaps = np.where(gaps, 0, source), None
     unfilled = Border(border.mode, 0, border.blend)
@@ -270,13 +272,11 @@ def _real_group(
         operation.interpolate(known, out, border, work, workers)
     if gaps is not None:
         del known
-        # One byte says whether the nearest sample is finite, NaN or which infinity.
-        kinds = gaps.astype(np.uint8)
-        kinds += source == np.inf
-        kinds[source == -np.inf] = 3
-        kinds = _copied(operation, kinds, out.shape, unfilled, workers)
-        for kind, value in enumerate((np.nan, np.inf, -np.inf), 1):
-            np.copyto(out, value, where=kinds == kind)
+        nearest = _copied(
+            operation, np.where(gaps, source, 0), out.shape, unfilled, workers
+        )
+        with np.errstate(over="ignore"):
+            np.copyto(out, nearest, "unsafe", where=nearest != 0)
 
 
 def _auto_group(

@@ -229,7 +229,8 @@ class PointSampler:
     """Evaluates coefficients of shape (planes, ...) with a finite kernel.
 
     `placement` has a scale and an offset for each axis, which take a position in the
-    image to its place among coefficients that are padded or enlarged.
+    image to its place among coefficients that are padded or enlarged. `clamp` has for each
+    axis the least and the greatest position; those beyond count as these.
 
     If `reads_as_stored` says so, they may be the image itself: integers, or planes that
     are its interleaved colours. The results then go into arrays of the same kind.
@@ -241,7 +242,9 @@ class PointSampler:
         kernel: FiniteKernel,
         border: Border,
         placement: tuple[tuple[float, float], ...] | None = None,
+        clamp: Array | None = None,
     ) -> None:
+        self.clamp = clamp
         self.coefficients, self.kernel, self.border = coefficients, kernel, border
         self.placement, self._source = placement, coefficients
         self._shape = coefficients.shape[1:]
@@ -270,7 +273,7 @@ class PointSampler:
 
     def along_matrix(self, mapping: MatrixMapping, box: Box, out: Array) -> None:
         """Fill (planes, *box), a working array, without listing the positions."""
-        if self._vectors is None:
+        if self._vectors is None or self._is_clamped(mapping, box):
             self.at(mapping.positions(box), out)
             return
         sizes = out.shape[1:]
@@ -291,8 +294,17 @@ class PointSampler:
         )  # fmt: skip
         self._sample(_NO_COORDINATES, starts, cuts, out)
 
+    def _is_clamped(self, mapping: MatrixMapping, box: Box) -> bool:
+        if self.clamp is None:
+            return False
+        low, high = mapping.extent(box)
+        return bool((low < self.clamp[0]).any() or (high > self.clamp[1]).any())
+
     def at(self, positions: Array, out: Array) -> None:
         """Fill (planes, ...), a working array, from positions of shape (axes, ...)."""
+        if self.clamp is not None:
+            ends = self.clamp.reshape(2, -1, *(1,) * (positions.ndim - 1))
+            positions = np.where(np.isinf(positions), positions, positions.clip(*ends))
         if self._vectors:
             self._sample(frozen(np.ascontiguousarray(positions)), *_NO_ROWS, out)
             return

@@ -48,7 +48,7 @@ _TINY = 1e-30
 _HARD, _SOFT = 0.14, 1e-3
 # A spike is lone if it is this many times as high as its shoulders. Those of the
 # narrowest spot that optics give, with a sigma of 0.5 px, are a seventh of its height.
-_LONE = 16.0
+_LONE = 24.0
 
 # The binomial factor makes the window blind to any level and slope.
 _WINDOW = np.convolve(np.kaiser(2 * _REACH - 1, 12), [1, 2, 1])

@@ -15,6 +15,7 @@ from .borders import EDGE, Border
 from .dtypes import Array, DType
 from .line_shifts import reach_of, shift_periodically, shifted_windows
 from .mappings import MatrixMapping
+from .sinc_lines import EDGE_MARGIN
 from .spectral_pass import lines_per_block, spectral_pass
 from .warped import Warped
 
@@ -38,6 +39,15 @@ class Sheared(Warped):
             _padded(
                 plane, result, self.mapping.matrix, self.kernel, border, work, workers
             )
+        if border.mode == "edge" and math.isinf(self.kernel.support):
+            # Sinc rings along the sheared lines, far into what should be the edge's value.
+            positions = self.mapping.positions(tuple(slice(0, n) for n in self.sizes))
+            middle = (np.reshape(planes.shape[1:], (2, 1, 1)) - 1) / 2
+            far = (abs(positions - middle) > middle + EDGE_MARGIN).any(axis=0)
+            if far.any():
+                direct = np.empty_like(out)
+                super()._interpolate(planes, direct, border, work, workers)
+                np.copyto(out, direct, where=far)
 
 
 @dataclass

@@ -24,6 +24,8 @@ from .separable import sinc_passes
 from .sinc_lines import EDGE_MARGIN
 
 ZOOM = 1.5
+# Pixels of the margin that the widest sampling kernel needs beyond a position.
+_CLEARANCE = 8
 
 
 @dataclass(frozen=True)
@@ -85,7 +87,13 @@ def sinc_sampler(
     for axis in grids if sampling._poles else ():
         prefilter.filter_axis(enlarged, axis, sampling._poles, mode, workers)
     placement = tuple((1 / g.step, (margin - g.first) / g.step) for g in grids.values())
-    return PointSampler(enlarged, sampling, border, placement)
+    clamp = None
+    if margin:
+        # The outermost coefficients ring, but at whole positions the value is the edge's.
+        reach = margin - _CLEARANCE
+        clamp = np.array([(-reach, n - 1 + reach) for n in planes.shape[1:]], float).T
+        clamp[1] -= 2 * margin
+    return PointSampler(enlarged, sampling, border, placement, clamp)
 
 
 def _enlarged(length: int, zoom: float, stretch: float, mode: str, free: bool) -> Grid:

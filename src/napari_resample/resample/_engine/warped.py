@@ -45,6 +45,7 @@ class Warped(Operation):
     ellipse: Array | None = None
     # The part of the mapping to sample, if not all of it.
     window: Box | None = None
+    listed: bool = False
     local = True
 
     def __post_init__(self) -> None:

@@ -276,7 +276,7 @@ def _offsets(stack: Array, degree: int, limit: float, workers: int | None) -> Ar
     """Return the offset at each column of (frames, rows, columns); NaN if none shows."""
     rows, width = stack.shape[1:]
     if missing.has_gaps(stack, workers):
-        stack = missing.bridged(stack, ~np.isfinite(stack), (2,), stack.dtype)
+        stack = missing.bridged(stack, missing.gaps_in(stack), (2,), stack.dtype)
     pairs = max((rows - 1) // 2, 1)
     odd, above = stack[:, 1::2][:, :pairs], stack[:, ::2][:, :pairs]
     even = above + stack[:, 2::2] if rows > 2 else above
@@ -295,7 +295,7 @@ def _offsets(stack: Array, degree: int, limit: float, workers: int | None) -> Ar
     length = width if degree == 0 else max(width // (2 * degree + 2), 8)
     for _ in range(3 if degree == 0 else 5):
         if np.ptp(offsets) == 0:
-            moved = shift(odd, -offsets[0], mode="symmetric", workers=workers)
+            moved = shift(odd, -offsets[0], axes=-1, mode="symmetric", workers=workers)
         else:
             moved = regrid(
                 odd, columns, columns + offsets, kernel="spline5", workers=workers
