@@ -118,7 +118,9 @@ class TestEveryKernel:
         assert_allclose(resample.shift(image, (0.3, 0.3), kernel=kernel), image)
 
     def test_nan_fill(self, kernel):
-        result = resample.shift(np.ones((3, 8)), 1.75, kernel=kernel, cval=np.nan)
+        result = resample.shift(
+            np.ones((3, 8)), 1.75, axes=-1, kernel=kernel, cval=np.nan
+        )
         assert_allclose(result, np.tile([np.nan] * 2 + [1] * 6, (3, 1)))
 
     @pytest.mark.filterwarnings("ignore:rounding and saturating")

@@ -4,7 +4,7 @@ import cmath
 import math
 import operator
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, cast
 
@@ -25,6 +25,7 @@ from ._engine.mappings import Box
 from ._engine.operation import Operation, apply
 from ._engine.windows import Window, windows_for
 from ._short_axes import as_scipy_sees
+from .kernels._auto import Auto
 from .kernels._base import FiniteKernel
 from .kernels._regions import Label
 
@@ -87,6 +88,8 @@ class Recipe:
         check_not_empty(image, axes)
         chosen = kernels.get(kernel)._adapted(image, axes)._between(image.dtype, result)
         weighs = _alpha.is_opacity(image, axes, alpha) and not isinstance(chosen, Label)
+        if weighs and isinstance(chosen, Auto):  # an opacity is meant to be blended
+            chosen = replace(chosen, keeps_masks=False)
         return cls(image, chosen, border, result, bool(clip), workers, alpha=weighs)
 
     @classmethod

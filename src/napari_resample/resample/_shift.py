@@ -8,7 +8,7 @@ from ._arguments import Axes, as_axes, as_reals, as_stack
 from ._engine import planning
 from ._engine.dtypes import Array
 from ._engine.grid import Grid
-from ._layouts import last_axes
+from ._layouts import chosen_axes, last_axes
 from ._recipe import KernelLike, Recipe
 
 
@@ -76,15 +76,17 @@ def shift(
         )
     if distances.ndim == 0 and axes is not None:
         distances = distances.repeat(len(as_axes(axes, array.ndim)))
-    if distances.ndim == 0 and array.ndim - (channel_axis is not None) > 1:
-        _notices.warn(
-            "a single number moves only the last axis, where scipy.ndimage.shift moves "
-            "them all; give a number for each axis, or name the axes with axes="
-        )
     moved = last_axes(array.shape, axes, channel_axis, distances.size)
     grids = {
         axis: Grid(array.shape[axis], -distance)
         for axis, distance in zip(moved, distances.ravel().tolist(), strict=True)
     }
     recipe = Recipe.ours(array, moved, kernel, mode, cval, dtype, workers, alpha=alpha)
-    return recipe.run(planning.on_grids(grids, recipe.kernel))
+    result = recipe.run(planning.on_grids(grids, recipe.kernel))
+    others = chosen_axes(array.shape, None, channel_axis)[:-1]
+    if distances.ndim == 0 and any(array.shape[axis] > 1 for axis in others):
+        _notices.warn(
+            "a single number moves only the last axis, where scipy.ndimage.shift moves "
+            "them all; give a number for each axis, or name the axes with axes="
+        )
+    return result

@@ -66,7 +66,10 @@ class Operation(ABC):
 
     def keeps_masks(self, source: DType, result: DType) -> bool:
         """Tell whether frames that are binary masks are moved as labels."""
-        return self._is_auto_on_grid and source.kind in "biu" and result.kind in "biu"
+        wanted = isinstance(self.kernel, Auto) and self.kernel.keeps_masks
+        return (
+            wanted and self._is_auto_on_grid and {source.kind, result.kind} <= {*"biu"}
+        )
 
     @property
     def _is_auto_on_grid(self) -> bool:
@@ -297,8 +300,9 @@ def _auto_group(
         is_mask = masks.are_masks(source, axes, enlarges=min(zooms.values()) > 1)
 
     if is_mask.all():
-        pass
-    elif out.dtype.kind in "iu" or kernel.limits != UNLIMITED:
+        _put_masks(operation.for_labels(), source, is_mask, out, border, workers)
+        return
+    if out.dtype.kind in "iu" or kernel.limits != UNLIMITED:
         # What lies outside the image is NaN meanwhile, so that it neither gives nor gains.
         floats = dtypes.allocate(out.shape, work)
         operation.interpolate(
@@ -318,7 +322,7 @@ def _auto_group(
             known,
             kernel,
             zooms,
-            simple and linear,
+            linear if simple else None,
             operation.phase_varies,
             workers,
         )

@@ -103,7 +103,7 @@ class Warped(Operation):
     def linearly(self) -> "Warped":
         """Sample the same mapping, never by shears."""
         same = {each.name: getattr(self, each.name) for each in fields(Warped)}
-        return Warped(**same | {"kernel": LINEAR})
+        return replace(Warped(**same), kernel=LINEAR)
 
     def copies(self, shape: tuple[int, ...], border: Border) -> bool:
         """Tell whether the kernel only ever picks a sample."""

@@ -17,18 +17,20 @@ class Auto(Sinc):
     """Sinc, but sharp features are moved locally and the intensity is conserved.
 
     Ringing is kept within `limits`, the range of the result's dtype, and below
-    `saturation`, the highest value of the sensor.
+    `saturation`, the highest value of the sensor. With `keeps_masks`, a frame that is a
+    binary mask stays one.
     """
 
     limits: tuple[float, float] = UNLIMITED
     saturation: float = math.inf
+    keeps_masks: bool = True
 
     def __repr__(self) -> str:
         return "Auto()"
 
     def _between(self, source: np.dtype, result: np.dtype) -> Kernel:
         if source.kind not in "biu" or result.kind not in "iu":
-            return Auto()
+            return replace(self, limits=UNLIMITED, saturation=math.inf)
         # Only ringing is redistributed. Values that a narrower dtype cannot hold saturate.
         have = np.iinfo(np.uint8 if source.kind == "b" else source)
         held = np.iinfo(result)

@@ -75,7 +75,7 @@ def estimate_scan_phase(
     >>> from skimage import data
     >>> from napari_resample import resample
     >>> scan = data.gravel().astype(float)
-    >>> scan[1::2] = resample.shift(scan[1::2], 0.7, mode="symmetric")
+    >>> scan[1::2] = resample.shift(scan[1::2], 0.7, axes=-1, mode="symmetric")
     >>> round(resample.estimate_scan_phase(scan), 1)
     0.7
     """
