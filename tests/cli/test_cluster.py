@@ -75,6 +75,22 @@ def test_a_command_computes_on_the_cluster(run, cluster, stack, ending):
     np.testing.assert_array_equal(io.read(f"out.{ending}")[0].data, expected)
 
 
+@pytest.mark.parametrize("name", ["a.tif", "a.mrc", "a.ome.zarr"])
+def test_workers_give_the_old_pixels_or_say_that_the_file_changed(
+    cluster, stack, tmp_path, name
+):
+    io.write(path := tmp_path / name, io.Image(stack))
+    old = io.read(path, lazy=True)[0].data
+    with distributed.Client(cluster):
+        io.write(path, io.Image(old + 1))
+        np.testing.assert_array_equal(io.read(path)[0].data, stack + 1)
+        if path.is_dir():
+            np.testing.assert_array_equal(old.compute(), stack)
+        else:
+            with pytest.raises(OSError, match="changed since it was opened; open it"):
+                old.compute()
+
+
 @pytest.mark.parametrize("listening", [False, True])
 def test_a_dead_address_is_one_line(run, monkeypatch, listening):
     monkeypatch.setattr(_cluster, "_CONNECT_SECONDS", 0.3)

@@ -1,7 +1,8 @@
+import dask.array as da
 import numpy as np
 import pytest
 
-from napari_resample import io
+from napari_resample import align, io
 
 
 def test_defaults_are_uncalibrated():
@@ -49,3 +50,16 @@ def test_spellings_of_a_unit_become_one_symbol(symbol, spellings):
 def test_a_bad_field_is_named(field):
     with pytest.raises(ValueError, match=next(iter(field))):
         io.Image(np.zeros((3, 4)), **field)
+
+
+def test_unknown_chunk_sizes_are_named_as_the_cause(tmp_path):
+    stack = da.ones((4, 8, 8), chunks=2)
+    chosen = stack[stack[:, 0, 0] > 0]
+    for call in (
+        lambda: io.write(tmp_path / "a.tif", io.Image(chosen)),
+        lambda: align.Alignment([np.eye(3)] * 4).apply(chosen),
+        lambda: align.estimate(chosen),
+    ):
+        with pytest.raises(ValueError, match=r"call its compute_chunk_sizes\(\)"):
+            call()
+    assert not list(tmp_path.iterdir())

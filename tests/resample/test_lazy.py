@@ -154,3 +154,10 @@ def test_unknown_chunk_sizes_are_named():
     values = da.arange(9)
     with pytest.raises(ValueError, match="unknown chunk sizes"):
         resample.shift(values[values > 2], 0.5)
+
+
+@pytest.mark.parametrize("name", ["shrink", "rotate", "warp"])
+def test_empty_chunks_change_nothing(rng, name):
+    image = rng.random(SHAPE, np.float32)
+    gappy = da.from_array(image, chunks=((0, 100, 0, 50), (170, 0), (2,)))
+    assert_allclose(CALLS[name](gappy), CALLS[name](image), atol=1e-5)

@@ -16,6 +16,10 @@ def as_stack(stack: Any) -> Any:
         stack = np.asarray(stack)
     if np.dtype(stack.dtype).kind not in "biufc":
         raise TypeError(f"stack must hold numbers, not values of type {stack.dtype}")
+    if any(length != length for length in stack.shape):
+        raise ValueError(
+            "stack has unknown chunk sizes; call its compute_chunk_sizes()"
+        )
     if 0 in stack.shape:
         raise ValueError(f"stack is empty: its shape is {tuple(stack.shape)}")
     return stack

@@ -119,6 +119,10 @@ def staged(
         raise TypeError(
             f"image must be an io.Image or a list of them, got {type(image).__name__}"
         )
+    if any(length != length for each in images for length in each.data.shape):
+        raise ValueError(
+            "The image's data has unknown chunk sizes; call its compute_chunk_sizes()"
+        )
     target = Path(path)
     kind = _formats.format_to_write(target)
     writer = kind.function(str(kind.writer))

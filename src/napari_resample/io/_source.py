@@ -21,7 +21,8 @@ _MOST_HELD = 64
 _holding: weakref.WeakSet["Source"] = weakref.WeakSet()
 
 
-class Changed(Refused, OSError):
+# With the bases in the other order, a dask worker could not send it to its client.
+class Changed(OSError, Refused):
     """A file is no longer the one that was opened."""
 
 

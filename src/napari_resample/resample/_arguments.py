@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from ._engine.borders import MODES, Border
 from ._engine.dtypes import Array, DType
-from ._engine.lazy import is_lazy
+from ._engine.lazy import is_lazy, without_empty_chunks
 
 Axes = int | Sequence[int]
 
@@ -40,7 +40,7 @@ def as_stack(image: ArrayLike, name: str = "image") -> Array:
         raise ValueError(
             f"{name} has unknown chunk sizes; call its compute_chunk_sizes()"
         )
-    return _checked(array, name)
+    return _checked(without_empty_chunks(array), name)
 
 
 def _checked(array: Array, name: str) -> Array:

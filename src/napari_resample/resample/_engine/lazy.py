@@ -36,6 +36,12 @@ def is_lazy(array: object) -> bool:
     return module is not None and isinstance(array, getattr(module, "Array", ()))
 
 
+def without_empty_chunks(array: Any) -> Any:
+    """Return a lazy array with something in every chunk, as slicing may not leave it."""
+    chunks = tuple(tuple(filter(None, along)) or (0,) for along in array.chunks)
+    return array if chunks == array.chunks else array.rechunk(chunks)
+
+
 def elementwise(
     function: Callable[..., Array], array: Any, dtype: DType, *scalars: Any
 ) -> Any:
