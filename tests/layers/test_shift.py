@@ -213,3 +213,13 @@ def test_a_record_may_hold_anything():
     layer = Image(np.eye(4), metadata={"resample": [3, {"parameters": None}]})
     layers.shift(layer, 1)
     assert layers.undo(layer)
+
+
+def test_tracks_stay_coloured_by_their_feature_without_a_warning():
+    tracks = Tracks([[1, 0, 5, 5], [1, 1, 6, 5]], features={"speed": [0.5, 2.0]})
+    tracks.color_by = "speed"
+    colours = tracks.track_colors.copy()
+    for step in (lambda layer: layers.shift(layer, (0, 1, 1)), layers.undo):
+        step(tracks)
+        assert (tracks.color_by, list(tracks.features["speed"])) == ("speed", [0.5, 2])
+        np.testing.assert_array_equal(tracks.track_colors, colours)

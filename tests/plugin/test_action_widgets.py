@@ -6,6 +6,7 @@ import weakref
 
 import numpy as np
 import pytest
+import zarr
 from numpy.testing import assert_allclose, assert_array_equal
 
 from .gui import apply, fill, finish
@@ -14,6 +15,7 @@ from .gui import apply, fill, finish
 from napari.components import ViewerModel
 
 from napari_resample import layers
+from napari_resample.io import _lazy
 from napari_resample.plugin.widgets._deskew import DeskewWidget
 from napari_resample.plugin.widgets._move import RotateWidget, ShiftWidget
 from napari_resample.plugin.widgets._resize import ResizeWidget
@@ -140,6 +142,31 @@ def test_new_layers_leave_the_old_ones_alone(qtbot, viewer, show):
     assert image.data is VOLUME
     assert (points.data.tolist(), image.metadata) == ([[1, 2, 3]], {})
     assert not layers.undo(image)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("edited_before", [False, True])
+@pytest.mark.parametrize("is_large", [False, True])
+def test_a_new_layer_does_not_follow_paint_in_zarr_labels(
+    qtbot, viewer, show, monkeypatch, is_large, edited_before
+):
+    if is_large:
+        monkeypatch.setattr(_lazy, "LARGE_BYTES", 100)
+    ids = VOLUME.astype(np.uint8)
+    original = viewer.add_labels(zarr.array(ids, chunks=(2, 4, 8)), name="ids")
+    if edited_before:
+        layers.shift(original, (0, 1, 0), mode="wrap")
+    widget = show(ShiftWidget)
+    widget.new_layer.value = True
+    apply(qtbot, widget, {"axis-1": 3, "mode": "wrap"})
+    layers.undo(original)
+    original.paint((2, 5, 5), 255)
+    assert original.data[2, 5, 5] == 255
+    new = viewer.layers["ids shift"]
+    assert isinstance(new.data, np.ndarray) != is_large
+    layers.shift(new, (0, 0, 1), mode="wrap")
+    gc.collect()
+    assert_array_equal(new.data, np.roll(ids, (edited_before, 4), (1, 2)))
 
 
 def test_points_have_no_picture_and_no_kernel(qtbot, viewer, show):

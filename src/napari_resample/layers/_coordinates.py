@@ -69,6 +69,8 @@ def put(layer: Layer, arrays: list[Any], columns: dict[str, Any]) -> None:
                 "cannot show; leave them out"
             )
         ids = columns.pop("ids")
+        # New data clear the features for a moment, and napari would warn of that.
+        layer.color_by = "track_id"
         layer.data = np.column_stack([ids, copies[0]])
         left = set(ids.tolist())
         links = {n: [p for p in ps if p in left] for n, ps in columns["graph"].items()}

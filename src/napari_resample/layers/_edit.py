@@ -104,6 +104,12 @@ class Edit(Generic[T]):
         store.trim()
         return computed.value
 
+    def detach(self) -> None:
+        """Prepare for `as_new_layers`, on any thread and before `compute`."""
+        with _progress.stage(0, 0):
+            for snapshot in self.snapshots:
+                snapshot.detach()
+
     def compute(self) -> Computed[T]:
         """Do the work, on any thread, without touching the layers."""
         _progress.advance(0)

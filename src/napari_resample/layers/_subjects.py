@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cache, cached_property
 from typing import Any
 
+import numpy as np
 from napari.layers import Image, Labels, Layer, Shapes
 
 from napari_resample import _record
@@ -14,7 +15,7 @@ from napari_resample.actions._core.action import Action
 from napari_resample.actions._core.carrying import carried_on
 from napari_resample.actions._core.subject import BARE, Change, Subject, Unit
 
-from . import _coordinates, _history, _recordings
+from . import _coordinates, _copies, _history, _recordings
 from ._state import PIXEL_LAYERS, KeptRun, State
 
 
@@ -37,6 +38,14 @@ class Snapshot:
             details["contrast_limits"] = list(layer.contrast_limits)
         if isinstance(layer, PIXEL_LAYERS):
             _recordings.origin_of(layer)
+        # Lazy pixels may still read an array that an undo would bring back.
+        states = (self.present, *_history.waiting(layer, "undo"))
+        self._follows_paint = (
+            kind == "labels"
+            and not layer.multiscale
+            and not isinstance(arrays[0], np.ndarray)
+            and any(_copies.is_painted_in_place(s.data.arrays[0]) for s in states)
+        )
         self.subject = Subject(
             layer.name, kind, arrays, letters,
             self.state.geometry | {"units": tuple(map(_unit, layer.units))},
@@ -60,6 +69,15 @@ class Snapshot:
             )
             if now != aligned.fingerprints or outdated:
                 raise ValueError(changed_since(self.subject.name))
+
+    def detach(self) -> None:
+        """Go on with a copy of labels that painting could change under a lazy result."""
+        if self._follows_paint:
+            self.check_can_start_again()
+            data = Stored(map(_copies.copy_of, self.subject.arrays))
+            self.state = self.present = replace(self.state, data=data, run=None)
+            self.subject = replace(self.subject, arrays=data.arrays)
+            vars(self).pop("fingerprint", None)
 
     def resumed(self) -> Subject:
         """Return the subject, with its run of moves if that still holds."""

@@ -63,6 +63,8 @@ class EditRun(Generic[T]):
             results = []
             for index, edit in enumerate(edits):
                 with stage_of(index, edits):
+                    if new_layers:
+                        edit.detach()
                     results.append(edit.compute())
             return results
 
