@@ -3,7 +3,6 @@
 import errno
 import gc
 import os
-import re
 import shutil
 import subprocess
 import sys
@@ -14,14 +13,12 @@ import dask.array as da
 import numpy as np
 import psutil
 import pytest
-import typer
 from numpy.testing import assert_array_equal
 
 import napari_resample
 from napari_resample import _atomic, io
 from napari_resample._runtime import limits, memory, threads
-from napari_resample.cli import _console, main
-from napari_resample.cli._app import app
+from napari_resample.cli import main
 
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="imitated on Linux only")
 
@@ -147,18 +144,6 @@ def test_advice_names_the_flag(images, capsys):
     main(["shift", "b.tif", "c.tif", "--by", "1,1", "--cval", "nan"])
     advice = capsys.readouterr().err
     assert "pass --dtype float32, or a finite --cval" in advice
-
-
-def test_every_flag_that_advice_can_name_exists():
-    commands = typer.main.get_command(app).commands.values()
-    flags = {flag for each in commands for p in each.params for flag in p.opts}
-    python = (
-        "dtype=np.float32 axes= kernel='a' model=a channel=a reference=a mode=a follow=a "
-        "max_shift preserve_sum pixel_size field_order cval crop and grow"
-    )
-    named = set(re.findall(r"--[\w-]+", _console._with_flags(python)))
-    assert len(named) == 15
-    assert named <= flags
 
 
 @pytest.fixture

@@ -1,3 +1,4 @@
+import signal
 from typing import NamedTuple
 
 import pytest
@@ -16,3 +17,11 @@ def run(capsys, monkeypatch, tmp_path):
     """Run a command line in an empty folder."""
     monkeypatch.chdir(tmp_path)
     return lambda line: Outcome(main(line.split()), *capsys.readouterr())
+
+
+@pytest.fixture
+def ctrl_c_heard():
+    """A shell starts its background jobs with Ctrl+C ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)

@@ -159,14 +159,6 @@ def test_the_image_is_written_last(run, monkeypatch):
     assert (run(line).code, files()) == (1, before)
 
 
-@pytest.fixture
-def ctrl_c_heard():
-    """A shell starts its background jobs with Ctrl+C ignored."""
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    yield
-    signal.signal(signal.SIGINT, before)
-
-
 @pytest.mark.usefixtures("ctrl_c_heard")
 @pytest.mark.parametrize("writes", range(1, 8))
 def test_ctrl_c_in_a_zarr_write_leaves_only_the_old_store(

@@ -7,6 +7,7 @@ from contextvars import ContextVar
 from typing import Any, TypeVar
 
 from napari_resample import _notices
+from napari_resample._wording import option
 
 T = TypeVar("T")
 
@@ -37,7 +38,8 @@ def kept(dtype: Any) -> Iterator[None]:
         change = f"by {gained / total:+.1%}" if abs(gained) < 100 * total else "wholly"
         _notices.warn(
             f"rounding and saturating to {dtype} changed the total {change}; ask for "
-            "float output (dtype=np.float32), or take kernel='auto', which keeps the light",
+            f"float output ({option('dtype', 'float32')}), or take "
+            f"{option('kernel', 'auto')}, which keeps the light",
             "total",
         )
 

@@ -1,5 +1,6 @@
 """Refusing work that memory cannot hold, before the system has to."""
 
+from .. import _wording
 from . import limits
 
 #: Bytes that are not worth asking about.
@@ -25,7 +26,10 @@ def free() -> int:
 def check_fits(size: float, what: str) -> None:
     """Refuse work that needs `size` bytes unless that much memory is free."""
     if size >= ALWAYS_FITS and size > (room := free()):
+        remedy = "pass a dask array to get a lazy result"
+        if _wording.on_command_line():
+            remedy = "work where there is more"
         raise ValueError(
             f"{what} needs {size / 1e9:,.1f} GB of memory and {room / 1e9:,.1f} GB is "
-            "free; ask for less, or pass a dask array to get a lazy result"
+            f"free; ask for less, or {remedy}"
         )

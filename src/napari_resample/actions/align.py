@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from napari_resample import _progress, align
+from napari_resample._wording import option
 from napari_resample.align._result.mending import Mended
 from napari_resample.resample._for_actions.motion import Matrix
 from napari_resample.resample._for_actions.sampling import workable
@@ -113,7 +114,7 @@ class Align(Measuring):
         letters = axes.of_series(onto, None) + onto.colours
         if not set(wanted) <= set(letters):
             raise ValueError(
-                f"the frames are {''.join(wanted)}, so --reference cannot be {onto}"
+                f"the frames are {''.join(wanted)}, so the reference cannot be {onto}"
             )
         space = [letters.index(letter) for letter in wanted]
         channel = self.channel_of(onto, letters) if set(letters) & set("CS") else None
@@ -149,13 +150,14 @@ class Align(Measuring):
             )  # fmt: skip
         if not found.scores[0]:
             raise ValueError(
-                f"{lead.name} matches nothing in {name}; try another --model or --channel"
+                f"{lead.name} matches nothing in {name}; try another "
+                f"{option('model')} or {option('channel')}"
             )
         far = np.abs(found.shifts[0] - np.subtract(onto.shape, shape) / 2)
         if self.max_shift is not None and (far > np.add(self.max_shift, 0.5)).any():
             raise ValueError(
                 f"{lead.name} lies {far.max():.1f} px from {name}, which is more than "
-                "--max-shift"
+                + option("max_shift")
             )
         return found if drift is None else drift.then(found)
 

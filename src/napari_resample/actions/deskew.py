@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from napari_resample import resample
+from napari_resample._wording import option
 from napari_resample.resample._for_actions.arguments import as_length, as_number
 from napari_resample.resample._for_actions.motion import Matrix, Motion, padded
 
@@ -110,7 +111,7 @@ class Deskew(Action[None]):
         if self.step is None:
             if lacks_calibration(subject, [z]):
                 raise ValueError(
-                    f"{subject.name} does not give the stage's step; pass --step"
+                    f"{subject.name} does not give the stage's step; pass {option('step')}"
                 )
             require_one_unit(subject, volume)
             return subject

@@ -3,6 +3,7 @@
 from dataclasses import KW_ONLY
 from typing import Any
 
+from napari_resample._wording import option
 from napari_resample.resample._for_actions.arguments import as_length
 
 from ._core import Action, Outcome, Subject, axes
@@ -44,7 +45,9 @@ class MakeIsotropic(Action[None]):
         size = self.pixel_size or min(_spacings(lead).values())
         require_one_unit(lead, space)
         if lacks_calibration(lead, space):
-            raise ValueError(f"{lead.name} has no pixel size; resize it with --factor")
+            raise ValueError(
+                f"{lead.name} has no pixel size; resize it by a {option('factor')}"
+            )
 
         def factors(subject: Subject) -> zooms.PerAxis:
             ratio = unit_ratio(

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_resample import _atomic
+from napari_resample.align._report_text import drawable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -63,9 +64,11 @@ def draw(stacks: Sequence[Stack]) -> Figure:
     figure = Figure(figsize=(width, height), layout="constrained")
     rows = figure.subfigures(len(stacks), squeeze=False)[:, 0]
     for row, stack in zip(rows, stacks, strict=True):
-        row.suptitle(stack.name, fontweight="bold", parse_math=False)
-        verdict = textwrap.fill(stack.alignment.verdict, 170, max_lines=4)
-        row.supxlabel(verdict, fontsize="medium", parse_math=False)
+        name, fonts = drawable(stack.name, "bold")
+        row.suptitle(name, fontproperties=fonts, fontsize="large", parse_math=False)
+        verdict, fonts = drawable(stack.alignment.verdict, "normal")
+        verdict = textwrap.fill(verdict, 170, max_lines=4)
+        row.supxlabel(verdict, fontproperties=fonts, parse_math=False)
         panels = row.subplot_mosaic("BAD;BAU", height_ratios=(5, 2))
         _draw_means(panels["B"], panels["A"], stack)
         _draw_doubts(panels["D"], panels["U"], stack)

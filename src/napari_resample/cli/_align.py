@@ -87,7 +87,7 @@ def align(
     if is_file and not Path(reference).exists():
         raise typer.BadParameter(
             "--reference must be a frame's number, previous, mean or an image file, but "
-            f"{reference!r} is none of them"
+            f"{reference} is none of them"
         )
 
     from ..actions._recipes import images, steps

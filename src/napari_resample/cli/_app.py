@@ -1,12 +1,11 @@
 """The list of commands, and what becomes of their failures."""
 
-import sys
 import warnings
-from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from .. import _wording
 from . import (
     _align,
     _apply,
@@ -24,7 +23,6 @@ from . import (
 )
 
 _FAILED = 1
-_INTERRUPTED = 130
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
 app.command(epilog=_align.EXAMPLES)(_align.align)
@@ -51,33 +49,21 @@ def _print_version(asked: bool) -> None:
 
 @app.callback()
 def _options(
+    context: typer.Context,
     version: Annotated[
         bool,
         typer.Option("--version", callback=_print_version, help="Show the version."),
     ] = False,
 ) -> None:
     """Move the pixels of microscope images without damaging them."""
+    group: Any = context.command
+    parameters = group.commands[context.invoked_subcommand].params
+    flags = [flag for each in parameters for flag in each.opts]
+    context.with_resource(_wording.command_line(flags))
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a command and return its exit code.
-
-    Parameters
-    ----------
-    arguments : sequence of str, optional
-        The words after ``napari-resample``; by default those of this process.
-
-    Returns
-    -------
-    int
-        0 on success, 1 on failure, 2 for wrong usage and 130 after an interrupt.
-
-    Examples
-    --------
-    >>> main(["align", "missing.tif", "aligned.tif"])
-    1
-    """
-    words = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+def run(words: list[str]) -> int:
+    """Run the command that the words name, and return its exit code."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
@@ -86,8 +72,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except typer.TyperException as error:
         _console.error(error.format_message())
         return error.exit_code
-    except (KeyboardInterrupt, typer.Abort):
-        return _INTERRUPTED
+    except typer.Abort:
+        raise KeyboardInterrupt from None
     except Exception as error:
         _console.failure(error)
         return _FAILED

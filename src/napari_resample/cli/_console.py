@@ -6,56 +6,49 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TextIO
 
 from .. import _progress
-
-# Advice for Python, and the same for a command line.
-_ADVICE: dict[str, Any] = {
-    r"dtype=np\.(\w+)": r"--dtype \1",
-    r"\b(axes|kernel|model|channel|reference|mode|follow)='?([\w.-]+)'?": r"--\1 \2",
-    r"\b(max_shift|preserve_sum|pixel_size|field_order)(?= )": lambda name: (
-        "--" + name[1].replace("_", "-")
-    ),
-    r"\b(axes|kernel)=(?=[ ,]|$)": r"--\1",
-    r"(?<!\S)cval\b": "--cval",
-    r"crop and grow": "--crop and --grow",
-    r", or pass a dask array to get a lazy result": ", or work where there is more",
-    r"; lazy=False keeps it": "",
-}
+from .._wording import printable
+from . import _interrupts
 
 
-def say(text: str) -> None:
-    """Print a line of results, on a terminal of any encoding."""
-    encoding = sys.stdout.encoding or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+def say(*lines: str) -> None:
+    """Print lines of results."""
+    for line in lines:
+        _print(line, sys.stdout)
 
 
 def warn(message: object) -> None:
     """Print a warning on one line."""
-    print("warning:", *_with_flags(message).split(), file=sys.stderr)
+    _print(f"warning: {message}", sys.stderr)
 
 
 def error(message: object) -> None:
     """Print an error on one line."""
-    print("error:", *_with_flags(message).split(), file=sys.stderr)
+    _print(f"error: {message}", sys.stderr)
 
 
 def failure(problem: Exception, source: Path | None = None) -> str:
     """Print an exception as an error that names the input, and return its cause."""
+    _interrupts.raise_if_received()
     if os.environ.get("NAPARI_RESAMPLE_TRACEBACK"):
         raise problem
     cause = _cause(problem)
-    error(cause if source is None or str(source) in cause else f"{source}: {cause}")
-    return " ".join(_with_flags(cause).split())
+    error(cause if source is None or _names(cause, source) else f"{source}: {cause}")
+    return cause
 
 
-def _with_flags(message: object) -> str:
-    text = str(message)
-    for python, flag in _ADVICE.items():
-        # A word that is part of a file's name stays.
-        text = re.sub(rf"(?:{python})(?![\w'-]*[/\\]|[\w'-]*\.\w)", flag, text)
-    return text
+def _print(line: str, stream: TextIO) -> None:
+    encoding = stream.encoding or "utf-8"
+    text = printable(line).encode(encoding, "backslashreplace").decode(encoding)
+    print(text, file=stream, flush=True)
+
+
+def _names(message: str, path: Path) -> bool:
+    """Tell whether a message has a path in it. A folder's name may be any word."""
+    name = re.escape(str(path))
+    return bool(re.search(rf"(^|\s){name}" if path.suffix else rf"^{name}\W", message))
 
 
 def _cause(error: Exception) -> str:
@@ -77,18 +70,24 @@ def _cause(error: Exception) -> str:
 def progress_bar(title: str = "") -> Iterator[None]:
     """Show the progress of the enclosed work, if a terminal is there to see it."""
     from rich.console import Console
-    from rich.markup import escape
-    from rich.progress import Progress
+    from rich.progress import Progress, TextColumn
 
-    console = Console(stderr=True)
+    # A file's name is neither markup nor the code of an emoji.
+    console = Console(stderr=True, markup=False, emoji=False, highlight=False)
     if not console.is_terminal:
         yield
         return
-    with Progress(console=console, transient=True, redirect_stdout=False) as bar:
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        *Progress.get_default_columns()[1:],
+    )
+    with Progress(
+        *columns, console=console, transient=True, redirect_stdout=False
+    ) as bar:
         task = bar.add_task("Starting", total=1)
 
         def show(fraction: float, label: str) -> None:
-            bar.update(task, completed=fraction, description=escape(title + label))
+            bar.update(task, completed=fraction, description=printable(title + label))
 
         with _progress.watch(show):
             yield

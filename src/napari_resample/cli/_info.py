@@ -41,7 +41,7 @@ def info(
             continue
         for image in images:
             facts = _facts(path, image)
-            _console.say(json.dumps(facts) if as_json else "\n".join(_lines(facts)))
+            _console.say(*[json.dumps(facts)] if as_json else _lines(facts))
     if failed:
         raise typer.Exit(1)
 

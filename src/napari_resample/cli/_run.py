@@ -53,5 +53,5 @@ def run(
         }
         if rows:
             listed = [rows[job.source] for job in runner.planned if job.source in rows]
-            _console.say(table.as_text(listed))
+            _console.say(*table.as_lines(listed))
             _console.say(f"Wrote {table.save(listed, runner.planned[0])}")

@@ -128,6 +128,7 @@ def staged(
     writer = kind.function(str(kind.writer))
     replaced = [target if _formats.is_zarr(target) else None] if kind.is_store else []
     _guards.check_alone(target)
+    images = [_guards.with_unicode_names(target, each) for each in images]
     with (
         _losses.gathered(kind.name),
         _atomic.replacing(

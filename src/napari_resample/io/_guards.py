@@ -5,8 +5,10 @@ import math
 import os
 import shutil
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
+from .. import _notices
 from . import _formats
 from ._image import Image
 
@@ -25,6 +27,24 @@ def check_alone(target: Path) -> None:
             + f" and {len(others) - 1} more" * (len(others) > 1)
             + ", and replacing it alone would corrupt the set; choose another name"
         )
+
+
+def with_unicode_names(target: Path, image: Image) -> Image:
+    """Escape the bytes that a file's name gave to an image, if a store cannot hold them."""
+
+    def as_unicode(name: str) -> str:
+        text = name.encode(errors="surrogateescape").decode(errors="backslashreplace")
+        if text != name:
+            _notices.warn(
+                f"the name {text} comes from a file name that is not valid UTF-8, which "
+                "OME-Zarr requires; it is stored as shown here"
+            )
+        return text
+
+    if not _formats.format_to_write(target).is_store:
+        return image
+    channels = tuple(map(as_unicode, image.channel_names))
+    return replace(image, name=as_unicode(image.name), channel_names=channels)
 
 
 def check_room(target: Path, images: Sequence[Image]) -> None:

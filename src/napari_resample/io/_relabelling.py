@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from .._wording import option
 from . import _carried, _units
 from ._header import absent_axes
 from ._image import Image
@@ -15,7 +16,7 @@ def named(images: Sequence[Image], letters: str | None) -> list[Image]:
     if all(len(image.axes) != len(letters) for image in images):
         name, axes, shape = images[0].name, images[0].axes, images[0].data.shape
         raise ValueError(
-            f"axes={letters!r} does not fit {name} (axes {axes}, shape {shape})"
+            f"{option('axes', letters)} does not fit {name} (axes {axes}, shape {shape})"
         )
     return [
         relabelled(image, letters.upper()) if len(image.axes) == len(letters) else image

@@ -9,6 +9,7 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
+from .._wording import option
 from ._engine.borders import MODES, Border
 from ._engine.dtypes import Array, DType
 from ._engine.lazy import is_lazy, without_empty_chunks
@@ -205,8 +206,8 @@ def as_border(mode: str, cval: Any, dtype: DType) -> Border:
         raise TypeError(f"cval {cval} is complex, but the result has dtype {dtype}")
     if dtype.kind not in "fc" and not cmath.isfinite(value):
         raise ValueError(
-            f"cval {cval} cannot be stored in dtype {dtype}; pass dtype=np.float32, "
-            "or a finite cval"
+            f"{option('cval')} {cval} cannot be stored in dtype {dtype}; pass "
+            f"{option('dtype', 'float32')}, or a finite {option('cval')}"
         )
     return Border(mode, value)
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from napari_resample import _notices
 from napari_resample._runtime import memory
+from napari_resample._wording import option
 
 from ._engine import borders, conservative_clipping, dtypes, lazy, rounding
 from ._engine.borders import Border
@@ -188,8 +189,8 @@ def _counted(
     low, high = values.min(initial=0), values.max(initial=0)
     if high > limits.max + 1e-6 or low < limits.min - 1e-6:
         _notices.warn(
-            f"preserve_sum gives values up to {max(high, low, key=abs):g}, which saturate "
-            f"{dtype}; pass a wider dtype",
+            f"{option('preserve_sum')} gives values up to {max(high, low, key=abs):g}, "
+            f"which saturate {dtype}; pass a wider {option('dtype')}",
             "saturated",
         )
     out = dtypes.allocate(values.shape, dtype)

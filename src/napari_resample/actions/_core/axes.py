@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from typing import Any, cast
 
 from napari_resample import _notices
+from napari_resample._wording import option
 
 from .subject import BARE, Subject, Unit
 
@@ -184,7 +185,7 @@ def of_series(subject: Subject, given: str | None, *, volumes: bool = False) -> 
         if count > 1 and not subject.on_screen:
             _notices.warn(
                 f"{subject.name} does not name its axes; taking shape {subject.shape} as "
-                f"{letters}. Pass --axes if that is wrong"
+                f"{letters}. Pass {option('axes')} if that is wrong"
             )
         return letters
     letters, numbers = given.upper(), counted(subject)
@@ -213,4 +214,4 @@ def channel_called(subject: Subject, name: str) -> int | None:
 
 
 def _advice(subject: Subject) -> str:
-    return "give axes or axis labels" if subject.on_screen else "pass --axes"
+    return "give axes or axis labels" if subject.on_screen else f"pass {option('axes')}"

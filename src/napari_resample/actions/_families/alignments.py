@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from napari_resample import align
+from napari_resample._wording import option
 from napari_resample.resample._for_actions.motion import (
     TOLERANCE,
     Matrix,
@@ -53,7 +54,8 @@ class Series(NamedTuple):
             return cls(letters, None, own)
         moving = moving_axes(letters)
         if len(moving) < 3:
-            hint = "; if it is mislabelled, pass --axes" * (lead.arrays[0].ndim > 2)
+            hint = f"; if it is mislabelled, pass {option('axes')}"
+            hint *= lead.arrays[0].ndim > 2
             raise ValueError(
                 f"{lead} is a single image; aligning needs more axes, one for the frames"
                 if lead.on_screen
@@ -126,7 +128,7 @@ def check_output(given: str | None, crop: bool = False, grow: bool = False) -> N
     if given is not None and not isinstance(given, str):
         raise TypeError(f"axes must be letters such as 'TCYX', not {given!r}")
     if crop and grow:
-        raise ValueError("crop and grow exclude each other")
+        raise ValueError(f"{option('crop')} and {option('grow')} exclude each other")
 
 
 def require_pixels(subject: Any) -> None:

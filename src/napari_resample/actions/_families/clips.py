@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from napari_resample._wording import option
+
 from .._core import Change, Subject, axes, stage_of
 from .._core.pixels import replace_pixels
 from .fields import marked_order, order_to_use
@@ -19,7 +21,8 @@ def field_order_of(clip: Subject, chosen: str | None) -> str:
     marked = chosen or marked_order(clip.metadata)
     if not clip.on_screen and marked not in ("top", "bottom", None):
         raise ValueError(
-            f"{clip.name} is marked as {marked}; if it is interlaced, pass --field-order"
+            f"{clip.name} is marked as {marked}; if it is interlaced, pass "
+            + option("field_order")
         )
     return order_to_use(clip.metadata, chosen)
 

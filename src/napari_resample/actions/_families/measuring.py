@@ -8,6 +8,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from napari_resample import align
+from napari_resample._wording import option
 from napari_resample.resample._for_actions.arguments import as_numbers
 from napari_resample.resample._for_actions.sampling import workable
 
@@ -81,8 +82,8 @@ class Measuring(Action["align.Alignment"]):
         if channel is not None and series.counts_channels:
             if reference not in (0, channel):
                 raise ValueError(
-                    f"--channel and --reference both choose the channel of "
-                    f"{lead.name} that stays put; give one"
+                    f"{option('channel')} and {option('reference')} both choose the "
+                    f"channel of {lead.name} that stays put; give one"
                 )
             reference, channel = channel, None
         return align.estimate(

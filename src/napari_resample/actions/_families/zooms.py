@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_resample import resample
+from napari_resample._wording import option
 from napari_resample.resample._for_actions.motion import TOLERANCE, Matrix
 from napari_resample.resample._for_actions.sampling import Sampling, through_matrix
 
@@ -30,7 +31,9 @@ def per_axis(
     else:
         along = axes.spatial(subject) if given is None else axes.named(subject, given)
     if not along:
-        raise ValueError(f"{subject} has no spatial axis; name some with axes=")
+        raise ValueError(
+            f"{subject} has no spatial axis; name some with {option('axes')}"
+        )
     each = np.broadcast_to(values, len(along)).tolist()
     return {axis - subject.ndim: value for axis, value in zip(along, each, strict=True)}
 

@@ -157,7 +157,7 @@ class Recipe:
         <Recipe: align>
         """
         if Path(path).suffix.lower() != ".json":
-            raise ValueError(f"path must end in .json, not {os.fspath(path)!r}")
+            raise ValueError(f"path must end in .json, not {os.fspath(path)}")
         lines = ",\n".join(f"  {json.dumps(step)}" for step in self._steps())
         with _atomic.replacing(path, overwrite=overwrite) as temporary:
             temporary.write_text(f"[\n{lines}\n]\n", encoding="utf-8")

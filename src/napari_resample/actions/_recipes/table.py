@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_resample import _atomic, align
+from napari_resample._wording import printable
 from napari_resample.io import _jobs
 
 from .steps import Edited
@@ -44,14 +45,15 @@ class Row(NamedTuple):
         )
 
 
-def as_text(rows: Sequence[Row]) -> str:
+def as_lines(rows: Sequence[Row]) -> list[str]:
     """Lay the table out in columns."""
     lines = [("File", "Drift (px)", "Flagged frames", "Verdict or error")]
     for file, drift, flagged, verdict, error in rows:
         frames = textwrap.shorten(flagged, 24, placeholder=" ...")
-        lines.append((file, drift or "-", frames or "-", verdict or f"Error: {error}"))
+        words = verdict or f"Error: {error}"
+        lines.append((printable(file), drift or "-", frames or "-", words))
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+    return ["  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
 
 
 def save(rows: Sequence[Row], first: _jobs.Job) -> Path:

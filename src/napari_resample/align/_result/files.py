@@ -100,7 +100,7 @@ def _suffix(path: str | os.PathLike[str], known: tuple[str, ...]) -> str:
     if suffix not in known:
         raise ValueError(
             f"an alignment's file must end in {', '.join(known[:-1])} or {known[-1]}, "
-            f"not {os.fspath(path)!r}"
+            f"not {os.fspath(path)}"
         )
     return suffix
 

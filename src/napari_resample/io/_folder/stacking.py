@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._wording import option
 from .. import _carried, _lazy, _pictures, _units
 from .._header import absent_axes, distinct, usual_step
 from .._image import Image
@@ -97,7 +98,7 @@ def _require_alike(parts: Sequence[Part], skipped: int) -> None:
             raise ValueError(
                 f"{other} is {data.dtype} of shape {data.shape}, but {path.name} "
                 f"is {first.dtype} of shape {first.shape}; frames must be alike"
-                + ", or be joined into a movie with axes='TYX'"
+                + f", or be joined into a movie with {option('axes', 'TYX')}"
                 * (image.axes[0] in "IQ")
             )
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ... import _wording
 from .. import _frames, _lazy, _units
 from .._image import Image
 from .._source import Source
@@ -100,7 +101,8 @@ def _pixels(
         pixels[index] = coding.rgb(planes) if len(shape) == 3 else planes[0]
         if len(shape) == 2 and not coding.is_grey(planes):
             warnings.warn(
-                f"{path.name} was opened as grey but has some colour; lazy=False keeps it",
+                f"{path.name} was opened as grey but has some colour"
+                + "; lazy=False keeps it" * (not _wording.on_command_line()),
                 stacklevel=2,
             )
     return pixels
