@@ -144,6 +144,36 @@ def test_what_version_1_recorded_replays_or_says_what_it_lacks(case):
         assert dict(zip(done.axes, done.data.shape, strict=True)) == case["sizes"]
 
 
+RELEASED_2 = json.loads(Path(__file__).with_name("records_v2.json").read_text())
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:rounding", "ignore:.*too alike")
+@pytest.mark.parametrize("case", RELEASED_2, ids=lambda case: case["record"][0]["name"])
+def test_what_version_2_recorded_replays(case):
+    done = Recipe.load(case["record"]).apply(scene(case["axes"], 1))
+    assert dict(zip(done.axes, done.data.shape, strict=True)) == case["sizes"]
+
+
+TURN = step("rotate", angle=12)
+MARKS = [[5, 5], [5, 40], [40, 8], [25, 25]]
+(WITH_REGION,) = [
+    entry
+    for case in RELEASED_2
+    for entry in case["record"]
+    if entry["name"] == "align" and "mask" in entry.get("asked", {})
+]
+
+
+def landmarks(last):
+    return step("warp_landmarks", source=MARKS, target=[*MARKS[:3], last])
+
+
+def region(**changes):
+    subject = WITH_REGION["asked"]["mask"]["subject"]
+    return step("align", mask={"subject": subject | changes})
+
+
 @pytest.mark.parametrize(
     ("entry", "message"),
     [
@@ -161,6 +191,36 @@ def test_what_version_1_recorded_replays_or_says_what_it_lacks(case):
         (step("shift", shift=1, dtype="object"), "dtype"),
         ({"name": "shift"}, "step 2 .*needs a name, a version and parameters"),
         (7, "step 2"),
+        (TURN | {"kernel": "nearest"}, "'kernel' is misplaced; .* inside 'parameters'"),
+        (TURN | {"version": 1, "mode": "edge"}, "'mode' is misplaced"),
+        ({"version": 2, "name": "rotate", "angle": 12}, "'angle' is misplaced"),
+        (step("rotate", angle=1, asked={}), "'asked' is misplaced; .* outside"),
+        (TURN | {"askd": {}}, "unknown key 'askd'"),
+        ({"version": 2, "name": "align", "params": {}}, "unknown key 'params'"),
+        ({"version": 2, "action": "align", "parameters": {}}, "has .*'action'"),
+        (TURN | {"asked": {"centre": None}}, "no parameter 'centre'"),
+        (TURN | {"asked": None}, "'asked' must be names and values .* not null"),
+        (TURN | {"parameters": [12]}, r"'parameters' must be .* not \[12\]"),
+        (TURN | {"only": None}, "'only' must list channels"),
+        (TURN | {"version": "2"}, 'version must be a number.* not "2"'),
+        (TURN | {"version": True}, "version must be a number.* not true"),
+        (step("align", mask="m.tif"), 'mask must be the data .* not "m.tif"'),
+        (step("align", reference="m.tif"), "reference must be the data"),
+        (step("fill_missing", mask=True), "mask must be the data"),
+        (step("match_grid", target="m.tif"), "target must be the data"),
+        (step("align", mask={"path": "m.tif"}), "mask has the unknown key 'path'"),
+        (step("align", mask={}), "mask must hold one"),
+        (step("shift", shift={"y": 1, "x": 2}), "shift has the unknown key 'y'"),
+        (step("shift", shift=1, cval="black"), 'cval must be a number, not "black"'),
+        (step("align", measured_on=1), "measured_on must be a word"),
+        (landmarks([25, None]), r"target\[3\]\[1\] must be a number, not null"),
+        (landmarks(None), r"target\[3\] must be a list of numbers, not null"),
+        (landmarks([25, "2,5"]), r'target\[3\]\[1\] must be a number, not "2,5"'),
+        (landmarks([25, 2, 5]), r"target\[3\] has length 3"),
+        (landmarks([25, "nan"]), "must be finite"),
+        (region(origin=[1, 1]), "mask has the unknown key 'origin'"),
+        (region(coordinates=[[[0, 1, 2]] * 4]), "must have 2 coordinates"),
+        (region(coordinates=[[[0, None]] * 4]), "must be a number, not null"),
         (step("align", 1, mask="an image"), "mask is missing .*version 1"),
         (step("register", 1, reference="DAPI"), "reference is missing"),
         (step("displace", 1, kernel="linear"), "field is missing"),
@@ -181,6 +241,24 @@ def test_a_bad_step_is_named_before_any_work(run, entry, message):
     done = run("run recipe.json a.ome.tif out/")
     assert (done.code, "step 2" in done.err) == (1, True)
     assert {path.name for path in Path().iterdir()} == {"recipe.json", "a.ome.tif"}
+
+
+def test_a_key_that_is_given_twice_is_refused(run):
+    text = json.dumps([TURN]).replace('"angle": 12', '"angle": 12, "angle": 21')
+    Path("recipe.json").write_text(text)
+    with pytest.raises(ValueError, match=r"recipe\.json .* key 'angle' twice"):
+        Recipe.load("recipe.json")
+
+
+def test_a_result_among_hand_written_parameters_is_not_ignored_in_silence():
+    with pytest.warns(UserWarning, match="'spacing' is no parameter"):
+        Recipe.load([step("deskew", angle=30, spacing=[0.4, 0.1, 0.1])])
+
+
+def test_a_damaged_record_in_an_image_names_its_step():
+    image = replace(scene("YX", 1), metadata={"resample": [TURN, None]})
+    with pytest.raises(ValueError, match="step 2"):
+        Recipe.load([image])
 
 
 def test_text_in_a_recipe_stays_text_in_its_script(run):

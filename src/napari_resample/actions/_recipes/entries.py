@@ -12,7 +12,7 @@ from napari_resample import _record
 
 from .._core import Action, Outcome, Subject
 from .._core.action import known
-from . import values, version1
+from . import checks, values, version1
 
 
 def action_named(name: object) -> type[Action[Any]]:
@@ -47,20 +47,11 @@ def step_of(action: Action[Any]) -> dict[str, Any]:
 
 def action_of(entry: Any, carrier: Subject | None = None) -> Action[Any]:
     """Read an entry, from the record of `carrier` if that is known."""
-    if not isinstance(entry, dict) or not isinstance(entry.get("parameters"), dict):
-        raise ValueError("it needs a name, a version and parameters")
-    if (version := entry.get("version")) not in range(1, _record.VERSION + 1):
-        raise ValueError(
-            f"it has version {version!r}, and this release of napari-resample reads up "
-            f"to version {_record.VERSION}"
-        )
-    kind, given = action_named(entry.get("name")), entry["parameters"]
-    if "only" in entry:
-        raise ValueError(
-            f"it was made on {', '.join(entry['only'])} alone, and a recipe would make "
-            "it on every channel"
-        )
-    if version == 1:
+    checks.check_version(entry)
+    kind = action_named(entry["name"])
+    checks.check_keys(entry, _defaults(kind))
+    given = entry["parameters"]
+    if entry["version"] == 1:
         given = version1.upgraded(kind.name, given, carrier)
     given = {name: value for name, value in given.items() if name not in kind.finds}
     return built(kind, given | entry.get("asked", {}))
@@ -71,16 +62,20 @@ def caveat(entry: dict[str, Any]) -> str:
     given = entry["parameters"]
     if given.get("frame") is not None:
         return f"it moves frame {given['frame']} alone, and will in every file"
-    if given.get("dropped") or (given.get("by_hand") and entry["name"] == "align"):
+    if entry["name"] == "align" and (given.get("dropped") or given.get("by_hand")):
         return "its frames were mended by hand, which other files will not be"
+    kind = action_named(entry["name"])
+    # A record of version 2 lists every parameter, so this one was written by hand.
+    if entry["version"] > 1 and not set(_defaults(kind)) <= {*given, *_optional(kind)}:
+        ignored = [name for name in kind.finds if name in given]
+        if ignored:
+            return f"{ignored[0]!r} is no parameter but a result, and is ignored"
     return ""
 
 
 def built(kind: type[Action[Any]], given: dict[str, Any]) -> Action[Any]:
     """Make an action from parameters that may be packed."""
-    defaults = {
-        f.name: f.default for f in fields(kind) if f.name not in kind.unrecorded
-    }
+    defaults = _defaults(kind)
     if unknown := [name for name in given if name not in defaults]:
         raise ValueError(
             f"it has no parameter {unknown[0]!r}, only {', '.join(defaults)}"
@@ -92,12 +87,21 @@ def built(kind: type[Action[Any]], given: dict[str, Any]) -> Action[Any]:
         words = ("edges",) * (name == "resize")
         if isinstance(default, bool) and value not in (False, True, *words):
             raise TypeError(f"{name} must be true or false, not {value!r}")
+    checks.check_kinds(kind.name, given)
     return kind(**{name: values.unpacked(name, value) for name, value in given.items()})
+
+
+def _defaults(kind: type[Action[Any]]) -> dict[str, Any]:
+    return {f.name: f.default for f in fields(kind) if f.name not in kind.unrecorded}
+
+
+def _optional(kind: type[Action[Any]]) -> tuple[str, ...]:
+    """Name the parameters that a record has only if they were given."""
+    return ("dtype", *kind.recorded_only, *kind.seldom)
 
 
 def _given(action: Action[Any]) -> dict[str, Any]:
     given = {n: v for n, v in action.parameters.items() if n not in action.unrecorded}
     given["dtype"] = None if action.dtype is None else np.dtype(action.dtype).name
-    optional = ("dtype", *action.recorded_only, *action.seldom)
-    usual = {each.name: each.default for each in fields(action)}
+    optional, usual = _optional(type(action)), _defaults(type(action))
     return {n: v for n, v in given.items() if n not in optional or v is not usual[n]}

@@ -13,7 +13,7 @@ from napari_resample import _atomic, _notices, _record, io
 
 from .._core import Action, Subject, axes
 from .._core.subject import Unit
-from . import entries, images, steps, values
+from . import checks, entries, images, steps, values
 
 _SCRIPT = '''"""Run as: python this_script.py IN OUT"""
 
@@ -221,14 +221,10 @@ def _record_of(source: Any) -> tuple[Sequence[Any], Subject | None]:
         name = os.fspath(source)
         source = _read(Path(source))
     if isinstance(source, list | tuple) and source and isinstance(source[0], io.Image):
-        records = [each.metadata.get(_record.KEY) or [] for each in source]
-        source = source[records.index(max(records, key=len))]
-        if (
-            len(
-                {str([entry.get("name") for entry in each]) for each in records if each}
-            )
-            > 1
-        ):
+        records = [each.metadata.get(_record.KEY) for each in source]
+        edits = [[e.get("name") for e in _record.entries_of(each)] for each in records]
+        source = source[edits.index(max(edits, key=len))]
+        if len({str(names) for names in edits if names}) > 1:
             _notices.warn(
                 f"the images of {name} were edited differently; taking {source.name}"
             )
@@ -239,7 +235,7 @@ def _record_of(source: Any) -> tuple[Sequence[Any], Subject | None]:
         carrier = Subject(name, "points", [], letters, {})
     record = source.metadata.get(_record.KEY, []) if carrier else source
     if not isinstance(record, list | tuple):
-        raise ValueError(f"{name} is no recipe: that is a list of steps")
+        raise ValueError(f"{name} is no recipe: that is a list of steps, in [ ]")
     if not record:
         raise ValueError(f"{name} has no record of edits")
     return record, carrier
@@ -249,8 +245,10 @@ def _read(path: Path) -> Any:
     if path.suffix.lower() != ".json":
         return io.read(path, lazy=True)
     try:
-        return json.loads(path.read_bytes())
-    except (ValueError, RecursionError) as error:
+        return json.loads(path.read_bytes(), object_pairs_hook=checks.without_repeats)
+    except (json.JSONDecodeError, UnicodeError, RecursionError) as error:
         raise ValueError(
             f"{path} is no recipe, since it is not JSON: {error}"
         ) from error
+    except ValueError as error:
+        raise ValueError(f"{path} is no recipe: {error}") from error

@@ -11,9 +11,13 @@ from napari_resample.resample._for_actions import spelling
 
 from .._core import Subject
 from .._core.subject import Unit
-from . import images
+from . import checks, images
 
 _GEOMETRY = ("scale", "translate", "rotate", "shear", "affine")
+_SUBJECT = (
+    *("name", "kind", "letters", "colours", "units", *_GEOMETRY),
+    *("shape_type", "path", "coordinates", "shape", "pixels"),
+)
 
 
 def shown(value: Any) -> Any:
@@ -45,18 +49,14 @@ def unpacked(name: str, value: Any) -> Any:
     if isinstance(value, io.Image):
         return images.subject_of(value)
     if isinstance(value, dict):
-        ((kind, content),) = value.items()
-        if kind == "missing":
-            raise ValueError(f"{name} is missing from the record: {content}")
-        if kind == "alignment":
-            return align.Alignment._from_fields(content)
-        return (
-            _subject(name, content)
-            if kind == "subject"
-            else _record.unpacked_array(content)
-        )
+        return _unpacked_object(name, value)
+    if isinstance(value, list) and any(isinstance(each, list) for each in value):
+        return checks.numbers(name, value)
     if isinstance(value, str) and name in ("cval", "value"):
-        return float(value)
+        try:
+            return float(value)
+        except ValueError:
+            return checks.numbers(name, value)
     if (
         isinstance(value, str)
         and name in ("kernel", "source", "target")
@@ -64,6 +64,21 @@ def unpacked(name: str, value: Any) -> Any:
     ):
         return spelling.built(value)
     return value
+
+
+def _unpacked_object(name: str, value: dict[str, Any]) -> Any:
+    checks.check_known(name, value, ("array", "subject", "alignment", "missing"))
+    if len(value) != 1:
+        raise ValueError(f"{name} must hold one array, subject or alignment")
+    ((kind, content),) = value.items()
+    if kind == "missing":
+        raise ValueError(f"{name} is missing from the record: {content}")
+    if kind == "alignment":
+        return align.Alignment._from_fields(content)
+    if kind == "subject":
+        return _subject(name, content)
+    checks.check_known(name, content, ("shape", "dtype", "zlib"))
+    return _record.unpacked_array(content)
 
 
 def _is_large(value: Any) -> bool:
@@ -87,10 +102,18 @@ def _packed_subject(subject: Subject) -> dict[str, Any]:
     return dict(_record.plain(fields))
 
 
+def _points(name: str, table: Any, ndim: int) -> Any:
+    points = np.array(checks.numbers(name, table), float)
+    if points.size and points.shape[1:] != (ndim,):
+        raise ValueError(f"each point of {name} must have {ndim} coordinates")
+    return points.reshape(-1, ndim)
+
+
 def _subject(name: str, fields: dict[str, Any]) -> Subject:
+    checks.check_known(name, fields, _SUBJECT)
     ndim = len(fields["letters"])
     if "coordinates" in fields:
-        arrays = [np.array(a, float).reshape(-1, ndim) for a in fields["coordinates"]]
+        arrays = [_points(name, each, ndim) for each in fields["coordinates"]]
     elif "shape" in fields:
         arrays = [np.broadcast_to(np.uint8(0), fields["shape"])]
     else:
