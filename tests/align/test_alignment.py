@@ -107,8 +107,8 @@ def test_saving_loses_no_digit_and_no_file(rng, tmp_path, name):
     [
         (
             "a.json",
-            '{"format": "napari-resample alignment", "version": 3}',
-            "version 3, and this release",
+            '{"format": "napari-resample alignment", "version": 4}',
+            "version 4, and this release",
         ),
         ("a.json", '{"format": "napari-resample alignment", "version": 1}', "matrices"),
         ("a.json", "[1, 2", "cannot read"),

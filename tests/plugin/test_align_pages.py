@@ -236,6 +236,21 @@ def test_everything_on_a_dropped_frame_goes_and_comes_back(qtbot, viewer, widget
     assert [each.features["id"].tolist() for each in marks[1:]] == [[*range(6)]] * 4
 
 
+@pytest.mark.slow
+def test_a_saved_alignment_drops_the_same_frame(qtbot, viewer, widget, tmp_path):
+    layer = viewer.add_image(movie())
+    apply(qtbot, widget, {})
+    mend(qtbot, widget, 1, widget.mend.drop)
+    widget.save(path := str(tmp_path / "drift.json"))
+    viewer.layers.clear()
+    raw = viewer.add_image(movie())
+    widget.load(path)
+    qtbot.waitUntil(lambda: not widget.busy, timeout=PATIENCE)
+    assert len(raw.data) == len(movie()) - 1
+    assert_array_equal(raw.data, layer.data)
+    assert widget.result.aligned.motion.kept == [0, 2, 3, 4, 5]
+
+
 def test_later_work_is_never_lost_to_aligning_again(qtbot, viewer, widget, notices):
     labels, layer = (
         viewer.add_labels(np.zeros((6, 64, 64), int)),

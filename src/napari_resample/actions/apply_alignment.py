@@ -23,7 +23,8 @@ class ApplyAlignment(Action["align.Alignment"]):
     Parameters
     ----------
     alignment : Alignment or path
-        What `align` returned, or a file that it was saved to.
+        What `align` returned, or a file that it was saved to. Frames that were dropped
+        from it by hand are taken out.
     axes, kernel, crop, grow
         As in `align`.
 
@@ -86,7 +87,8 @@ class ApplyAlignment(Action["align.Alignment"]):
             changes = alignments.aligned(
                 subjects, motion, series, self.kernel, self.crop, self.grow
             )
-        changes = dropping.without_dropped(subjects, changes, series, self.mended)
+        mended = self.mended or Mended(motion)
+        changes = dropping.without_dropped(subjects, changes, series, mended)
         changes = series.naming(subjects, changes, self.axes)
-        found = alignments.noted(motion, series) | dropping.noted(self.mended)
+        found = alignments.noted(motion, series) | dropping.noted(mended)
         return Outcome(changes, motion, found, {"alignment": motion})

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from . import _options
+from . import _console, _options
 
 EXAMPLES = """Examples:
 
@@ -39,9 +39,13 @@ def apply(
     """Move stacks by an alignment that was measured on another."""
     from ..actions.apply_alignment import ApplyAlignment
     from ..align import Alignment
+    from ..align._result import dropped
     from ._runner import Runner
 
     motion = Alignment.load(alignment)
+    if gone := dropped.frames(motion.reasons):
+        frames = ", ".join(map(str, gone))
+        _console.say(f"{alignment} leaves out the frames dropped by hand: {frames}")
     action = ApplyAlignment(
         motion, axes=axes, kernel=kernel, crop=crop, grow=grow, dtype=dtype
     )

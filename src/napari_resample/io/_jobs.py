@@ -129,7 +129,7 @@ def check_further(
 def _check_no_frame(path: Path, sources: Iterable[Path]) -> None:
     real = Path(os.path.realpath(path))
     for source in filter(Path.is_dir, sources):
-        from ._folder.reader import would_take_in
+        from ._folder.listing import would_take_in
 
         same = (each for each in real.parents if _identity(each) == _identity(source))
         if any(would_take_in(folder, real) for folder in same):

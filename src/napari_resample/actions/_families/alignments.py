@@ -11,6 +11,7 @@ import numpy as np
 
 from napari_resample import align
 from napari_resample._wording import option
+from napari_resample.align._result.mending import with_every_frame
 from napari_resample.resample._for_actions.motion import (
     TOLERANCE,
     Matrix,
@@ -165,6 +166,8 @@ def aligned(
 ) -> list[Change | None]:
     """Move all the subjects by an alignment that is in the first one's indices."""
     lead, (letters, frames, space) = subjects[0], series
+    # Dropped frames are taken out of every kind of subject afterwards.
+    alignment = with_every_frame(alignment)
     is_flat = alignment.matrices.shape[-1] == 3 and alignment.model != "nonrigid"
     if is_flat and len(space) == 3:
         # Drift that was measured on a projection moves every plane.

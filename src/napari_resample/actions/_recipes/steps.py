@@ -9,7 +9,7 @@ from napari_resample.align import _report
 from napari_resample.io import _carried
 from napari_resample.io._relabelling import frames_first
 
-from .._core import Action, Subject, stage_of
+from .._core import Action, Change, Subject, stage_of
 from .._core.carrying import carried_on
 from .._core.subject import Run
 from .._families.alignments import Series
@@ -72,6 +72,7 @@ def _edit(result: Edited, action: Action[Any], defers: bool) -> None:
         )  # fmt: skip
     elif change is not None:
         carried = carried_on(_carried.fields_of(image), action, subject, change)
+        carried |= _of_kept_channels(image, change, outcome.found.get("dropped", ()))
         after = images.changed(replace(image, **carried), subject, change)
     record = [*image.metadata.get(_record.KEY, ()), entry_of(action, outcome)]
     metadata = image.metadata | {_record.KEY: record}
@@ -82,6 +83,23 @@ def _edit(result: Edited, action: Action[Any], defers: bool) -> None:
     result.before, result.after = image, replace(after, metadata=metadata)
     result.run = None if change is None else change.run
     result.values.append(outcome.value)
+
+
+def _of_kept_channels(
+    image: io.Image, change: Change, dropped: Sequence[int]
+) -> dict[str, Any]:
+    """Return the fields that have an item a channel, if channels were dropped."""
+    axis = image.axes.find("C")
+    if (
+        not dropped
+        or axis < 0
+        or change.arrays[0].shape[axis] == image.data.shape[axis]
+    ):
+        return {}
+    return {"data": change.arrays[0]} | {
+        name: [each for n, each in enumerate(getattr(image, name)) if n not in dropped]
+        for name in ("channel_names", "colormaps", "display_ranges")
+    }
 
 
 def reported(result: Edited, action: Measuring) -> _report.Stack:

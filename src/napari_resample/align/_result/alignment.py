@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from napari_resample._runtime import threads
 from napari_resample.align._layout import Layout, as_stack, layout_for
-from napari_resample.align._result import areas, checks, files, joining, xy
+from napari_resample.align._result import areas, checks, dropped, files, joining, xy
 from napari_resample.align._result.applying import move_frames
 from napari_resample.align._result.motion import Box, are_translations, whole_box
 from napari_resample.align._result.parts import Parts
@@ -44,6 +44,7 @@ class Alignment:
         The standard error of each shift, in pixels. Unknown by default.
     reasons : sequence of str, optional
         Why each frame is flagged; empty for the others. A frame with one is flagged.
+        One with ``"it was dropped"`` is left out of the aligned stack.
     notes : sequence of str, optional
         Sentences on what was decided for the stack as a whole.
     centre : (d,) array_like, optional
@@ -80,6 +81,8 @@ class Alignment:
         self._scores = checks.per_frame("scores", scores, np.ones(count))
         marked = checks.per_frame("flagged", flagged, np.zeros(count, bool))
         self._reasons = checks.reasons(reasons, marked)
+        if not dropped.kept(self._reasons):
+            raise ValueError("every frame is dropped")
         self._flagged = checks.read_only(np.array(list(map(bool, self._reasons))))
         self._uncertainty = checks.uncertainty(uncertainty, count, ndim)
         self._notes = checks.sentences("notes", notes)
@@ -305,7 +308,8 @@ class Alignment:
         Returns
         -------
         ndarray or dask array
-            The aligned stack. It is lazy if `stack` is.
+            The aligned stack. It is lazy if `stack` is. Frames that were dropped by
+            hand are left out.
 
         Examples
         --------
@@ -336,6 +340,8 @@ class Alignment:
             dtype=dtype,
             workers=workers,
         )
+        if dropped.frames(self._reasons):
+            aligned = np.take(aligned, dropped.kept(self._reasons), layout.series)
         return aligned[0] if bare else aligned
 
     def apply_points(
@@ -361,7 +367,7 @@ class Alignment:
         Returns
         -------
         (..., n) ndarray
-            The coordinates in the aligned stack.
+            The coordinates in the aligned stack; NaN for a point of a dropped frame.
 
         Examples
         --------
@@ -393,6 +399,9 @@ class Alignment:
             rows[where] = (
                 self._parts.motion(int(frame), sizes).forward(rows[where]) - origin
             )
+        if gone := dropped.frames(self._reasons):
+            rows[:, layout.series] -= np.searchsorted(gone, frames)
+            rows[np.isin(frames, gone)] = np.nan
         return rows.reshape(moved.shape)
 
     def inverse(self) -> "Alignment":
@@ -401,14 +410,16 @@ class Alignment:
         Returns
         -------
         Alignment
-            With the same scores and flags. Local shifts are inverted on finer nodes.
+            With the same scores and flags, and without dropped frames. Local shifts
+            are inverted on finer nodes.
 
         Examples
         --------
         >>> Alignment([[[1, 0, 2], [0, 1, -5], [0, 0, 1]]]).inverse().shifts.tolist()
         [[-2.0, 5.0]]
         """
-        return Alignment(**joining.inverted(self._parts)._asdict(), model=self._model)
+        parts = joining.inverted(dropped.left_out(self._parts))
+        return Alignment(**parts._asdict(), model=self._model)
 
     def then(self, other: "Alignment") -> "Alignment":
         """Join two steps into one, so that the pixels are sampled once.
@@ -433,7 +444,11 @@ class Alignment:
         """
         if not isinstance(other, Alignment):
             raise TypeError(f"other must be an Alignment, not {other!r}")
-        return Alignment(**joining.joined(self._parts, other._parts)._asdict())
+        second = dropped.lined_up(self._parts, other._parts)
+        parts = joining.joined(self._parts, second)
+        gone = dropped.frames(self._reasons) + dropped.frames(second.reasons)
+        parts = parts._replace(reasons=dropped.marked(parts.reasons, gone))
+        return Alignment(**parts._asdict())
 
     def to_pystackreg(self) -> NDArray[np.float64]:
         """Return the matrices as ``StackReg.transform_stack`` takes them.

@@ -11,17 +11,25 @@ from typing import Any, TextIO, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from napari_resample import _notices
 from napari_resample._atomic import replacing
 from napari_resample.align._layout import Layout
-from napari_resample.align._result import fast4dreg, multistackreg, xy
+from napari_resample.align._result import dropped, fast4dreg, multistackreg, xy
 from napari_resample.align._result.checks import NO_REASON, check_model
 from napari_resample.align._result.motion import are_translations
-from napari_resample.align._result.table import decode, read_table
+from napari_resample.align._result.table import DROPPED, decode, read_table
 
 T = TypeVar("T")
 
 FORMAT = "napari-resample alignment"
-VERSION = 2
+VERSION = 3
+#: What each version must have beyond the one before.
+_REQUIRED = (
+    ("matrices", "scores", "flagged", "axes", "frame_shape"),
+    ("reasons", "uncertainty", "notes"),
+    ("dropped",),
+)
+_OPTIONAL = ("model", "reference_shape", "local_shifts", "centre")
 
 _TABLES = {".csv": ",", ".tsv": "\t"}
 WRITTEN = (".json", *_TABLES, ".txt")
@@ -120,6 +128,8 @@ def check_loses_nothing(alignment: Any, path: Path) -> None:
         raise _loss(path, "a reference of another size")
     if path.suffix.lower() == ".txt" and space != "yx":
         raise _loss(path, f"the order of the axes {alignment.axes}")
+    if path.suffix.lower() == ".txt" and dropped.frames(alignment.reasons):
+        raise _loss(path, "which frames are dropped")
 
 
 def _loss(path: Path, what: str) -> ValueError:
@@ -176,13 +186,16 @@ def to_fields(alignment: Any) -> dict[str, Any]:
     in_depth = local is not None and local.ndim > 4
     if judged or not unknown.all() or in_depth or alignment.centre is not None:
         fields |= {
-            "version": VERSION,
+            "version": 2,
             "reasons": alignment.reasons,
             "uncertainty": np.where(
                 unknown, np.array(None), alignment.uncertainty
             ).tolist(),
             "notes": alignment.notes,
         }
+    # Older releases must refuse such a file, or they would keep these frames.
+    if gone := dropped.frames(alignment.reasons):
+        fields |= {"version": 3, "dropped": gone}
     if alignment.model != "translation":
         fields["model"] = alignment.model
     if alignment.reference_shape != alignment.frame_shape:
@@ -204,20 +217,25 @@ def from_fields(fields: Any) -> dict[str, Any]:
     """Return the arguments of the alignment that the JSON describes."""
     if not isinstance(fields, dict) or fields.get("format") != FORMAT:
         raise ValueError(f"its format is not {FORMAT!r}")
-    if fields["version"] not in range(1, VERSION + 1):
+    if isinstance(version := fields["version"], bool | str):
+        raise ValueError(f"its version must be a number, not {json.dumps(version)}")
+    if version not in range(1, VERSION + 1):
         raise ValueError(
-            f"it has version {fields['version']!r}, and this release of "
+            f"it has version {version!r}, and this release of "
             f"napari-resample reads up to version {VERSION}"
         )
-    names: tuple[str, ...] = ("matrices", "scores", "flagged", "axes", "frame_shape")
-    if fields["version"] > 1:
-        names += ("reasons", "uncertainty", "notes")
+    names = [name for each in _REQUIRED[: int(version)] for name in each]
     if missing := [name for name in names if name not in fields]:
-        raise ValueError(
-            f"it has no {missing[0]!r}, which version {fields['version']} needs"
-        )
-    optional = ("model", "reference_shape", "local_shifts", "centre")
-    return {n: fields[n] for n in names} | {n: fields.get(n) for n in optional}
+        raise ValueError(f"it has no {missing[0]!r}, which version {version} needs")
+    for name in fields:
+        if name not in ("format", "version", *names, *_OPTIONAL):
+            _notices.warn(
+                f"an alignment of version {version} has no field {name!r}; it is ignored"
+            )
+    found = {n: fields[n] for n in names} | {n: fields.get(n) for n in _OPTIONAL}
+    if "dropped" in found:
+        found["reasons"] = dropped.marked(found["reasons"], found.pop("dropped"))
+    return found
 
 
 def _write_table(alignment: Any, file: TextIO, delimiter: str) -> None:
@@ -226,4 +244,6 @@ def _write_table(alignment: Any, file: TextIO, delimiter: str) -> None:
     table.writerow(["frame", *(f"shift_{a}" for a in space), "score", "flagged"])
     for frame, shift in enumerate(alignment.shifts.tolist()):
         score, flagged = alignment.scores[frame], alignment.flagged[frame]
-        table.writerow([frame, *shift, float(score), int(flagged)])
+        # A word in this column, unlike a further column, stops older releases.
+        flag = DROPPED if alignment.reasons[frame] == dropped.REASON else int(flagged)
+        table.writerow([frame, *shift, float(score), flag])

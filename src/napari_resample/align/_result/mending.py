@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from napari_resample.align._result import dropped
+
 if TYPE_CHECKING:
     from napari_resample.align._result.alignment import Alignment
 
-_DROPPED, _BY_HAND = "it was dropped", "Placed by hand: "
+_BY_HAND = "Placed by hand: "
 
 
 @dataclass(frozen=True)
@@ -21,12 +24,16 @@ class Mended:
 
     alignment: Alignment
     by_hand: frozenset[int] = frozenset()
-    dropped: frozenset[int] = frozenset()
+
+    @cached_property
+    def dropped(self) -> frozenset[int]:
+        """The frames that are left out of the aligned stack."""
+        return frozenset(dropped.frames(self.alignment.reasons))
 
     @property
     def kept(self) -> list[int]:
         """The frames that are not dropped."""
-        return [n for n in range(len(self.alignment)) if n not in self.dropped]
+        return dropped.kept(self.alignment.reasons)
 
     @property
     def doubtful(self) -> list[int]:
@@ -56,7 +63,9 @@ class Mended:
         """Drop a frame, which then counts in neither a cropped nor a grown canvas."""
         if len(self.kept) < 3:
             raise ValueError("A stack needs two frames, so no more can be dropped")
-        return self._with(frame, *self._between(frame, or_doubtful=True), _DROPPED)
+        return self._with(
+            frame, *self._between(frame, or_doubtful=True), dropped.REASON
+        )
 
     def _between(self, frame: int, *, or_doubtful: bool = False) -> tuple[Any, Any]:
         from scipy.linalg import expm, logm
@@ -98,5 +107,12 @@ class Mended:
             matrices=matrices, local_shifts=local, uncertainty=uncertainty,
             reasons=tuple(reasons), notes=tuple(notes),
         )  # fmt: skip
-        dropped = self.dropped | {frame} if reason else self.dropped
-        return Mended(type(self.alignment)(**parts._asdict()), by_hand, dropped)
+        return Mended(type(self.alignment)(**parts._asdict()), by_hand)
+
+
+def with_every_frame(alignment: Alignment) -> Alignment:
+    """Return an alignment that only flags the frames that this one drops."""
+    if not dropped.frames(alignment.reasons):
+        return alignment
+    parts = alignment._parts._replace(reasons=dropped.marked(alignment.reasons, []))
+    return type(alignment)(**parts._asdict(), model=alignment.model)

@@ -9,11 +9,16 @@ import unicodedata
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
+from napari_resample.align._result import dropped
+from napari_resample.align._result.checks import NO_REASON
+
 T = TypeVar("T")
 Row = tuple[int, list[str]]
 
 #: Pixels. Another tool's coordinate beyond this is damage, not motion.
 FARTHEST = 1e9
+#: In the column of flags, for a frame that is left out.
+DROPPED = "dropped"
 
 _SHIFTS = ("shift_z", "shift_y", "shift_x")
 _MARKS = {
@@ -81,10 +86,11 @@ def read_table(text: str) -> dict[str, Any] | None:
     # Rows may have been sorted by any column.
     column = found.in_order("frame").column
     shifts = [name for name in _SHIFTS if name in names]
+    reasons = column("flagged", _reason) if "flagged" in names else None
     return {
         "shifts": list(zip(*(column(name, _number) for name in shifts), strict=True)),
         "scores": column("score", _number) if "score" in names else None,
-        "flagged": column("flagged", truth) if "flagged" in names else None,
+        "reasons": reasons,
         "axes": "T" + "".join(name[-1] for name in shifts),
     }
 
@@ -124,6 +130,10 @@ def _checked_rows(rows: list[Row], names: list[str]) -> list[Row]:
                 "commas, separate the columns by semicolons"
             )
     return [(line, cells + [""] * (named - len(cells))) for line, cells in rows]
+
+
+def _reason(cell: str) -> str:
+    return dropped.REASON if cell.lower() == DROPPED else NO_REASON * truth(cell)
 
 
 def _number(cell: str) -> float:
