@@ -217,8 +217,9 @@ contributions:
       filename_patterns: [
         "*.tif", "*.tiff", "*.btf", "*.ome.tf2", "*.ome.tf8", "*.lsm", "*.companion.ome",
         "*.ome.zarr",
-        "*.mrc", "*.map", "*.rec", "*.st", "*.mrcs",
-        "*.mrc.gz", "*.map.gz", "*.rec.gz", "*.st.gz", "*.mrcs.gz",
+        "*.mrc", "*.map", "*.rec", "*.st", "*.ali", "*.preali", "*.mrcs",
+        "*.mrc.gz", "*.map.gz", "*.rec.gz", "*.st.gz", "*.ali.gz", "*.preali.gz",
+        "*.mrcs.gz",
         "*.y4m", "*.mp4", "*.m4v", "*.mov", "*.avi", "*.mkv", "*.webm", "*.mpg", "*.mpeg",
         "*.ts", "*.mts", "*.m2ts", "*.vob", "*.dv", "*.mxf", "*.wmv",
       ]

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from napari_resample import io
 from napari_resample.io import _source
 
-from .instrument_files import MOVIES, czi
+from .instrument_files import CZI_XML, MOVIES, czi
 
 BLUE, GREEN = ((0, 0, 0), (0, 0, 1)), ((0, 0, 0), (0, 1, 0))
 
@@ -128,6 +128,119 @@ def test_missing_planes_are_blank_and_named(tmp_path, movie):
     with pytest.warns(UserWarning, match="1 planes are missing"):
         (image,) = io.read(path)
     assert_array_equal(image.data, movie[:4, 0] * [[[1]], [[1]], [[0]], [[1]]])
+
+
+def czi_xml(dimensions="", image=""):
+    return CZI_XML.replace("<Dimensions>", f"{image}<Dimensions>{dimensions}")
+
+
+def listed(axis, offsets):
+    inner = f"<Positions><List><Offsets>{offsets}</Offsets></List></Positions>"
+    return f"<{axis}>{inner}</{axis}>"
+
+
+@pytest.mark.parametrize(("first", "offsets"), [(0, "0 2 7"), (2, "-9 -5 0 2 7 8")])
+def test_czi_times_that_are_listed(tmp_path, movie, first, offsets):
+    blocks = [({"T": first + t}, movie[t, 0]) for t in range(3)]
+    czi(path := tmp_path / "a.czi", blocks, xml=czi_xml(listed("T", offsets)))
+    (image,) = io.read(path)
+    assert (image.time_stamps, image.units[0]) == ((0, 2, 7), "s")
+
+
+def test_czi_planes_that_are_uneven_are_named(tmp_path, movie):
+    blocks = [({"Z": z}, movie[z, 0]) for z in range(3)]
+    czi(path := tmp_path / "a.czi", blocks, xml=czi_xml(listed("Z", "0 1 5")))
+    with pytest.warns(UserWarning, match="not evenly spaced"):
+        io.read(path)
+
+
+@pytest.mark.parametrize("letter", "RHV")
+def test_czi_rotations_phases_and_views_keep_their_letters(tmp_path, movie, letter):
+    czi(path := tmp_path / "a.czi", [({letter: n}, movie[n, 0]) for n in range(3)])
+    assert io.read(path)[0].axes == f"{letter}YX"
+
+
+@pytest.mark.parametrize(("stated", "kept"), [(14, 14), (16, None)])
+def test_czi_bit_depth(tmp_path, movie, stated, kept):
+    xml = czi_xml(image=f"<ComponentBitCount>{stated}</ComponentBitCount>")
+    czi(path := tmp_path / "a.czi", [({}, movie[0, 0] // 4)], xml=xml)
+    assert io.read(path)[0].source_metadata.get("significant_bits") == kept
+
+
+@pytest.mark.parametrize(
+    ("channel", "words"),
+    [(0, "coarser levels"), (1, "1 planes that have larger pixels")],
+)
+def test_czi_blocks_of_larger_pixels_are_named(tmp_path, movie, channel, words):
+    fine = movie[0, 0, :, :16]
+    blocks = [({"C": 0}, fine), ({"C": channel, "zoom": 2}, fine[::2, ::2])]
+    czi(path := tmp_path / "a.czi", blocks)
+    with pytest.warns(UserWarning, match=words):
+        assert_array_equal(io.read(path)[0].data, fine)
+
+
+def test_hdf5_names_what_is_no_image(tmp_path, movie):
+    MOVIES["a.h5"](path := tmp_path / "a.h5", movie)
+    with h5py.File(path, "a") as file:
+        file["table"], file["times"] = np.ones((50, 2)), np.arange(5)
+        file["more"] = h5py.ExternalLink("b.h5", "/data")
+    with pytest.warns(UserWarning, match="left out") as caught:
+        (image,) = io.read(path)
+    assert [str(each.message).split("(")[1] for each in caught] == [
+        "/table, /times)",
+        "/more)",
+    ]
+    assert_array_equal(image.data, movie)
+    with pytest.warns(UserWarning, match="/table, /times. were not read"):
+        io.write(tmp_path / "a.ome.tif", image)
+
+
+def hdf5(path, data, **attributes):
+    with h5py.File(path, "w") as file:
+        file.create_dataset("volumes/raw", data=data).attrs.update(attributes)
+    return io.read(path)[0]
+
+
+def test_hdf5_resolution_without_a_unit(tmp_path, movie):
+    with pytest.warns(UserWarning, match="'resolution' has no unit; taken as nm"):
+        image = hdf5(tmp_path / "a.h5", movie, resolution=[40, 4, 3], offset=[80, 8, 0])
+    assert (image.axes, image.units[1:]) == ("QZYX", ("nm",) * 3)
+    assert (image.scale, image.translate) == ((1, 40, 4, 3), (0, 80, 8, 0))
+
+
+@pytest.mark.parametrize("key", ["resolution", "voxel_size"])
+def test_hdf5_steps_follow_the_order_of_the_axes(tmp_path, movie, key):
+    attributes = {key: [2, 0.1, 0.2, 3], "units": ["s", "um", "um", "um"]}
+    image = hdf5(tmp_path / "a.h5", movie, axes="txyz", **attributes)
+    assert (image.axes, image.scale) == ("TXYZ", (2, 0.1, 0.2, 3))
+    assert image.units == ("s", "µm", "µm", "µm")
+
+
+@pytest.mark.parametrize("resolution", [[320, 240], 300, "high"])
+def test_hdf5_resolutions_that_are_no_voxel_size(tmp_path, resolution):
+    image = hdf5(tmp_path / "a.h5", np.ones((240, 320), "u1"), resolution=resolution)
+    assert (image.scale, image.units) == ((1, 1), ("pixel", "pixel"))
+
+
+def test_hdf5_labels_that_we_do_not_know_are_kept(tmp_path, movie):
+    assert hdf5(tmp_path / "a.h5", movie, axes=["angle", "e", "y", "x"]).axes == "QEYX"
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_hdf5_names_a_missing_filter(tmp_path, movie, lazy):
+    with h5py.File(path := tmp_path / "a.h5", "w") as file:
+        # Numbers from 256 to 511 are for testing, so no plugin has this one.
+        dataset = file.create_dataset(
+            "a",
+            (12, 17),
+            "u2",
+            chunks=(12, 17),
+            compression=300,
+            allow_unknown_filter=True,
+        )
+        dataset.id.write_direct_chunk((0, 0), b"packed")
+    with pytest.raises(ValueError, match=r"/a is compressed.*filter 300.*hdf5plugin"):
+        io.read(path, lazy=lazy)
 
 
 def test_hdf5_without_labels_has_no_invented_axes(tmp_path, movie):

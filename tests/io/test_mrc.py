@@ -92,3 +92,20 @@ def test_public_maps(public_data):
     assert image.data.shape == (73, 25, 43)
     assert_allclose(image.scale, (33.03 / 72, 4.71 / 12, 17.93 / 40), rtol=1e-6)
     assert_allclose(np.divide(image.translate, image.scale), (0, -12, -21))
+
+
+@pytest.mark.parametrize("suffix", ["st", "preali", "ali", "ALI"])
+def test_imods_tilt_series_are_stacks_of_images(tmp_path, rng, suffix):
+    data = rng.random((3, 4, 5), np.float32)
+    with mrcfile.new(path := tmp_path / f"a.{suffix}", data) as file:
+        file.set_image_stack()
+        file.voxel_size = 2.5
+    (image,) = io.read(path)
+    assert (image.axes, image.scale) == ("IYX", (1, 2.5, 2.5))
+    assert_array_equal(image.data, data)
+
+
+def test_an_axis_of_unknown_meaning_is_not_written_as_depth(tmp_path):
+    io.write(path := tmp_path / "a.mrc", io.Image(np.ones((3, 4, 5), "f4"), "HYX"))
+    with mrcfile.open(path) as file:
+        assert file.is_image_stack()

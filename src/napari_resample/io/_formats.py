@@ -37,14 +37,14 @@ def is_zarr(folder: Path) -> bool:
 
 _OME = (".ome.tif", ".ome.tiff", ".ome.btf", ".ome.tf2", ".ome.tf8")
 _OTHER_TIFFS = (".lsm", ".btf", ".stk", ".svs", ".ndpi", ".companion.ome")
-_MRC = (".mrc", ".map", ".rec", ".st", ".mrcs")
+_MRC = (".mrc", ".map", ".rec", ".st", ".ali", ".preali", ".mrcs")
 _CONTAINERS = ".mp4 .m4v .mov .avi .mkv .webm .mpg .mpeg .ts .mts .m2ts .vob .mxf .wmv"
 _PICTURES = (".jpg", ".jpeg", ".bmp", ".webp", ".pgm", ".ppm")
 
 ZARR = Format("OME-Zarr", (".ome.zarr", ".zarr"), "_zarr", is_store=is_zarr, shrinks=8)
 FOLDER = Format("a folder of frames", (), "_folder", None)
 PNG = Format("PNG", (".png",), "_pictures", shrinks=8)
-_VIDEO = Format("compressed video", tuple(_CONTAINERS.split()), "_video", None)
+VIDEO = Format("compressed video", tuple(_CONTAINERS.split()), "_video", None)
 _DELTAVISION = Format("DeltaVision", (".dv", ".r3d"), "_instruments.deltavision", None)
 
 # The first match wins, so a longer ending stands before one that it ends with.
@@ -60,7 +60,7 @@ FORMATS = (
     _DELTAVISION,
     Format("HDF5", (".h5", ".hdf5", ".hdf", ".he5"), "_instruments.hdf5", None),
     Format("Y4M", (".y4m",), "_video"),
-    _VIDEO,
+    VIDEO,
     PNG,
     Format("this kind of picture", _PICTURES, "_pictures", None),
 )
@@ -73,7 +73,7 @@ def format_of(path: Path) -> Format:
         return ZARR if named or is_zarr(path) else FOLDER
     advice = "export it as OME-TIFF from the microscope's software or with Bio-Formats"
     found = _named(path, FORMATS, f"unknown file type; {advice}, or else")
-    return _VIDEO if found is _DELTAVISION and _is_dv_video(path) else found
+    return VIDEO if found is _DELTAVISION and _is_dv_video(path) else found
 
 
 def format_to_write(path: Path) -> Format:

@@ -2,6 +2,8 @@
 
 import math
 import statistics
+import warnings
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -12,6 +14,7 @@ from . import _colours, _units
 from ._image import Image
 
 _SEQUENCE_LETTERS = "QIJKLMNOUVW"
+_MOST_NAMED = 8
 
 
 class Calibration(NamedTuple):
@@ -35,6 +38,10 @@ class Header:
     colormaps: list[_colours.Colormap | None] = field(default_factory=list)
     display_ranges: list[Any] = field(default_factory=list)
     value_calibration: tuple[float, float, str] | None = None
+    #: The sensor's bit depth as the file states it, which may be anything or nothing.
+    bit_depth: Any = None
+    #: Whether a first axis that the file leaves unnamed has proved to be Z.
+    is_volume: bool = False
     source: dict[str, Any] = field(default_factory=dict)
 
     def set_step(self, axes: str, step: Any, unit: str, factor: float = 1.0) -> None:
@@ -44,6 +51,18 @@ class Header:
             size = abs(value) if factor == 1 else float(f"{abs(value) * factor:.15g}")
             self.axes |= dict.fromkeys(axes, Calibration(size, unit))
 
+    def place(self, axis: str, origin: float, *, descending: bool = False) -> None:
+        """Give a calibrated axis its origin and its direction."""
+        if axis in self.axes:
+            step, unit, _ = self.axes[axis]
+            step = -abs(step) if descending else abs(step)
+            self.axes[axis] = Calibration(step, unit, round(origin, 9))
+
+    def leave_out(self, file_name: str, things: str) -> None:
+        """Name what the reader passes over, now and when the image is written."""
+        warnings.warn(f"{file_name}: left out {things}", stacklevel=2)
+        self.source["unread"] = [*self.source.get("unread", ()), things]
+
     def keep(self, name: str, fields: Any) -> None:
         """Keep a format's own metadata, if there is any."""
         if fields:
@@ -51,6 +70,8 @@ class Header:
 
     def image(self, data: Any, axes: str, name: str, **more: Any) -> Image:
         """Describe pixels with all that fits their axes."""
+        if self.is_volume and axes[0] in "IQ" and "Z" not in axes:
+            axes = "Z" + axes[1:]
         sizes = dict(zip(axes, data.shape, strict=True))
 
         def for_each(letter: str, values: Sequence[Any]) -> Sequence[Any]:
@@ -67,6 +88,10 @@ class Header:
             for axis, each in self.axes.items()
             if axis not in axes and each.unit != _units.PIXEL
         }
+        source = self.source | ({"absent_axes": absent} if absent else {})
+        bits = int(number(self.bit_depth) or 0)
+        if data.dtype.kind == "u" and 0 < bits < 8 * data.dtype.itemsize:
+            source["significant_bits"] = bits
         colours = () if "S" in axes else for_each("C", self.colormaps)
         ranges = [_range(each) for each in for_each("C", self.display_ranges)]
         return Image(
@@ -83,7 +108,7 @@ class Header:
             else (),
             display_ranges=ranges if any(ranges) else (),
             value_calibration=self.value_calibration,
-            source_metadata=self.source | ({"absent_axes": absent} if absent else {}),
+            source_metadata=source,
             **more,
         )
 
@@ -118,10 +143,17 @@ def distinct(letters: Sequence[str]) -> str:
 
 def numbered(names: Sequence[str]) -> list[str]:
     """Add a number to each name that clashes."""
+    counts = Counter(names)
     return [
-        f"{name} {number}" if names.count(name) > 1 else name
+        f"{name} {number}" if counts[name] > 1 else name
         for number, name in enumerate(names, start=1)
     ]
+
+
+def listed(names: Sequence[str]) -> str:
+    """Join names for a message, and count those of a long list that do not fit."""
+    more = len(names) - _MOST_NAMED
+    return ", ".join(names[:_MOST_NAMED]) + f" and {more:,} more" * (more > 0)
 
 
 def number(text: Any) -> float | None:

@@ -14,6 +14,7 @@ from .._errors import library_log
 #: The letter that `Subblock` uses for the samples of a colour.
 SAMPLES = "0"
 _TIME_STAMPS = "CZTIMS"
+_WHOLE_FILES = ("CZI", "ZISRAW")
 
 
 class Subblock(NamedTuple):
@@ -36,6 +37,8 @@ class Contents(NamedTuple):
     xml: str
     time_stamps: list[float]
     subblocks: list[Subblock]
+    #: The names of the images that are attached to it, such as a slide's label.
+    attached: list[str]
 
 
 class SplitFile(Exception):
@@ -61,7 +64,12 @@ def read(czifile: Any, stream: IO[bytes]) -> Contents:
             subblocks = [describe(file, entry) for entry in entries]
             if not (xml := file.metadata()):
                 raise ValueError("its metadata is missing")
-            return Contents(xml, _time_stamps(file, is_rewrite), subblocks)
+            attached = [
+                entry.name
+                for entry in file.attachment_directory
+                if entry.content_file_type in _WHOLE_FILES
+            ]
+            return Contents(xml, _time_stamps(file, is_rewrite), subblocks, attached)
 
 
 def _require_directory(stream: IO[bytes], position: int) -> None:

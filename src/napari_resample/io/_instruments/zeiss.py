@@ -13,8 +13,8 @@ import imagecodecs
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _colours, _errors, _lazy
-from .._header import Header, distinct, number
+from .. import _carried, _colours, _errors, _lazy
+from .._header import Header, listed, number
 from .._image import Image
 from .._sliced import block_of
 from .._source import Source
@@ -46,7 +46,7 @@ def read(path: Path, lazy: bool | None) -> list[Image]:
     czifile, source = planes.library("czifile", path), Source(path)
     with _errors.reading(path), source.open() as stream:
         try:
-            xml, stamps, subblocks = czi_directory.read(czifile, stream)
+            xml, stamps, subblocks, attached = czi_directory.read(czifile, stream)
         except czi_directory.SplitFile:
             raise _errors.Refused(
                 f"{path} is one of several files; save it as one in ZEN"
@@ -59,7 +59,9 @@ def read(path: Path, lazy: bool | None) -> list[Image]:
         found: list[planes.Found] = []
         for key, entries in sorted(scenes.items()):
             pixels = _Scene(source, entries)
-            header = _header(root, pixels, stamps)
+            header = _header(path, root, pixels, stamps)
+            if pixels.unread:
+                header.leave_out(path.name, pixels.unread)
             if len(scenes) > 1:
                 scene = root.find(f".//Dimensions/S/Scenes/Scene[@Index='{key[0]}']")
                 name = None if scene is None else scene.get("Name")
@@ -69,8 +71,10 @@ def read(path: Path, lazy: bool | None) -> list[Image]:
             sizes = dict(zip(pixels.axes, pixels.shape, strict=True))
             kept = [a for a in sizes if sizes[a] > 1 or a in "YX"]
             selection = tuple(range(n) if a in kept else 0 for a, n in sizes.items())
-            axes = distinct([a if a in "TCZYXS" else "" for a in kept])
-            found.append(planes.Found(pixels, selection, axes, header))
+            found.append(planes.Found(pixels, selection, "".join(kept), header))
+        if found and attached:
+            things = f"the attached images ({listed(attached)})"
+            found[0].header.leave_out(path.name, things)
     return planes.images(path, found, lazy)
 
 
@@ -83,7 +87,12 @@ class _Scene:
 
         #: Stored pixels to a pixel of the file's coordinates.
         self.fineness = max(map(fineness, entries))
+        coarser = [each for each in entries if fineness(each) <= 0.99 * self.fineness]
         entries = [each for each in entries if fineness(each) > 0.99 * self.fineness]
+        #: What the coarser blocks hold, if there are any.
+        self.unread = "the coarser levels of the pyramid" if coarser else ""
+        if others := set(map(_plane_of, coarser)) - set(map(_plane_of, entries)):
+            self.unread = f"{len(others)} planes that have larger pixels than the rest"
         entries.sort(key=lambda each: each.mosaic_index)
         blocks = [self._block(source, entry) for entry in entries]
         starts = np.array([block.start for block in blocks])
@@ -140,6 +149,11 @@ class _Scene:
             entry.nbytes,
         )
 
+    def span(self, axis: str) -> slice:
+        """Return which of the file's frames, channels or planes the scene has."""
+        first = int(self.origin[_ORDER.index(axis)])
+        return slice(first, first + self.shape[_ORDER.index(axis)])
+
     def reader(self, box: Sequence[range]) -> Callable[[], NDArray[Any]]:
         """Return a function that reads the blocks that a box touches."""
         low, high = ([side[end] for side in box] for end in (0, -1))
@@ -149,6 +163,10 @@ class _Scene:
             for at in np.flatnonzero(touched)
         ]
         return partial(_read, self._source, blocks, box, self.dtype)
+
+
+def _plane_of(entry: Subblock) -> tuple[int, ...]:
+    return tuple(entry.start.get(axis, 0) for axis in _ORDER[:-2])
 
 
 def _read(
@@ -195,8 +213,8 @@ def _decoded(packed: Any, block: _Block) -> NDArray[Any]:
     return stored.transpose(np.argsort(block.stored_order))
 
 
-def _header(root: Any, scene: _Scene, stamps: list[float]) -> Header:
-    header = Header(time_stamps=stamps)
+def _header(path: Path, root: Any, scene: _Scene, stamps: list[float]) -> Header:
+    header = Header()
     for axis in "ZYX":
         step = root.findtext(f"Metadata/Scaling/Items/Distance[@Id='{axis}']/Value")
         header.set_step(axis, step, "µm", 1e6 / (1 if axis == "Z" else scene.fineness))
@@ -205,12 +223,24 @@ def _header(root: Any, scene: _Scene, stamps: list[float]) -> Header:
             own = header.axes[axis]
             header.axes[axis] = own._replace(origin=own.step * start)
     image = "Metadata/Information/Image/"
-    if len(set(stamps)) < 2:
+    frames = scene.shape[_ORDER.index("T")]
+    for times in (stamps, _offsets(root.find(f"{image}Dimensions/T"))):
+        # A part that was cut from a recording may keep the numbers of its frames.
+        own_times = times if len(times) == frames else times[scene.span("T")]
+        if len(own_times) == frames and len(set(own_times)) > 1:
+            header.time_stamps = own_times
+            break
+    else:
         header.set_step("T", root.findtext(f"{image}Dimensions/T//Increment"), "s")
-    first = int(scene.origin[_ORDER.index("C")])
-    own_channels = slice(first, first + scene.shape[_ORDER.index("C")])
-    channels = root.findall(f"{image}Dimensions/Channels/Channel")[own_channels]
-    shown = root.findall("Metadata/DisplaySetting/Channels/Channel")[own_channels]
+    depths = _offsets(root.find(f"{image}Dimensions/Z"))[scene.span("Z")]
+    if not _carried.is_steady(depths):
+        message = f"{path.name}: its planes are not evenly spaced, but at {depths} µm"
+        warnings.warn(message, stacklevel=2)
+    channels = root.findall(f"{image}Dimensions/Channels/Channel")[scene.span("C")]
+    shown = root.findall("Metadata/DisplaySetting/Channels/Channel")[scene.span("C")]
+    stated = root.findtext(f"{image}ComponentBitCount")
+    bits = [number(each.findtext("ComponentBitCount") or stated) for each in channels]
+    header.bit_depth = max((each or math.inf for each in bits), default=stated)
     names = [each.get("Name", "") for each in channels or shown]
     header.channel_names = names if any(names) else []
     top = np.iinfo(scene.dtype).max if scene.dtype.kind == "u" else None
@@ -222,3 +252,10 @@ def _header(root: Any, scene: _Scene, stamps: list[float]) -> Header:
         low, high = number(each.findtext("Low")) or 0, number(each.findtext("High"))
         header.display_ranges.append((low * top, high * top) if top and high else None)
     return header
+
+
+def _offsets(dimension: Any) -> list[float]:
+    """Return the positions along an axis, if the XML lists them."""
+    text = None if dimension is None else dimension.findtext("Positions/List/Offsets")
+    values: list[Any] = [number(each) for each in (text or "").split()]
+    return [] if None in values else values

@@ -27,6 +27,8 @@ LAYOUT_AT = 128
 
 _HEADER_BYTES = 1024
 _VOLUME_STACKS = range(401, 631)
+# Particles, and IMOD's tilt series: raw, coarsely aligned and aligned.
+_IMAGE_STACKS = ("mrcs", "st", "preali", "ali")
 _DEFLATE_LIMIT = 1032  # no gzip stream is smaller than its contents by more
 _IMOD_STAMP, _IMOD_STAMP_AT = 1146047817, 152
 _SIGNED_BYTES, _STANDARD_ORIGIN = 1, 4
@@ -192,7 +194,7 @@ def _image(path: Path, header: Any, data: Any) -> Image:
         data = data.transpose(order)
         data = data[0] if header.ispg == 0 and len(data) == 1 else data
     name, _, suffix = re.sub(r"(?i)\.gz$", "", path.name).rpartition(".")
-    is_series = header.ispg == 0 and suffix.lower() in ("mrcs", "st")
+    is_series = header.ispg == 0 and suffix.lower() in _IMAGE_STACKS
     axes = ("IYX" if is_series else "IZYX")[-data.ndim :]
     noted = bytes(header.label[0]).decode("ascii", "replace").strip()
     if found := re.fullmatch(f"{AXES_LABEL}([A-Z]{{{data.ndim}}})", noted):

@@ -94,7 +94,7 @@ def _describe(header: Any, image: Image, kept: list[int]) -> Iterator[str]:
     """Fill in the geometry, and yield what has no place in it."""
     shape = [image.data.shape[axis] for axis in kept]
     letters = "".join(image.axes[axis] for axis in kept)
-    is_volume = len(shape) == 4 or (len(shape) == 3 and letters[0] not in "TCIQ")
+    is_volume = len(shape) == 4 or (len(shape) == 3 and letters[0] in "ZYX")
     header.nz, header.ny, header.nx = math.prod(shape[:-2]), *shape[-2:]
     header.mz, header.my, header.mx = shape[-3] if is_volume else 1, *shape[-2:]
     header.ispg = 401 if len(shape) == 4 else int(is_volume)
