@@ -40,6 +40,11 @@ def filled(folder, pattern, *sizes):
         ("C{3}-cells{0:04}.tif", (3, 2), "IC"),
         ("cell_ch{1}_{0}h.tif", (11, 2), "IC"),
         ("{0}{1}_ch{1}.tif", (3, 2), "IC"),
+        ("volume--C00--T{0:05}.tif", (11,), "T"),
+        ("volume--C01--T{0:05}.tif", (3,), "T"),
+        ("volume--C{0:02}--T00000.tif", (3,), "C"),
+        ("plate_E07_s1_w{1}.tif", (2,), "C"),
+        ("mouse_m2_c{1}.tif", (3,), "I"),
         ("frame{0}.tif", (11,), "T"),
         ("{0}.tif", (11,), "I"),
     ],
@@ -64,6 +69,14 @@ def test_wells_and_sites_are_images(tmp_path):
         "B02 s2",
     ]
     assert_array_equal([each.data[:, 0, 0] for each in images], expected.reshape(4, 3))
+
+
+def test_files_beside_subfolders_are_read_too(tmp_path):
+    planes = filled(tmp_path, "ZStep_{2}/a_ch{1}.tif", 3, 2)
+    filled(tmp_path, "a_ch{0}.tif", 2)
+    stack, beside = io.read(tmp_path)
+    assert (stack.axes, beside.axes) == ("CZYX", "CYX")
+    assert_array_equal(stack.data[..., 0, 0], planes.T)
 
 
 def test_a_missing_file_is_blank_and_named(tmp_path):

@@ -19,13 +19,14 @@ CALIBRATION = {
 NAMES = ("Ch1-T1", "Ch2-T1", "ChD")
 
 
-def write_lsm(path, data, leading, compression):
+def write_lsm(path, data, leading, compression, data_type=0):
     """Write pixels whose axes are `leading` and then CYX."""
     channels, height, width = data.shape[-3:]
     header = np.zeros((), np.dtype(tifffile.TIFF.CZ_LSMINFO).newbyteorder("<"))
     fields = {
         "MagicNumber": 0x0400494C,
         "StructureSize": header.nbytes,
+        "DataType": data_type,
         "ScanType": SCAN_TYPES[leading],
         "DimensionX": width,
         "DimensionY": height,
@@ -83,3 +84,11 @@ def test_axes_calibration_and_pixels(
     assert image.scale == pytest.approx(scale)
     assert image.units == units
     assert image.channel_names == NAMES[:channels]
+
+
+@pytest.mark.parametrize(("data_type", "bits"), [(2, 12), (3, None)])
+def test_bit_depth(tmp_path, data_type, bits):
+    write_lsm(tmp_path / "a.lsm", np.ones((2, 1, 12, 10), "u2"), "Z", None, data_type)
+    assert (
+        io.read(tmp_path / "a.lsm")[0].source_metadata.get("significant_bits") == bits
+    )

@@ -1,5 +1,7 @@
 """TIFF files with what their makers write into them."""
 
+import json
+
 import numpy as np
 import pytest
 import tifffile
@@ -8,7 +10,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from napari_resample import io
 
 
-def pages(path, data, description, software=None, **options):
+def pages(*arguments, **options):
+    return regions(*arguments, **options)[0]
+
+
+def regions(path, data, description, software=None, tags=(), lazy=None, **options):
     with tifffile.TiffWriter(path, **options) as file:
         for index, plane in enumerate(data):
             file.write(
@@ -16,8 +22,9 @@ def pages(path, data, description, software=None, **options):
                 description=description(index),
                 software=software or False,
                 metadata=None,
+                extratags=tags,
             )
-    return io.read(path)[0]
+    return io.read(path, lazy=lazy)
 
 
 @pytest.fixture
@@ -84,6 +91,54 @@ def test_scanimage_files_that_part_inside_a_volume(tmp_path, frames):
     pages(tmp_path / "a_1.tif", frames[:7], lambda n: f"frameNumbers = {n + 1}", FAST)
     pages(tmp_path / "a_2.tif", frames[7:], lambda n: f"frameNumbers = {n + 8}", FAST)
     assert_array_equal(io.read(tmp_path)[0].data, frames.reshape(4, 3, 9, 11))
+
+
+MROI = "SI.hRoiManager.mroiEnable = true\nSI.objectiveResolution = 100\n"
+
+
+def roi(width, height, centre, **more):
+    size = [width / 50, height / 50]
+    field = {"pixelResolutionXY": [width, height], "sizeXY": size, "centerXY": centre}
+    return {"scanfields": field} | more
+
+
+def read_regions(path, frames, rois, **options):
+    text = json.dumps({"RoiGroups": {"imagingRoiGroup": {"rois": rois}}})
+    tags = text_tag(315, text)["extratags"]
+    return regions(path, frames, lambda n: "frameNumbers = 1", MROI, tags, **options)
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_scanimage_regions_are_images_in_their_places(tmp_path, frames, lazy):
+    rois = [roi(11, 3, [0, 0]), roi(5, 5, [9, 9], enable=0), roi(7, 4, [1, -1])]
+    first, second = read_regions(tmp_path / "a.tif", frames, rois, lazy=lazy)
+    assert (first.name, second.name, second.axes) == ("a ROI 1", "a ROI 2", "TYX")
+    assert_array_equal(first.data, frames[:, :3])
+    assert_array_equal(second.data, frames[:, 5:, :7])
+    # Pixels are 2 µm, and the second region's centre is at x = 100, y = -100 µm.
+    assert_allclose([first.scale[1:], second.scale[1:]], 2)
+    assert_allclose([first.translate, second.translate], [(0, -2, -10), (0, -103, 94)])
+
+
+def test_scanimage_with_one_region(tmp_path, frames):
+    (image,) = read_regions(tmp_path / "a.tif", frames, roi(11, 9, [0, 0]))
+    assert_array_equal(image.data, frames)
+
+
+@pytest.mark.parametrize(
+    "rois",
+    [
+        None,
+        [],
+        [roi(11, 6, [0, 0])] * 2,
+        [roi(11, 4, [0, 0], discretePlaneMode=1, zs=z) for z in (0, 50)],
+        [{"scanfields": [roi(11, 9, [0, 0])["scanfields"]] * 2}],
+    ],
+)
+def test_scanimage_regions_that_cannot_be_parted_are_named(tmp_path, frames, rois):
+    with pytest.warns(UserWarning, match="mROI.*strips"):
+        (image,) = read_regions(tmp_path / "a.tif", frames, rois)
+    assert_array_equal(image.data, frames)
 
 
 def text_tag(code, text):

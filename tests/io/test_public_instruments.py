@@ -45,6 +45,26 @@ def test_nd2(vendor):
         assert_allclose(steps(image, "XYZ"), file.voxel_size())
         times = [row["Time [s]"] for row in file.events() if row.get("Z Index") == 0]
     assert_allclose(image.time_stamps, times)
+    assert image.source_metadata["significant_bits"] == 12
+
+
+def test_a_red_nd2_is_red(vendor):
+    (image,) = io.read(vendor / "red.nd2")
+    assert_array_equal(image.data, np.broadcast_to([255, 0, 0], (16, 15, 3)))
+
+
+def test_an_nd2_without_frame_times(vendor):
+    images = io.read(path := vendor / "no_frame_times.nd2")
+    assert_array_equal(np.stack([each.data for each in images], 1), nd2.imread(path))
+    assert [each.translate[3:] for each in images] == [(200, 100), (6000, 5000)]
+    for image in images:
+        assert (image.axes, image.scale) == ("TZCYX", (2, 2, 1, 0.3, 0.3))
+
+
+def test_a_czi_that_lists_its_times(vendor):
+    (image,) = io.read(vendor / "LLS7_small.czi")
+    assert (image.axes, image.time_stamps) == ("TCZYX", (0, 90.038))
+    assert (image.scale[0], image.units[0]) == (90.038, "s")
 
 
 def test_czi(vendor):
@@ -95,7 +115,8 @@ def test_makers_tiffs(vendor):
 
 
 def test_folders(vendor):
-    images = io.read(vendor / "imagexpress")
+    with pytest.warns(UserWarning, match=r"skipped 9987\.HTD"):
+        images = io.read(vendor / "imagexpress")
     files = sorted((vendor / "imagexpress").glob("*.TIF"))
     assert [each.axes for each in images] == ["CYX"] * 4
     assert_array_equal(
@@ -103,12 +124,37 @@ def test_folders(vendor):
     )
     (image,) = io.read(vendor / "ndtiff")
     assert (image.axes, image.channel_names) == ("TCYX", ("DAPI", "FITC"))
+    assert image.source_metadata["significant_bits"] == 12
     (path,) = (vendor / "ndtiff").glob("*.tif")
     for at, _, offset, *_ in tifffile.read_ndtiff_index(path.with_name("NDTiff.index")):
         plane = image.data[at["time"], image.channel_names.index(at["channel"])]
         assert_array_equal(plane.flat, np.fromfile(path, "<u2", 64 * 64, offset=offset))
 
 
+def test_a_plate_with_planes_and_projections(vendor):
+    stack, projections = io.read(folder := vendor / "imagexpress_z")
+    assert (stack.axes, projections.axes) == ("CZYX", "CYX")
+    assert projections.name == "imagexpress_z projections"
+    for index in range(2):
+        planes = sorted(folder.glob(f"ZStep_*/*_w{index + 1}*"))
+        assert_array_equal(stack.data[index], [*map(tifffile.imread, planes)])
+        (path,) = folder.glob(f"*_w{index + 1}*")
+        assert_array_equal(projections.data[index], tifffile.imread(path))
+    # The first channel's planes are at 9318.24, 9323.18 and 9328.16 µm.
+    assert (stack.scale[1], stack.units[1]) == (4.96, "µm")
+
+
+def test_ndtiff_2(vendor):
+    (image,) = io.read(vendor / "ndtiff_v2")
+    assert (image.axes, image.channel_names) == ("TCYX", ("DAPI", "FITC"))
+    assert image.colormaps[0][1] == (0.2, 0.2, 1)  # from the folder above the index
+    (path,) = (vendor / "ndtiff_v2").glob("*/*.tif")
+    for at, _, offset, *_ in tifffile.read_ndtiff_index(path.with_name("NDTiff.index")):
+        plane = image.data[at["time"], at["channel"]]
+        assert_array_equal(plane.flat, np.fromfile(path, "<u2", 32 * 32, offset=offset))
+
+
+@pytest.mark.filterwarnings("ignore:.*skipped 9987.HTD")
 @pytest.mark.slow
 @pytest.mark.parametrize("name", [*SINGLE, "imagexpress", "ndtiff"])
 def test_other_software_reads_what_is_converted(vendor, tmp_path, name):

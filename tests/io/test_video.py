@@ -43,6 +43,91 @@ def encode(path, codec):
         file.mux(stream.encode())
 
 
+def encode_slots(path, slots, codec="ffv1", rate=25, pixel_format="gray", streams=1):
+    """Write a frame in some slots of a steady rate, with four times its slot as value."""
+    with av.open(path, "w") as file:
+        options = {"width": 32, "height": 32, "pix_fmt": pixel_format}
+        added = [file.add_stream(codec, rate, **options) for _ in range(streams)]
+        for stream in added:
+            stream.codec_context.max_b_frames = 2 * (codec == "mpeg4")
+        for slot in slots:
+            frame = av.VideoFrame.from_ndarray(
+                np.full((32, 32), 4 * slot, "u1"), "gray"
+            )
+            frame.pts, frame.time_base = slot, 1 / Fraction(rate)
+            for stream in added:
+                file.mux(stream.encode(frame))
+        for stream in added:
+            file.mux(stream.encode())
+
+
+@pytest.mark.parametrize(
+    ("suffix", "codec", "pixel_format"),
+    [
+        ("avi", "ffv1", "gray"),
+        ("mkv", "ffv1", "gray"),
+        ("mp4", "libx264", "yuv420p"),
+        ("avi", "mpeg4", "yuv420p"),
+    ],
+)
+def test_dropped_frames_leave_gaps_in_time(tmp_path, suffix, codec, pixel_format):
+    slots = [n for n in range(30) if n not in (9, 20, 21)]
+    encode_slots(path := tmp_path / f"a.{suffix}", slots, codec, 25, pixel_format)
+    with pytest.warns(UserWarning, match="dropped.*2 of its intervals are not 0.04 s"):
+        (image,) = io.read(path)
+    assert_allclose(image.time_stamps, np.divide(slots, 25))
+    assert (len(image.data), image.scale[0]) == (27, 0.04)
+
+
+@pytest.mark.parametrize("rate", [Fraction(30000, 1001), 300])
+def test_times_that_a_container_rounds_are_even(tmp_path, rate):
+    encode_slots(path := tmp_path / "a.mkv", range(60), rate=rate)
+    (image,) = io.read(path)
+    assert (image.time_stamps, image.scale[0]) == ((), pytest.approx(1 / rate, 1e-3))
+
+
+def test_a_clip_that_kept_every_third_frame_has_that_step(tmp_path):
+    encode_slots(path := tmp_path / "a.avi", range(0, 30, 3))
+    assert io.read(path)[0].scale[0] == pytest.approx(0.12)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"streams": 2}, "video stream [01]"),
+        ({"pixel_format": "bgra"}, "the transparency"),
+    ],
+)
+def test_what_a_video_holds_besides_is_named(tmp_path, options, words):
+    encode_slots(path := tmp_path / "a.mkv", range(3), **options)
+    with pytest.warns(UserWarning, match=f"left out {words}"):
+        io.read(path)
+
+
+def test_grey_of_ten_bits_says_so(tmp_path):
+    encode_slots(path := tmp_path / "a.mkv", range(3), pixel_format="gray10le")
+    assert io.read(path)[0].source_metadata == {"significant_bits": 10}
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+@pytest.mark.parametrize("prefix", ["", "msCam"])
+def test_a_folder_of_numbered_videos_is_one_movie(tmp_path, prefix, lazy):
+    for number in range(11):
+        encode_slots(tmp_path / f"{prefix}{number}.avi", range(number + 2))
+    (image,) = io.read(tmp_path, lazy=lazy)
+    assert (image.axes, image.scale[0], image.units[0]) == ("TYX", 0.04, "s")
+    expected = [4 * slot for number in range(11) for slot in range(number + 2)]
+    assert_array_equal(image.data[:, 0, 0], expected)
+
+
+def test_times_run_on_through_a_folder_with_dropped_frames(tmp_path):
+    encode_slots(tmp_path / "0.avi", [0, 1, 2])
+    encode_slots(tmp_path / "1.avi", [0, 1, 2, 4])
+    with pytest.warns(UserWarning, match=r"1\.avi: frames were dropped"):
+        (image,) = io.read(tmp_path)
+    assert_allclose(image.time_stamps, np.divide([0, 1, 2, 3, 4, 5, 7], 25))
+
+
 @pytest.mark.parametrize("dtype", ["u1", "u2"])
 @pytest.mark.parametrize(
     ("order", "code"), [("progressive", 1), ("top", 2), ("bottom", 3)]

@@ -3,16 +3,18 @@
 import copy
 import math
 import struct
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from io import BytesIO
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import imagecodecs
 import imageio.v3 as iio
 import numpy as np
+import PIL.ExifTags
 import PIL.Image
 from numpy.typing import NDArray
 
@@ -23,6 +25,16 @@ from ._source import Source
 
 # By the bit depth and the colour type in the header.
 _DEEP_PNG_SAMPLES = {b"\x10\x02": 3, b"\x10\x04": 2, b"\x10\x06": 4}
+# What a viewer does to the stored pixels, by EXIF's orientation.
+_ORIENTATIONS = {
+    2: "mirror it from left to right",
+    3: "rotate it by 180°",
+    4: "mirror it from top to bottom",
+    5: "transpose it",
+    6: "rotate it by 90° clockwise",
+    7: "transpose it and rotate it by 180°",
+    8: "rotate it by 90° anticlockwise",
+}
 
 
 def read(path: Path, lazy: bool | None) -> list[Image]:
@@ -40,12 +52,22 @@ def opened(path: Path, *, whole: bool = False) -> Image:
     picture = _Picture(path)
     if picture.frames > 1 and not whole:
         raise ValueError(f"{path} is an animation, not a frame; open it by itself")
+    source: dict[str, Any] = {"png": picture.texts} if picture.texts else {}
+    if shown := _ORIENTATIONS.get(picture.orientation):
+        source["exif"] = {"Orientation": picture.orientation}
+        warnings.warn(
+            f"{path.name}: read as stored; its EXIF orientation tells viewers to {shown}",
+            stacklevel=2,
+        )
+    if picture.further:
+        message = f"{path.name}: left out {picture.further} further pictures"
+        warnings.warn(message, stacklevel=2)
     return Image(
         picture,
         "YXS"[: len(picture.shape)],
         name=path.stem,
         metadata={} if picture.palette is None else {"palette": picture.palette},
-        source_metadata={"png": picture.texts} if picture.texts else {},
+        source_metadata=source,
     )
 
 
@@ -84,6 +106,7 @@ class _Picture:
     def __init__(self, path: Path) -> None:
         self._file, self.palette, self.frames = Source(path), None, 1
         self.texts: dict[str, Any] = {}
+        self.orientation, self.further = 1, 0
         with _errors.reading(path), path.open("rb") as file:
             start = file.peek(26)[:26]
             # Pillow would cut 16-bit colour to 8 bits.
@@ -91,6 +114,7 @@ class _Picture:
                 _DEEP_PNG_SAMPLES.get(start[24:]) if start[1:4] == b"PNG" else None
             )
             self._is_deep = bool(samples)
+            self.orientation = _orientation(file)
             if samples:
                 width, height = struct.unpack(">II", start[16:24])
                 self.shape, self.dtype = (height, width, samples), np.dtype(np.uint16)
@@ -104,6 +128,8 @@ class _Picture:
                             if picture.format == "PNG"
                             and (isinstance(value, str) or key == "dpi")
                         }
+                    elif picture.format == "MPO":
+                        self.further = getattr(picture, "n_frames", 1) - 1
                     if picture.mode == "P":
                         self.palette = (
                             np.reshape(picture.getpalette() or (), (-1, 3)) / 255
@@ -125,6 +151,15 @@ class _Picture:
             else:
                 pixels = iio.imread(packed, plugin="pillow", index=0)
         return np.asarray(pixels, dtype)
+
+
+def _orientation(file: IO[bytes]) -> int:
+    with PIL.Image.open(file) as picture:
+        # Asking a PNG that has no EXIF before its pixels would decode it.
+        exif = picture.getexif() if "exif" in picture.info else {}
+        orientation = exif.get(PIL.ExifTags.Base.Orientation)
+    file.seek(0)
+    return orientation if isinstance(orientation, int) else 1
 
 
 def write(path: Path, images: Sequence[Image]) -> None:

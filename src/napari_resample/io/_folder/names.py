@@ -88,6 +88,12 @@ def is_labelled(folder_name: str) -> bool:
     return bool(re.fullmatch(rf"(?i)({words})[-_ ]?\d+|{_WELL}", folder_name))
 
 
+def z_number(stem: str) -> int | None:
+    """Return the number of the plane that a name says it is, if it says."""
+    found = re.search(rf"(?i)(?<![a-z])(?:{_LABELS['Z']})[_ ]?(\d+)", stem)
+    return int(found[1]) if found else None
+
+
 def differ_in_numbers(stems: Sequence[str]) -> bool:
     """Tell whether names are the same but for a counter, as the parts of a movie are."""
     return len({re.sub(r"[-_ ]?\d+$", "", stem) for stem in stems}) == 1
@@ -96,9 +102,9 @@ def differ_in_numbers(stems: Sequence[str]) -> bool:
 def understood(stems: Sequence[str]) -> list[Name] | None:
     """Place each file; None if the names say no more than an order."""
     rest = [re.sub(_UNIQUE, "", stem) for stem in stems]
-    for pattern, labelled in _SPELLED_OUT.items():
+    for pattern, spelled_out in _SPELLED_OUT.items():
         if all(re.match(pattern, name) for name in rest):
-            rest = [re.sub(pattern, labelled, name) for name in rest]
+            rest = [re.sub(pattern, spelled_out, name) for name in rest]
     found: dict[str, list[Any]] = {}
     places: list[list[str]] = []
 
@@ -117,6 +123,8 @@ def understood(stems: Sequence[str]) -> list[Name] | None:
     is_wave = all(re.search(r"_w\d(?!\d*(_|$))", name) for name in rest)
     words = [m[1] for m in take(_NAMED_WAVE if is_wave else "<(.+)>")]
     labels, is_certain = dict(_LABELS), False
+    # The axes that the names have a label for, whether or not its number varies.
+    labelled = set()
     if wells := take(_ROW_AND_COLUMN):
         labels["Z"] += "|p"
         places.append([m[1] for m in wells])
@@ -124,12 +132,15 @@ def understood(stems: Sequence[str]) -> list[Name] | None:
         places.append([m[0] for m in wells])
     elif _has_wells(rest):
         places.append([m[1] for m in take(_WELL, 0)])
+        labelled.add("well")
         is_certain = _varies([well[0] for well in places[0]])
     for role, spellings in labels.items():
         for label in spellings.split("|"):
             gap = "[_ ]?" if len(label) > 1 else ""
             before = list(rest)
             matches = take(rf"(?<![a-z]){label}{gap}({_NUMBER})")
+            if matches and role != "P":
+                labelled.add(role)
             if not _varies(numbers := _values([m[1] for m in matches])):
                 continue
             if role in found:  # a second label for one role only counts
@@ -143,6 +154,7 @@ def understood(stems: Sequence[str]) -> list[Name] | None:
     if _varies(words := words or [m[1] for m in take(_DYES)]):
         found.setdefault("C", words)
         is_certain = True
+    is_certain |= bool(found) and len(labelled) > 1
     places = list(filter(_varies, places))
     if _varies(moments) and is_ambiguous():
         if "T" in found:

@@ -1,9 +1,8 @@
-"""Finding the files of a folder, and the images that they make."""
+"""The images that the files of a folder make."""
 
 import math
 import re
 import warnings
-from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -13,27 +12,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import _lazy, _pictures, _tiff
-from .._header import numbered
+from .. import _lazy, _pictures, _tiff, _video
+from .._header import listed, numbered
 from .._image import Image
-from . import names, stacking
+from .._tiff import metaseries, ndtiff
+from . import listing, names, stacking
 from .stacking import Part
 
-_KINDS = {
-    ".tif": "TIFF",
-    ".tiff": "TIFF",
-    ".png": "PNG",
-    ".jpg": "JPEG",
-    ".jpeg": "JPEG",
-    ".bmp": "BMP",
-    ".webp": "WebP",
-    ".pgm": "PGM",
-    ".ppm": "PPM",
-}
 _MEANINGS = {"T": "time points", "C": "channels", "Z": "planes"}
 # Names that leave more of their grid empty than this were misread.
 _LEAST_FILLED = 0.5
-_DEEPEST = 3
 
 
 class _Plan(NamedTuple):
@@ -47,7 +35,9 @@ class _Plan(NamedTuple):
 
 def read(path: Path, lazy: bool | None, ndim: int | None = None) -> list[Image]:
     """Read a folder as its names say, or in a way that gives `ndim` axes."""
-    sets, files = _open_all(_list_frames(path))
+    frames, others = listing.listed(path)
+    sets, files, taken = _open_all(frames)
+    _tell_skipped(path, frames, [each for each in others if each not in taken])
     size = sum(_nbytes(image) for _, images in (*sets, *files) for image in images)
     wanted, found = _lazy.wanted(lazy, size), []
     for first, images in sets:
@@ -58,9 +48,14 @@ def read(path: Path, lazy: bool | None, ndim: int | None = None) -> list[Image]:
     stem = path.resolve().name
     for number in range(max((len(images) for _, images in files), default=0)):
         parts = [Part(p, images[number]) for p, images in files if number < len(images)]
-        for plan in _chosen(path, _same_colours(parts), ndim):
-            image = replace(plan.make(wanted), name=f"{stem} {plan.name}".strip())
-            found.append(_told(image, plan.words))
+        groups = _groups(path, _same_colours(parts))
+        for group in groups:
+            is_stray = len(groups) > 1 and len(group) == 1
+            are_projections = len(groups) > 1 and any(map(_is_projection, group))
+            for plan in _alone(*group) if is_stray else _chosen(path, group, ndim):
+                name = filter(None, (stem, plan.name, "projections" * are_projections))
+                image = replace(plan.make(wanted), name=" ".join(name))
+                found.append(_told(image, plan.words))
     renamed = numbered([image.name for image in found])
     return [
         replace(image, name=name) for image, name in zip(found, renamed, strict=True)
@@ -81,68 +76,70 @@ def _told(image: Image, words: str) -> Image:
     return replace(image, metadata=image.metadata | {"folder": words})
 
 
-def _kind(path: Path) -> str | None:
-    return _KINDS.get(path.suffix.lower())
-
-
-def _pictures_in(folder: Path, depth: int = 0) -> list[Path]:
-    """List a folder's pictures, or else those of its folders for times or places."""
-    visible = [each for each in folder.iterdir() if not each.name.startswith(".")]
-    found = [each for each in visible if _kind(each) and each.is_file()]
-    if found or depth == _DEEPEST:
-        return [p for p in found if "_thumb" not in p.name.lower()] or found
-    inner = (each for each in visible if names.is_labelled(each.name) and each.is_dir())
-    return [path for each in inner for path in _pictures_in(each, depth + 1)]
-
-
-def would_take_in(folder: Path, new: Path) -> bool:
-    """Tell whether a new file inside a folder would change what is read from it."""
-    inner = new.relative_to(folder).parts[:-1]
-    if not _kind(new) or new.name.startswith(".") or not (old := _pictures_in(folder)):
-        return False
-    if above := [each for each in old if each.parent in new.parents]:
-        return any((p.parent, _kind(p)) == (new.parent, _kind(new)) for p in above)
-    return all(map(names.is_labelled, inner))
-
-
-def _stem(folder: Path, path: Path) -> str:
-    return re.sub(r"(?i)(\.ome)?\.\w+$", "", path.relative_to(folder).as_posix())
-
-
-def _list_frames(folder: Path) -> list[Path]:
-    """List the pictures of the commonest kind, with ``2`` before ``10``."""
-    pictures = sorted(_pictures_in(folder))
-    if not pictures:
-        raise ValueError(f"{folder} is a folder with no frames ({', '.join(_KINDS)})")
-    ((kind, count),) = Counter(map(_kind, pictures)).most_common(1)
-    if others := [each.name for each in pictures if _kind(each) != kind]:
+def _tell_skipped(folder: Path, frames: list[Path], others: list[Path]) -> None:
+    # Of a long list, the pictures matter most.
+    others = sorted(others, key=lambda each: not (listing.kind(each) or each.is_dir()))
+    if skipped := [p.relative_to(folder).as_posix() + "/" * p.is_dir() for p in others]:
         warnings.warn(
-            f"{folder.name}: read {count} {kind} files and skipped {len(others)} of "
-            f"another kind, such as {others[0]}",
+            f"{folder.resolve().name}: read {len(frames)} {listing.kind(frames[0])} "
+            f"files and skipped {listed(skipped)}",
             stacklevel=2,
         )
-    pictures = [each for each in pictures if _kind(each) == kind]
-    return [pictures[at] for at in names.in_order([_stem(folder, p) for p in pictures])]
 
 
-def _open_all(paths: list[Path]) -> tuple[list[Any], list[Any]]:
-    """Return the images of each set of files, and of each file that is in none."""
+def _open_all(paths: list[Path]) -> tuple[list[Any], list[Any], set[Path]]:
+    """Return the images of each set, those of each file in none, and the sets' files."""
     sets: list[tuple[Path, list[Image]]] = []
     files: list[tuple[Path, list[Image]]] = []
     taken: set[Path] = set()
+    told: set[str] = set()
     for path in paths:
         if path in taken:
             continue
-        if _kind(path) != "TIFF":
-            files.append((path, [_pictures.opened(path)]))
-        elif others := _tiff.members(path):
+        if listing.kind(path) == "TIFF" and (others := _tiff.members(path)):
             taken |= others
+            if path.with_name(ndtiff.INDEX) in others:
+                taken.add(ndtiff.top_folder(path.parent) / ndtiff.DISPLAY_SETTINGS)
             sets.append((path, _tiff.read(path, True)))
-        else:
-            # What is odd about one frame is odd about thousands, and the first has told.
-            with warnings.catch_warnings(action="ignore" if files else None):
-                files.append((path, _tiff.read(path, True)))
-    return sets, files
+            continue
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            files.append((path, _open(path)))
+        # What is odd about one frame may be odd about thousands, and is told once.
+        for each in caught:
+            gist = re.sub(r"[\d.]+", "", str(each.message).removeprefix(path.name))
+            if gist not in told:
+                told.add(gist)
+                warnings.warn(each.message, stacklevel=2)
+    return sets, files, taken
+
+
+def _open(path: Path) -> list[Image]:
+    if listing.is_video(path):
+        return _video.read(path, True)
+    if listing.kind(path) == "TIFF":
+        return _tiff.read(path, True)
+    return [_pictures.opened(path)]
+
+
+def _is_projection(part: Part) -> bool:
+    return metaseries.is_projection(part.image)
+
+
+def _groups(folder: Path, parts: list[Part]) -> list[list[Part]]:
+    """Part the files that make no grid together: other depths of folder, projections."""
+    # ImageXpress files projections as step 0, with the channels that have one plane.
+    steps = {
+        part.path: names.z_number(listing.stem(folder, part.path)) for part in parts
+    }
+    projected = {steps[part.path] for part in parts if _is_projection(part)}
+    groups: dict[tuple[int, bool], list[Part]] = {}
+    for part in parts:
+        step = steps[part.path]
+        is_apart = step is not None and (
+            _is_projection(part) or (step == 0 and step in projected)
+        )
+        groups.setdefault((-len(part.path.parts), is_apart), []).append(part)
+    return [groups[key] for key in sorted(groups)]
 
 
 def _same_colours(parts: list[Part]) -> list[Part]:
@@ -154,7 +151,7 @@ def _same_colours(parts: list[Part]) -> list[Part]:
 
 
 def _chosen(folder: Path, parts: list[Part], ndim: int | None) -> list[_Plan]:
-    stems = [_stem(folder, part.path) for part in parts]
+    stems = [listing.stem(folder, part.path) for part in parts]
     named = _by_names(folder, parts, stems)
     if not named and (kinds := _kinds_of_name(parts, stems)):
         return [

@@ -12,8 +12,9 @@ import numpy as np
 
 from ..._wording import option
 from .. import _carried, _lazy, _pictures, _units
-from .._header import absent_axes, distinct, usual_step
+from .._header import absent_axes, calibrations, distinct, usual_step
 from .._image import Image
+from .._tiff import metaseries
 from .._tiff.ome_carried import seconds
 
 
@@ -53,7 +54,8 @@ def stacked(parts: Sequence[Part | None], sizes: dict[str, int], lazy: bool) -> 
     )
     if "C" in sizes and "C" not in first.axes:
         image = _with_channels(image, parts, sizes)
-    return _with_stamps(_with_planes(image, parts))
+    image = _with_positions(_with_planes(image, parts), parts, sizes)
+    return _with_stamps(_with_bit_depth(image, present))
 
 
 def joined(parts: Sequence[Part], lazy: bool) -> Part:
@@ -77,6 +79,8 @@ def joined(parts: Sequence[Part], lazy: bool) -> Part:
     if not _lazy.wanted(lazy, data.nbytes):
         data = np.asarray(data)
     stamps = [stamp for part in parts for stamp in part.image.time_stamps]
+    if stamps and all("field_order" in part.image.metadata for part in parts):
+        stamps = _running_times([part.image for part in parts])
     if stamps and (
         len(stamps) != len(data) or any(a >= b for a, b in pairwise(stamps))
     ):
@@ -87,7 +91,18 @@ def joined(parts: Sequence[Part], lazy: bool) -> Part:
         )
         stamps = []
     image = replace(longest, data=data, time_stamps=stamps, levels=())
-    return Part(parts[0].path, _with_planes(image, parts))
+    return Part(parts[0].path, _with_bit_depth(_with_planes(image, parts), parts))
+
+
+def _running_times(clips: Sequence[Image]) -> list[float]:
+    """Time the frames of videos, each of which counts from 0, as one recording."""
+    times: list[float] = []
+    for clip in clips:
+        step = clip.scale[0]
+        start = times[-1] + step if times else 0.0
+        own = clip.time_stamps or [n * step for n in range(len(clip.data))]
+        times += [round(start + each, 9) for each in own]
+    return times
 
 
 def _require_alike(parts: Sequence[Part], skipped: int) -> None:
@@ -121,6 +136,53 @@ def _tell_differences(parts: Sequence[Part]) -> None:
                 stacklevel=2,
             )
             return
+
+
+def _with_bit_depth(image: Image, parts: Sequence[Part]) -> Image:
+    """State the bit depth that holds for every file, if there is one."""
+    key = "significant_bits"
+    depths = [part.image.source_metadata.get(key, 0) for part in parts]
+    source = {k: v for k, v in image.source_metadata.items() if k != key}
+    source |= {key: max(depths)} if all(depths) else {}
+    return replace(image, source_metadata=source)
+
+
+def _with_positions(
+    image: Image, parts: Sequence[Part | None], sizes: dict[str, int]
+) -> Image:
+    """Calibrate the new axes by the focus and the time that MetaSeries files give."""
+    infos = [metaseries.plane_info(part.image) if part else {} for part in parts]
+    if not any(infos):
+        return image
+    name = next(part.path.name for part in parts if part)
+    grid = np.array(infos).reshape(*sizes.values())
+    letters, known, stamps = list(image.axes), calibrations(image), image.time_stamps
+    absent = absent_axes(image)
+    for index, axis in enumerate(image.axes[: len(sizes)]):
+        lines = np.moveaxis(grid, index, -1).reshape(-1, grid.shape[index]).tolist()
+        line = max(lines, key=lambda planes: sum(map(bool, planes)))
+        if axis == "Z":
+            known[axis] = metaseries.z_step(name, line) or known[axis]
+        elif axis == "T" and (times := metaseries.time_stamps(line)):
+            known[axis], stamps = usual_step(times), times
+        elif axis == "I":
+            steps = metaseries.steps_of_sequence(line)
+            if "Z" in steps and "Z" not in letters:
+                letters[index], known[axis] = "Z", steps["Z"]
+            else:
+                absent |= steps
+    axes, (scale, units, _) = "".join(letters), zip(*known.values(), strict=True)
+    source = dict(_carried.relettered(image.source_metadata, image.axes, axes))
+    if absent := {axis: each for axis, each in absent.items() if axis not in axes}:
+        source["absent_axes"] = {axis: list(each) for axis, each in absent.items()}
+    return replace(
+        image,
+        axes=axes,
+        scale=scale,
+        units=units,
+        time_stamps=stamps,
+        source_metadata=source,
+    )
 
 
 def _with_stamps(image: Image) -> Image:

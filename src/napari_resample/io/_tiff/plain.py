@@ -10,6 +10,7 @@ _MICROMETRES = {_INCH: 25400.0, 3: 10000.0, 4: 1000.0, 5: 1.0}  # by ResolutionU
 _FINEST_PRINT_DPI = 1200
 _SCREEN_AND_PRINT_DPI = (72, 96, 150, 300, 600)
 _WHITE_IS_ZERO = 0
+_PACKED_BITS = range(9, 16)
 _LONGEST_TAG = 1 << 16
 _TEXT_TAGS = (
     "ImageDescription DocumentName PageName Artist Copyright DateTime Make Model "
@@ -20,6 +21,8 @@ _TEXT_TAGS = (
 def parse(page: Any) -> Header:
     """Read the pixel size, the look and the texts of a page."""
     header = Header(_resolution(page), colormaps=look(page))
+    if page.bitspersample in _PACKED_BITS:
+        header.bit_depth = page.bitspersample
     texts = {name: page.tags.valueof(name) for name in _TEXT_TAGS.split()}
     # What tifffile writes for itself says nothing of the image.
     own = ("tifffile", '{"shape"', "shape=", "ImageJ=")

@@ -3,12 +3,13 @@
 import math
 import re
 from itertools import pairwise
+from pathlib import Path
 from typing import Any
 
 import tifffile
 
 from .._header import Header, number
-from . import plain
+from . import plain, scan_fields
 
 _VOLUME_FRAMES = ("numFramesPerVolumeWithFlyback", "numFramesPerVolume")
 
@@ -38,7 +39,7 @@ class _Settings:
 
 
 def arranged(file: Any, doubts: list[str]) -> tuple[list[Any], list[Header]]:
-    """Return the pages as one series of frames, planes and channels, and its header."""
+    """Return the pages as a series of frames, planes and channels for each region."""
     first = file.pages.first
     header = plain.parse(first)
     if len(file.series) > 1 or first.ndim != 2:
@@ -94,6 +95,14 @@ def arranged(file: Any, doubts: list[str]) -> tuple[list[Any], list[Header]]:
         parent=file,
         kind="scanimage",
     )
+    if settings.is_on("mroiEnable"):
+        name, microns = Path(file.filename).stem, settings.value("objectiveResolution")
+        if headers := scan_fields.headers(header, first, name, microns):
+            return [series] * len(headers), headers
+        doubts.append(
+            "its regions (mROI) differ from plane to plane or are not described, so each "
+            "frame holds them as strips, one below another"
+        )
     return [series], [header]
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import _colours, _errors, _units
 from .._header import Calibration, Header, number
+from . import metaseries
 from .plain import pixel_size
 
 # Gatan's tags for X; those for Y follow them.
@@ -15,6 +16,7 @@ _GATAN_UNIT, _GATAN_ORIGIN, _GATAN_STEP = 65003, 65006, 65009
 _GATAN_VALUE_UNIT, _GATAN_VALUE_ORIGIN, _GATAN_VALUE_STEP = 65022, 65024, 65025
 # Zeiss gives the size of a pixel of a picture this wide.
 _ZEISS_WIDTH = 1024
+_LSM_12_BITS = 2
 
 
 def lsm(fields: dict[str, Any]) -> Header:
@@ -23,6 +25,14 @@ def lsm(fields: dict[str, Any]) -> Header:
     for axis in "ZYX":
         header.set_step(axis, fields.get(f"VoxelSize{axis}"), "µm", 1e6)
     header.set_step("T", fields.get("TimeIntervall"), "s")
+    # The type 0 means that each channel has its own.
+    types = (
+        [fields["DataType"]]
+        if fields.get("DataType")
+        else fields.get("ChannelDataTypes", ())
+    )
+    if max(types, default=0) == _LSM_12_BITS:
+        header.bit_depth = 12
     colours = fields.get("ChannelColors")
     if isinstance(colours, dict):
         header.channel_names = list(colours.get("ColorNames", ()))
@@ -39,6 +49,7 @@ def lsm(fields: dict[str, Any]) -> Header:
 def micro_manager(summary: dict[str, Any]) -> Header:
     """Read the header of a Micro-Manager file that has no OME-XML."""
     header = Header(channel_names=list(summary.get("ChNames") or ()))
+    header.bit_depth = summary.get("BitDepth")
     header.set_step("T", summary.get("Interval_ms"), "ms")
     header.set_step("Z", summary.get("z-step_um"), "µm")
     header.set_step("YX", summary.get("PixelSize_um"), "µm")
@@ -47,8 +58,16 @@ def micro_manager(summary: dict[str, Any]) -> Header:
     return header
 
 
+def micro_manager_bit_depth(page: Any) -> Any:
+    """Return the bit depth that Micro-Manager notes on each page, if it wrote this one."""
+    fields = page.tags.valueof("MicroManagerMetadata")
+    return fields.get("BitDepth") if isinstance(fields, dict) else None
+
+
 def add_to(header: Header, file: Any, doubts: list[str]) -> None:
     """Add what the file's maker says of its first series."""
+    if (file.micromanager_metadata or {}).get("MajorVersion", 0) > 1:
+        doubts.append("NDTiff.index is not beside it, so its planes are read in order")
     for name, read in _READERS.items():
         try:
             header.keep(name, read(header, file, file.pages.first))
@@ -88,22 +107,6 @@ def _zeiss(header: Header, file: Any, page: Any) -> Any:
         header.set_step("YX", fields[""][3], "µm", 1e6 * _ZEISS_WIDTH / page.imagewidth)
     elif len(size := fields.get("ap_image_pixel_size", ())) == 3:
         header.set_step("YX", size[1], _units.symbol(size[2]))
-    return fields
-
-
-def _metaseries(header: Header, file: Any, page: Any) -> Any:
-    if not file.is_metaseries:
-        return None
-    fields = file.metaseries_metadata
-    plane = fields["PlaneInfo"]
-    if plane.get("spatial-calibration-state"):
-        unit = _units.symbol(plane.get("spatial-calibration-units"))
-        for axis in "YX":
-            header.set_step(
-                axis, plane.get(f"spatial-calibration-{axis.lower()}"), unit
-            )
-    header.channel_names = [str(name)] if (name := plane.get("_IllumSetting_")) else []
-    header.source.get("tiff", {}).pop("ImageDescription", None)
     return fields
 
 
@@ -194,7 +197,7 @@ _READERS: dict[str, Callable[[Header, Any, Any], Any]] = {
     "tifffile": _shaped,
     "fei": _fei,
     "zeiss": _zeiss,
-    "metaseries": _metaseries,
+    "metaseries": metaseries.read,
     "stk": _stk,
     "jeol": _jeol,
     "gatan": _gatan,

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from itertools import islice
+from itertools import islice, pairwise
 from typing import Any
 
 from .. import _errors
@@ -45,11 +45,14 @@ class Clip:
         self.source = source
         #: When each frame is shown; None if the stamps cannot be used to find it.
         self._times: Sequence[int] | None
+        inferred: list[int] = []
         with opened(source) as (container, stream):
+            #: The seconds to which the container rounds its times.
+            self.tick = float(stream.time_base or 0)
             if container.format.name == "yuv4mpegpipe":
                 self._times = _y4m_times(source, container.demux(stream))
             else:
-                self._times = _times(container, stream)
+                self._times, inferred = _times(container, stream)
         with opened(source) as (container, stream):
             frames = container.decode(stream)
             if (first := next(frames, None)) is None:
@@ -60,6 +63,10 @@ class Clip:
                 # A clip that was cut may start with frames that cannot be decoded.
                 self._times = self._times[self._times.index(first.pts) :]
                 self.count = len(self._times)
+        ticks = self._times or inferred
+        is_known = len(ticks) == self.count
+        #: When each frame is shown, in seconds since the first; empty if not known.
+        self.seconds = [(t - ticks[0]) * self.tick for t in ticks] if is_known else []
 
     def frames(self, start: int, stop: int) -> Iterator[Any]:
         """Yield exactly the frames from `start` up to `stop`."""
@@ -106,8 +113,12 @@ def _y4m_times(source: Source, packets: Iterator[Any]) -> range | None:
     return range(count) if are_bare else None
 
 
-def _times(container: Any, stream: Any) -> list[int] | None:
-    """List when frames are shown, and require as many as the header promises."""
+def _times(container: Any, stream: Any) -> tuple[list[int] | None, list[int]]:
+    """List when frames are shown, and require as many as the header promises.
+
+    If the file's own times cannot be used to seek, the second list has inferred ones.
+    """
+    decoded = []
     times, packets, last, end = [], 0, 0, 0.0
     for packet in container.demux():
         if packet.pts is not None:
@@ -119,6 +130,7 @@ def _times(container: Any, stream: Any) -> list[int] | None:
         packets, last = packets + 1, packet.dts or 0
         if not packet.is_discard:
             times.append(packet.pts)
+            decoded.append(packet.dts)
     kind = container.format.name.split(",")[0]
     if kind == "avi":  # it counts dropped frames, which have a time but no packet
         packets = max(packets, last + 1)
@@ -133,5 +145,13 @@ def _times(container: Any, stream: Any) -> list[int] | None:
         raise ValueError(f"it ends at {float(end):.2f} of {container.duration / 1e6} s")
     guessed = kind in ("avi", "mpeg", "mpegvideo") and stream.codec_context.has_b_frames
     if guessed or None in times or len(set(times)) < len(times):
-        return None
-    return sorted(times)
+        return None, _delayed(decoded, stream.codec_context.reorder_depth)
+    return sorted(times), []
+
+
+def _delayed(decoded: list[Any], depth: int) -> list[int]:
+    """Tell when frames are shown by when they are decoded, which is `depth` earlier."""
+    if None in decoded or len(decoded) < depth + 2:
+        return []
+    step = min(later - earlier for earlier, later in pairwise(decoded))
+    return decoded[depth:] + [decoded[-1] + step * (n + 1) for n in range(depth)]

@@ -21,6 +21,9 @@ _FIELD_ORDERS = {1: "progressive", 2: "top", 3: "bottom", 4: "top", 5: "bottom"}
 _Y4M_SITINGS = {b"C420mpeg2": "left", b"C420paldv": "top-left", b"C422": "left"}
 _SAMPLED_FRAMES = 16
 _CHUNK_BYTES = 2**25
+# The share by which intervals may differ at a steady rate.
+_JITTER = 0.1
+_MILLISECOND = 1e-3
 
 
 def read(path: Path, lazy: bool | None) -> list[Image]:
@@ -32,6 +35,17 @@ def read(path: Path, lazy: bool | None) -> list[Image]:
         field_order = _FIELD_ORDERS.get(stream.codec_context.field_order)
         rate = stream.guessed_rate or stream.average_rate
         aspect = float(stream.sample_aspect_ratio or 1)
+        unread = [
+            f"{each.type} stream {each.index}"
+            for each in container.streams
+            if each.index != stream.index
+            and each.type in ("video", "audio", "subtitle")
+        ]
+    if any(each.is_alpha for each in first.format.components):
+        unread.append("the transparency")
+    if unread:
+        warnings.warn(f"{path.name}: left out {', '.join(unread)}", stacklevel=2)
+    step, stamps = _timing(path, clip, float(1 / rate) if rate else 0)
     if field_order is None:
         field_order = "top" if first.interlaced_frame else "progressive"
         if first.interlaced_frame:
@@ -50,6 +64,8 @@ def read(path: Path, lazy: bool | None) -> list[Image]:
         data = _frames.stack(pixels, shape, coding.dtype, chunk_bytes=_CHUNK_BYTES)
     else:
         data = pixels(0, clip.count)
+    # Grey is as stored, and colour spans its dtype.
+    is_packed = len(shape) == 3 and coding.bits not in (8, 16)
     metadata = {"field_order": field_order}
     if len(shape) == 3 and coding.limited and coding.bits in (8, 16):
         metadata["color_range"] = "limited"
@@ -57,12 +73,36 @@ def read(path: Path, lazy: bool | None) -> list[Image]:
         Image(
             data,
             "TYXS"[: len(shape)],
-            scale=(float(1 / rate) if rate else 1, 1, aspect, 1)[: len(shape)],
-            units=["s" if rate else _units.PIXEL] + [_units.PIXEL] * (len(shape) - 1),
+            scale=(step or 1, 1, aspect, 1)[: len(shape)],
+            units=["s" if step else _units.PIXEL] + [_units.PIXEL] * (len(shape) - 1),
             name=path.stem,
             metadata=metadata,
+            time_stamps=stamps,
+            source_metadata={"significant_bits": coding.bits} if is_packed else {},
         )
     ]
+
+
+def _timing(path: Path, clip: Clip, nominal: float) -> tuple[float, list[float]]:
+    """Return the seconds a frame, and each frame's time if they are uneven."""
+    if len(clip.seconds) < 2 or not (gaps := np.diff(clip.seconds)).min() > 0:
+        return nominal, []
+    usual = float(np.quantile(gaps, 0.5, method="lower"))
+    # Matroska rounds times to milliseconds. An AVI's tick is a whole frame.
+    is_rounded = clip.tick <= min(_MILLISECOND, usual / 2)
+    tolerance = max(_JITTER * usual, 1.01 * clip.tick * is_rounded)
+    uneven = np.flatnonzero(np.abs(gaps - usual) > tolerance)
+    if abs(nominal - usual) > tolerance:
+        nominal = usual if len(uneven) else float(gaps.mean())
+    if not len(uneven):
+        return nominal, []
+    warnings.warn(
+        f"{path.name}: frames were dropped or the rate varies: {len(uneven)} of its "
+        f"intervals are not {nominal:.4g} s, first after frame {uneven[0]}; the time "
+        "stamps have each frame's time",
+        stacklevel=2,
+    )
+    return nominal, [round(each, 9) for each in clip.seconds]
 
 
 def _y4m_siting(source: Source) -> str | None:
