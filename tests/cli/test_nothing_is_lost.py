@@ -5,7 +5,7 @@ import shutil
 import signal
 import tempfile
 import warnings
-from contextlib import chdir
+from contextlib import chdir, nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -145,7 +145,8 @@ def test_a_result_does_not_become_a_frame_of_its_input(
         tifffile.imwrite(path, np.full((8, 9), number, "u2"))
     assert main(["convert", str(tmp_path / "in"), str(tmp_path / target)]) == refused
     assert ("taken for a frame" in capsys.readouterr().err) == refused
-    assert io.read(tmp_path / "in")[0].data.shape == (3, 8, 9)
+    with nullcontext() if refused else pytest.warns(UserWarning, match="skipped out"):
+        assert io.read(tmp_path / "in")[0].data.shape == (3, 8, 9)
 
 
 def test_the_image_is_written_last(run, monkeypatch):
