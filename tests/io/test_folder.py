@@ -82,6 +82,19 @@ def test_an_exif_orientation_is_named_and_kept(tmp_path, rng, suffix):
     assert image.source_metadata["exif"] == {"Orientation": 6}
 
 
+def test_a_tiffs_orientation_is_named(tmp_path):
+    pixels = np.arange(30, dtype="u1").reshape(5, 6)
+    tifffile.imwrite(tmp_path / "a.tif", pixels, extratags=[(274, "H", 1, 4, True)])
+    with pytest.warns(UserWarning, match=r"read as stored; its orientation \(4\)"):
+        assert_array_equal(io.read(tmp_path / "a.tif")[0].data, pixels)
+
+
+def test_exif_that_is_not_valid_is_no_obstacle(tmp_path):
+    path = tmp_path / "a.jpg"
+    PIL.Image.new("L", (6, 5)).save(path, exif=b"Exif\0\0nonsense")
+    assert io.read(path)[0].data.shape == (5, 6)
+
+
 def test_what_is_odd_about_later_frames_is_told_once(tmp_path):
     for number, orientation in enumerate((1, 3, 3, 3)):
         with_orientation(tmp_path / f"{number}.jpg", np.ones((8, 8), "u1"), orientation)

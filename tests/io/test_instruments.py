@@ -216,7 +216,9 @@ def test_hdf5_steps_follow_the_order_of_the_axes(tmp_path, movie, key):
     assert image.units == ("s", "µm", "µm", "µm")
 
 
-@pytest.mark.parametrize("resolution", [[320, 240], 300, "high"])
+@pytest.mark.parametrize(
+    "resolution", [[320, 240], 300, [300], np.ones((3, 2)), "high"]
+)
 def test_hdf5_resolutions_that_are_no_voxel_size(tmp_path, resolution):
     image = hdf5(tmp_path / "a.h5", np.ones((240, 320), "u1"), resolution=resolution)
     assert (image.scale, image.units) == ((1, 1), ("pixel", "pixel"))

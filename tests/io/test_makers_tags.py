@@ -86,6 +86,12 @@ def test_scanimage_planes_that_are_listed_and_repeated(tmp_path, frames):
     assert_array_equal(image.data, frames.reshape(2, 3, 2, 9, 11))
 
 
+def test_scanimage_planes_that_run_backwards(tmp_path, frames):
+    software = FAST + "SI.hStackManager.zs = [100 50 0]\n"
+    image = pages(tmp_path / "a.tif", frames, lambda n: "frameNumbers = 1", software)
+    assert image.scale[1] == -50
+
+
 @pytest.mark.filterwarnings("ignore:.*blank")
 def test_scanimage_files_that_part_inside_a_volume(tmp_path, frames):
     pages(tmp_path / "a_1.tif", frames[:7], lambda n: f"frameNumbers = {n + 1}", FAST)

@@ -102,6 +102,12 @@ def test_the_rows_of_a_line_scan_are_no_length(path, rng):
         assert io.read(path)[0].units == ("pixel", "µm")
 
 
+def test_annotations_that_cannot_be_parsed_do_not_keep_the_pixels_shut(path, rng):
+    nd2_file(path, frames := grey(rng, 1), chunks={"CustomDataVar|New!": bytes(8)})
+    with pytest.warns(UserWarning, match="left out annotations"):
+        assert_array_equal(io.read(path)[0].data, frames.squeeze())
+
+
 def test_what_is_left_out_is_named(path, rng):
     masks = ("BinaryMetadata_v1", {"a": {"FileTag": "RleZipBinarySequence_1"}})
     chunks = {"CustomDataVar|BinaryMetadata_v1!": masks}

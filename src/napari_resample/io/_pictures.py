@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import partial
 from io import BytesIO
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import imagecodecs
 import imageio.v3 as iio
@@ -114,12 +114,12 @@ class _Picture:
                 _DEEP_PNG_SAMPLES.get(start[24:]) if start[1:4] == b"PNG" else None
             )
             self._is_deep = bool(samples)
-            self.orientation = _orientation(file)
             if samples:
                 width, height = struct.unpack(">II", start[16:24])
                 self.shape, self.dtype = (height, width, samples), np.dtype(np.uint16)
             else:
                 with PIL.Image.open(file) as picture:
+                    self.orientation = _orientation(picture)
                     if picture.format in ("PNG", "WEBP"):
                         self.frames = getattr(picture, "n_frames", 1)
                         self.texts = {
@@ -153,12 +153,14 @@ class _Picture:
         return np.asarray(pixels, dtype)
 
 
-def _orientation(file: IO[bytes]) -> int:
-    with PIL.Image.open(file) as picture:
-        # Asking a PNG that has no EXIF before its pixels would decode it.
-        exif = picture.getexif() if "exif" in picture.info else {}
-        orientation = exif.get(PIL.ExifTags.Base.Orientation)
-    file.seek(0)
+def _orientation(picture: PIL.Image.Image) -> int:
+    # Asking a PNG that has no EXIF before its pixels would decode it.
+    if "exif" not in picture.info:
+        return 1
+    try:
+        orientation = picture.getexif().get(PIL.ExifTags.Base.Orientation)
+    except (SyntaxError, ValueError, OSError, struct.error):  # viewers ignore it too
+        return 1
     return orientation if isinstance(orientation, int) else 1
 
 

@@ -145,11 +145,12 @@ def _found(h5py: Any, source: Source, dataset: Any) -> planes.Found:
 
 def _is_voxel_size(dataset: Any, attributes: dict[str, Any], key: str) -> bool:
     steps = attributes.get(key)
-    if not isinstance(steps, list):
+    if not isinstance(steps, list) or key == "element_size_um":
+        return isinstance(steps, list)
+    if len(steps) < 2 or not all(isinstance(each, int | float) for each in steps):
         return False
     # Cameras call the size of their frames a resolution.
-    is_shape = len(steps) > 1 and all(each in dataset.shape for each in steps)
-    return not (key == "resolution" and is_shape and min(steps) > _LARGEST_STEP)
+    return not all(each in dataset.shape and each > _LARGEST_STEP for each in steps)
 
 
 def _calibrate(

@@ -1,6 +1,7 @@
 """Nikon's ND2."""
 
 import math
+import struct
 import warnings
 from collections.abc import Iterator
 from dataclasses import asdict
@@ -101,15 +102,13 @@ def _unread(file: Any, count: int) -> Iterator[str]:
         yield f"{extra} frames that its loops do not account for"
     if file.is_legacy:
         return
-    # `binary_data` would decode every mask.
-    if any(file.custom_data.get("BinaryMetadata_v1", {}).values()):
-        yield "the binary layers"
     try:
-        has_regions = bool(file.rois)
-    except ValueError:  # there are some, of a kind that the library does not know
-        has_regions = True
-    if has_regions:
-        yield "the ROIs"
+        # `binary_data` would decode every mask.
+        masks = any(file.custom_data.get("BinaryMetadata_v1", {}).values())
+        present = {"the binary layers": masks, "the ROIs": bool(file.rois)}
+    except (LookupError, ValueError, SyntaxError, struct.error):
+        present = {"annotations that the library cannot parse": True}
+    yield from (things for things, is_there in present.items() if is_there)
 
 
 def _check_frames(path: Path, opened: planes.Opened, count: int, nbytes: int) -> None:

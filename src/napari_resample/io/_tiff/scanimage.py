@@ -86,7 +86,9 @@ def arranged(file: Any, doubts: list[str]) -> tuple[list[Any], list[Header]]:
     if "T" in sizes:
         header.set_step("T", period, "s")
     if "Z" in sizes:
-        header.set_step("Z", _plane_step(settings, doubts), "µm")
+        step = _plane_step(settings, doubts) or 0
+        header.set_step("Z", step, "µm")
+        header.place("Z", 0, descending=step < 0)
     series = tifffile.TiffPageSeries(
         [page for frame in frames for page in frame],
         (*sizes.values(), *first.shape),

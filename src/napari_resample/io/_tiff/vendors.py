@@ -68,6 +68,11 @@ def add_to(header: Header, file: Any, doubts: list[str]) -> None:
     """Add what the file's maker says of its first series."""
     if (file.micromanager_metadata or {}).get("MajorVersion", 0) > 1:
         doubts.append("NDTiff.index is not beside it, so its planes are read in order")
+    if orientation := header.source.get("tiff", {}).get("Orientation"):
+        doubts.append(
+            f"read as stored; its orientation ({orientation}) tells viewers to rotate or "
+            "mirror it"
+        )
     for name, read in _READERS.items():
         try:
             header.keep(name, read(header, file, file.pages.first))
