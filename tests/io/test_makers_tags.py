@@ -151,6 +151,17 @@ def text_tag(code, text):
     return {"extratags": [(code, "s", 0, text, True)]}
 
 
+def test_micro_managers_bit_depth_which_its_ome_xml_omits(tmp_path):
+    options = text_tag(51123, '{"BitDepth": 12}')
+    tifffile.imwrite(tmp_path / "a.ome.tif", np.ones((2, 5, 6), "u2"), **options)
+    assert io.read(tmp_path / "a.ome.tif")[0].source_metadata["significant_bits"] == 12
+
+
+def test_packed_bits_are_the_bit_depth(tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", np.ones((5, 6), "u2"), bitspersample=12)
+    assert io.read(tmp_path / "a.tif")[0].source_metadata["significant_bits"] == 12
+
+
 METASERIES = """<MetaData><PlaneInfo>
 <prop id="spatial-calibration-state" type="bool" value="on"/>
 <prop id="spatial-calibration-x" type="float" value="0.65"/>
