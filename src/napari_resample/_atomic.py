@@ -3,7 +3,6 @@
 import ctypes
 import errno
 import os
-import secrets
 import shutil
 import signal
 import sys
@@ -15,6 +14,8 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
+
+from ._staging import Staging
 
 IsStore = Callable[[Path], bool]
 
@@ -109,15 +110,16 @@ def replacing(
     # Following links updates the file that a link points at and keeps the link.
     final = Path(os.path.realpath(path))
     check_writable(final, overwrite=overwrite, is_store=is_store)
-    staging = final.with_name(f".{final.name[:48]}.{secrets.token_hex(4)}.part")
-    temporary = staging / Path(path).absolute().name
+    staging = Staging(final)
+    temporary = staging.path / Path(path).absolute().name
     pinned = None
     try:
-        staging.mkdir()
+        staging.make()
         with nullcontext() if is_store else _synced(temporary):
             yield temporary
         if is_store:
             _sync_tree(temporary)
+        staging.check_whole()
         check_writable(final, overwrite=overwrite, is_store=is_store)
         if final.exists():
             shutil.copymode(final, temporary)
@@ -125,16 +127,17 @@ def replacing(
             exchanged = _put_in_place(temporary, final)
             if (old := _pins.pop(final, None)) and exchanged:
                 pinned, old.path = old, temporary
-                weakref.finalize(pinned, shutil.rmtree, staging, ignore_errors=True)
+                weakref.finalize(pinned, staging.remove)
             _sync_folder(final.parent)
     except OSError as error:
-        if error.errno and str(error.filename or staging).startswith(str(staging)):
+        hidden = str(staging.path)
+        if error.errno and str(error.filename or hidden).startswith(hidden):
             raise OSError(error.errno, error.strerror, str(path)) from error
         raise
     finally:
         if pinned is None:
             with uninterrupted():
-                shutil.rmtree(staging, ignore_errors=True)
+                staging.remove()
 
 
 def _put_in_place(new: Path, final: Path) -> bool:

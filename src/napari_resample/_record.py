@@ -15,6 +15,8 @@ from typing import Any
 import numpy as np
 
 KEY = "resample"
+#: The entry of the metadata by which a command knows a result as its own.
+RECEIPT = "resample_receipt"
 VERSION = 2
 # Bytes of pixels up to which an image travels with the record.
 _MOST_BYTES = 1 << 26

@@ -1,5 +1,6 @@
 """A command replaces the image that it was told to, and nothing else."""
 
+import json
 import os
 import shutil
 import signal
@@ -147,6 +148,44 @@ def test_a_result_does_not_become_a_frame_of_its_input(
     assert ("taken for a frame" in capsys.readouterr().err) == refused
     with nullcontext() if refused else pytest.warns(UserWarning, match="skipped out"):
         assert io.read(tmp_path / "in")[0].data.shape == (3, 8, 9)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "align m.tif m2.tif done/ --reference done/m.tif",
+        "align m.tif m2.tif done/ --mask done/m.tif",
+        "align m.tif done/m.tif --reference done/m.tif",
+        "align m.tif done/m.tif --mask link.tif",
+        "align m.tif link.tif --reference done/../done/m.tif",
+        "align m.tif done/m.tif --reference done/m.tif --resume",
+        "run done/m.tif m.tif m2.tif done/",
+        "run version1.json m.tif done/m.tif",
+        "convert linked done/m.tif",
+    ],
+)
+def test_a_file_that_the_job_reads_is_not_replaced(run, line):
+    for name in ("done", "linked"):
+        Path(name).mkdir()
+    for name in ("m.tif", "m2.tif"):
+        io.write(name, scene())
+    io.write("frame.tif", io.Image(scene().data[0]))
+    assert run("shift frame.tif done/m.tif --by 0,0").code == 0
+    for link in ("link.tif", "linked/0.tif"):
+        Path(link).symlink_to(Path("done/m.tif").absolute())
+    entry = {"version": 1, "name": "align", "parameters": {"mask": "done/m.tif"}}
+    Path("version1.json").write_text(json.dumps([entry]))
+    before = Path("done/m.tif").read_bytes()
+    code, _, err = run(f"{line} --overwrite")
+    assert (code, "is also an input" in err) == (1, True)
+    assert Path("done/m.tif").read_bytes() == before
+
+
+def test_a_report_takes_the_name_of_no_other_result(run):
+    for name in ("a.tif", "a-r.tif"):
+        io.write(name, scene())
+    err = run("align a.tif a-r.tif out --format png --report out/r.png --overwrite").err
+    assert "a-r.png is also the name of a result" in err
 
 
 def test_the_image_is_written_last(run, monkeypatch):

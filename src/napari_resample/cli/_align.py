@@ -1,5 +1,7 @@
 """The ``align`` command."""
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -78,6 +80,7 @@ def align(
     axes: _options.Axes = None,
     ending: _options.Format = None,
     overwrite: _options.Overwrite = False,
+    resume: _options.Resume = False,
     scheduler: _options.Scheduler = None,
     workers: _options.Workers = None,
 ) -> None:
@@ -90,7 +93,7 @@ def align(
             f"{reference} is none of them"
         )
 
-    from ..actions._recipes import images, steps
+    from ..actions._recipes import images, steps, table
     from ..actions.align import Align
     from ..align import _report
     from ..align._result import files
@@ -108,33 +111,39 @@ def align(
         mask=mask and images.guide("--mask", mask),
         kernel=kernel, crop=crop, grow=grow, dtype=dtype,
     )  # fmt: skip
-    guides = [Path(reference)] * is_file + ([mask] if mask else [])
-    runner = Runner(paths, axes, ending, overwrite, scheduler, workers, guides)
+    runner = Runner(
+        paths, [action], axes, ending, overwrite, resume, scheduler, workers
+    )
 
-    def work(job: _jobs.Job) -> list[str]:
-        given = runner.read(job)
-        count = sum(action.among(list(map(images.subject_of, given))))
+    def further(job: _jobs.Job, count: int) -> list[Path]:
+        """Name a table for each of `count` stacks, and then the report."""
         tables = _numbered(job.own(save_alignment), count) if save_alignment else []
-        picture = job.own(report) if report else None
-        runner.check_further(job, [*tables, picture])
-        results = runner.edit(given, [action])
+        return [*tables, job.own(report)] if report else tables
+
+    def work(job: _jobs.Job) -> tuple[table.Row, list[str]]:
+        given = runner.read(job)
+        # If it suits none, it is tried on all.
+        count = sum(action.among(list(map(images.subject_of, given)))) or len(given)
+        runner.check_further(job, outputs := further(job, count))
+        results = runner.edit(given)
         stacks = [steps.reported(each, action) for each in results if each.values]
-        saved = list(zip(tables, (each.alignment for each in stacks), strict=False))
-        for table, alignment in saved:
-            files.check_loses_nothing(alignment, table)
-        figure = picture and _report.draw(stacks)
+        savers: list[Callable[..., None]] = []
+        for path, stack in zip(outputs, stacks if save_alignment else (), strict=False):
+            files.check_loses_nothing(stack.alignment, path)
+            savers.append(stack.alignment.save)
+        if report:
+            savers.append(partial(_report.save, figure=_report.draw(stacks)))
 
         def write_further() -> None:
-            for table, alignment in saved:
-                alignment.save(table, overwrite=overwrite)
-            if picture and figure:
-                _report.save(picture, figure, overwrite=overwrite)
+            for path, save in zip(outputs, savers, strict=True):
+                runner.write_further(path, save)
 
-        runner.write(job, results, write_further)
-        written = [f"Wrote {path}" for path in (job.target, *tables, picture) if path]
-        return [*(a.summary for a in stacks), *written, *(a.verdict for a in stacks)]
+        row = runner.write(job, results, write_further)
+        written = [f"Wrote {path}" for path in (job.target, *outputs)]
+        verdicts = [each.verdict for each in stacks]
+        return row, [*(each.summary for each in stacks), *written, *verdicts]
 
-    runner.run(work)
+    runner.run(work, further)
 
 
 def _check_suffix(option: str, path: Path | None, *suffixes: str) -> None:

@@ -33,6 +33,7 @@ def apply(
     axes: _options.Axes = None,
     ending: _options.Format = None,
     overwrite: _options.Overwrite = False,
+    resume: _options.Resume = False,
     scheduler: _options.Scheduler = None,
     workers: _options.Workers = None,
 ) -> None:
@@ -49,6 +50,14 @@ def apply(
     action = ApplyAlignment(
         motion, axes=axes, kernel=kernel, crop=crop, grow=grow, dtype=dtype
     )
-    Runner(paths, axes, ending, overwrite, scheduler, workers, [alignment]).apply(
-        action
-    )
+    Runner(
+        paths,
+        [action],
+        axes,
+        ending,
+        overwrite,
+        resume,
+        scheduler,
+        workers,
+        [alignment],
+    ).run()

@@ -16,10 +16,11 @@ def convert(
     axes: _options.Axes = None,
     ending: _options.Format = None,
     overwrite: _options.Overwrite = False,
+    resume: _options.Resume = False,
     scheduler: _options.Scheduler = None,
     workers: _options.Workers = None,
 ) -> None:
     """Write the same pixels and calibration in another format."""
     from ._runner import Runner
 
-    Runner(paths, axes, ending, overwrite, scheduler, workers).apply()
+    Runner(paths, [], axes, ending, overwrite, resume, scheduler, workers).run()

@@ -29,6 +29,7 @@ def deinterlace(
     axes: _options.Axes = None,
     ending: _options.Format = None,
     overwrite: _options.Overwrite = False,
+    resume: _options.Resume = False,
     scheduler: _options.Scheduler = None,
     workers: _options.Workers = None,
 ) -> None:
@@ -37,4 +38,4 @@ def deinterlace(
     from ._runner import Runner
 
     action = Deinterlace(method, field_order=field_order, dtype=dtype)
-    Runner(paths, axes, ending, overwrite, scheduler, workers).apply(action)
+    Runner(paths, [action], axes, ending, overwrite, resume, scheduler, workers).run()

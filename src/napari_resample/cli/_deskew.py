@@ -46,6 +46,7 @@ def deskew(
     axes: _options.Axes = None,
     ending: _options.Format = None,
     overwrite: _options.Overwrite = False,
+    resume: _options.Resume = False,
     scheduler: _options.Scheduler = None,
     workers: _options.Workers = None,
 ) -> None:
@@ -60,4 +61,4 @@ def deskew(
     action = Deskew(
         angle, axis=side, coverslip=coverslip, step=step, kernel=kernel, dtype=dtype
     )
-    Runner(paths, axes, ending, overwrite, scheduler, workers).apply(action)
+    Runner(paths, [action], axes, ending, overwrite, resume, scheduler, workers).run()

@@ -73,6 +73,14 @@ Overwrite = Annotated[
         "--overwrite", help="Replace files that already exist.", rich_help_panel=_FILES
     ),
 ]
+Resume = Annotated[
+    bool,
+    typer.Option(
+        "--resume",
+        help="Keep the results that this command has finished before, and do the rest.",
+        rich_help_panel=_FILES,
+    ),
+]
 Scheduler = Annotated[
     str | None,
     typer.Option(

@@ -57,6 +57,7 @@ def resize(
     axes: _options.Axes = None,
     ending: _options.Format = None,
     overwrite: _options.Overwrite = False,
+    resume: _options.Resume = False,
     scheduler: _options.Scheduler = None,
     workers: _options.Workers = None,
 ) -> None:
@@ -73,21 +74,21 @@ def resize(
     if preserve_sum and isotropic:
         raise typer.BadParameter("--preserve-sum does not go with --isotropic")
 
+    from ..actions._core import Action
     from ..actions.make_isotropic import MakeIsotropic
     from ..actions.rescale import Rescale
     from ..actions.resize import Resize
     from ._runner import Runner
 
     given = factor or shape or pixel_size or ()
-    sizes, runner = (
-        given[0] if len(given) == 1 else given,
-        Runner(paths, axes, ending, overwrite, scheduler, workers),
-    )
+    sizes = given[0] if len(given) == 1 else given
     options: dict[str, Any] = {"kernel": kernel, "dtype": dtype}
+    action: Action[Any]
     if isotropic:
-        runner.apply(MakeIsotropic(**options))
+        action = MakeIsotropic(**options)
     elif factor:
-        runner.apply(Rescale(sizes, preserve_sum=preserve_sum, **options))
+        action = Rescale(sizes, preserve_sum=preserve_sum, **options)
     else:
         options["shape" if shape else "pixel_size"] = sizes
-        runner.apply(Resize(unit=unit, preserve_sum=preserve_sum, **options))
+        action = Resize(unit=unit, preserve_sum=preserve_sum, **options)
+    Runner(paths, [action], axes, ending, overwrite, resume, scheduler, workers).run()

@@ -33,6 +33,7 @@ def rotate(
     axes: _options.Axes = None,
     ending: _options.Format = None,
     overwrite: _options.Overwrite = False,
+    resume: _options.Resume = False,
     scheduler: _options.Scheduler = None,
     workers: _options.Workers = None,
 ) -> None:
@@ -49,4 +50,4 @@ def rotate(
         cval=cval,
         dtype=dtype,
     )
-    Runner(paths, axes, ending, overwrite, scheduler, workers).apply(action)
+    Runner(paths, [action], axes, ending, overwrite, resume, scheduler, workers).run()

@@ -30,6 +30,7 @@ def shift(
     axes: _options.Axes = None,
     ending: _options.Format = None,
     overwrite: _options.Overwrite = False,
+    resume: _options.Resume = False,
     scheduler: _options.Scheduler = None,
     workers: _options.Workers = None,
 ) -> None:
@@ -38,4 +39,4 @@ def shift(
     from ._runner import Runner
 
     action = Shift(by, kernel=kernel, mode=mode, cval=cval, dtype=dtype)
-    Runner(paths, axes, ending, overwrite, scheduler, workers).apply(action)
+    Runner(paths, [action], axes, ending, overwrite, resume, scheduler, workers).run()

@@ -5,13 +5,14 @@ import glob
 import os
 import unicodedata
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from napari_resample import _atomic
 
 from . import _carried, _files, _formats, _guards
+from ._inputs import Inputs, folders_above, identity
 
 _FALLBACK = ".ome.tif"
 
@@ -22,6 +23,8 @@ class Job(NamedTuple):
     source: Path
     target: Path
     in_batch: bool = False
+    #: Whether a file that has the result's name may be replaced.
+    overwrite: bool = False
 
     def own(self, path: Path) -> Path:
         """Name a further output; in a batch, each input's name goes in front."""
@@ -65,22 +68,29 @@ def plan(words: Sequence[str], ending: str | None) -> list[Job]:
     return [Job(sources[0], last)]
 
 
-def check_target(job: Job, *, overwrite: bool, inputs: Iterable[Path] = ()) -> None:
+def check_target(job: Job, inputs: Inputs) -> None:
     """Raise the error that writing the result would, or refuse to destroy an input."""
     target = job.target
     is_store = _formats.format_to_write(target).is_store
-    for source in (job.source, *inputs) if target.exists() else ():
-        if _is_inside(source, target):
+    if target.exists():
+        if inputs.same_as(target) and identity(target) != identity(job.source):
+            raise ValueError(
+                f"{target} is also an input, and would be replaced by the result of "
+                f"{job.source}; choose another name or folder"
+            )
+        if source := inputs.inside(target):
             raise ValueError(
                 f"{source} lies inside {target}, which holds more; choose another name"
             )
-        if _is_inside(target, source):
+        if source := next(iter(inputs.around(target).values()), None):
             raise ValueError(
                 f"{target} is a part of the input {source}; choose another name"
             )
-    _check_no_frame(target, (job.source, *inputs))
+    _check_no_frame(target, inputs)
     _guards.check_alone(target)
-    _atomic.check_writable(_followed(target), overwrite=overwrite, is_store=is_store)
+    _atomic.check_writable(
+        _followed(target), overwrite=job.overwrite, is_store=is_store
+    )
 
 
 def check_holds_no_more(target: Path, count: int) -> None:
@@ -105,34 +115,37 @@ def check_holds_no_more(target: Path, count: int) -> None:
 
 def check_further(
     job: Job,
-    paths: Iterable[Path | None],
+    paths: Iterable[Path],
+    inputs: Inputs,
+    targets: Container[str],
     *,
     overwrite: bool,
-    inputs: Iterable[Path] = (),
 ) -> None:
-    """Raise the error that writing tables or pictures beside the result would."""
-    taken = [job.target]
-    for path in filter(None, paths):
-        for other in taken:
-            if _identity(path) == _identity(other) or _is_inside(path, other):
-                raise ValueError(f"{path} would be lost in writing {other}")
-        for source in (job.source, *inputs) if path.exists() else ():
-            if _identity(path) == _identity(source) or _is_inside(path, source):
-                raise ValueError(
-                    f"{path} is an input, or a part of one; choose another name"
-                )
-        _check_no_frame(path, (job.source, *inputs))
+    """Raise the error that writing tables or pictures beside the result would.
+
+    `targets` holds all the results of the batch, as `spelled_alike` gives them.
+    """
+    taken = {identity(job.target): job.target}
+    for path in paths:
+        for other in map(identity, (path, *folders_above(path))):
+            if other in taken:
+                raise ValueError(f"{path} would be lost in writing {taken[other]}")
+        if spelled_alike(path) in targets:
+            raise ValueError(f"{path} is also the name of a result; choose another")
+        if path.exists() and (inputs.same_as(path) or inputs.around(path)):
+            raise ValueError(
+                f"{path} is an input, or a part of one; choose another name"
+            )
+        _check_no_frame(path, inputs)
         _atomic.check_writable(_followed(path), overwrite=overwrite)
-        taken.append(path)
+        taken[identity(path)] = path
 
 
-def _check_no_frame(path: Path, sources: Iterable[Path]) -> None:
-    real = Path(os.path.realpath(path))
-    for source in filter(Path.is_dir, sources):
+def _check_no_frame(path: Path, inputs: Inputs) -> None:
+    for folder, source in inputs.around(path).items():
         from ._folder.listing import would_take_in
 
-        same = (each for each in real.parents if _identity(each) == _identity(source))
-        if any(would_take_in(folder, real) for folder in same):
+        if would_take_in(folder, Path(os.path.realpath(path))):
             raise ValueError(
                 f"{path} would be taken for a frame of the input {source}; put it outside "
                 "that folder"
@@ -143,17 +156,10 @@ def _followed(path: Path) -> Path:
     return Path(os.path.realpath(path)) if path.is_symlink() else path
 
 
-def _is_inside(path: Path, folder: Path) -> bool:
-    if not folder.is_dir():
-        return False
-    parents = Path(os.path.realpath(path)).parents
-    return _identity(folder) in map(_identity, parents)
-
-
 def _into_folder(sources: list[Path], folder: Path, ending: str | None) -> list[Job]:
     if folder.exists() and not folder.is_dir():
         raise ValueError(f"{folder} is a file, not a folder for the results")
-    inputs = {_identity(source): source for source in sources}
+    inputs = {identity(source): source for source in sources}
     jobs: dict[str, Job] = {}
     for source in sources:
         stem, own = split(source)
@@ -164,21 +170,17 @@ def _into_folder(sources: list[Path], folder: Path, ending: str | None) -> list[
             raise ValueError(
                 f"{jobs[key].source} and {source} would both be named {stem} in {folder}"
             )
-        if _identity(target) in inputs:
+        if identity(target) in inputs:
             raise ValueError(f"{target} is also an input; choose another folder")
         jobs[key] = Job(source, target, in_batch=True)
-    if _identity(folder) in inputs:
+    if identity(folder) in inputs:
         raise ValueError(f"{folder} is also an input; choose another folder")
     return list(jobs.values())
 
 
-def _identity(path: Path) -> object:
-    """Return what all the names of one file have in common."""
-    try:
-        status = path.stat()
-    except OSError:
-        return os.path.realpath(path)
-    return (status.st_dev, status.st_ino) if status.st_ino else os.path.realpath(path)
+def spelled_alike(path: Path) -> str:
+    """Spell a path as a file system does that ignores case and how accents are encoded."""
+    return unicodedata.normalize("NFC", os.path.realpath(path)).casefold()
 
 
 def split(path: Path) -> tuple[str, str]:

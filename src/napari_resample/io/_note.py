@@ -14,7 +14,10 @@ from .. import _record
 from . import _carried
 from ._image import Image
 
-_KEPT_METADATA = (_record.KEY, "layer_type", "field_order", "color_range", "palette")
+_KEPT_METADATA = (
+    *(_record.KEY, _record.RECEIPT),
+    *("layer_type", "field_order", "color_range", "palette"),
+)
 
 
 def kept_metadata(image: Image) -> dict[str, Any]:

@@ -1,7 +1,10 @@
 """Reading, editing and writing files, for the commands and the window alike."""
 
+import errno
+import filecmp
+import tempfile
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -9,85 +12,144 @@ from typing import Any
 import dask.config
 
 from napari_resample import _progress, io
+from napari_resample._staging import Leftovers
 from napari_resample.io import _files, _jobs
+from napari_resample.io._inputs import Inputs
 from napari_resample.io._jobs import Job
 
 from .._core.action import Action
-from . import steps, table
+from . import folders, images, receipts, steps, table
+from .receipts import Receipt, Receipts
 
 
 @dataclass(frozen=True)
 class Batch:
-    """Inputs followed by their output or its folder, and how to treat them."""
+    """Inputs followed by their output or its folder, the edits, and how to make them."""
 
     paths: Sequence[str]
+    actions: Sequence[Action[Any]]
     axes: str | None = None
     ending: str | None = None
     overwrite: bool = False
+    resume: bool = False
     scheduler: str | None = None
     workers: int | None = None
-    #: The files that guide the work, which no result may destroy.
-    guides: Sequence[Path] = ()
+    #: The files from which the actions were read, which no result may destroy.
+    origins: Sequence[Path] = ()
+    _digests: dict[Path, str] = field(default_factory=dict)
 
     @cached_property
     def planned(self) -> list[Job]:
         """Each input with its output."""
-        return _jobs.plan(self.paths, self.ending)
+        jobs = _jobs.plan(self.paths, self.ending)
+        return [job._replace(overwrite=self.overwrite) for job in jobs]
+
+    def finished(self, job: Job) -> Receipt | None:
+        """In resuming, return the receipt of a result that this very job has made."""
+        return self._receipts.find(job) if self.resume else None
 
     def check(self, job: Job) -> None:
         """Refuse a result that could not be written safely."""
-        _jobs.check_target(job, overwrite=self.overwrite, inputs=self._inputs)
+        self.leftovers.remove(job.target)
+        _jobs.check_target(job, self._inputs)
 
-    def replay(self, job: Job, actions: Sequence[Action[Any]]) -> table.Row:
+    def check_further(self, job: Job, paths: Sequence[Path]) -> None:
+        """Refuse names for tables or pictures that could not be written safely."""
+        for path in paths:
+            self.leftovers.remove(path)
+        # In resuming, `write_further` judges a file that exists by what it holds.
+        overwrite = self.overwrite or self.resume
+        _jobs.check_further(
+            job, paths, self._inputs, self._targets, overwrite=overwrite
+        )
+
+    def replay(self, job: Job) -> table.Row:
         """Take one file through the actions, and say what became of it."""
-        results = self.edit(self.read(job), actions)
-        self.write(job, results)
-        return table.Row.of(job.source, results)
+        return self.write(job, self.edit(self.read(job)))
 
     def read(self, job: Job) -> list[io.Image]:
         """Read a file; for a cluster lazily, or there would be nothing to send."""
         with _progress.stage(0, 0, "Reading"):
             _progress.advance(0)
+            # Taken first, so that a file which grows meanwhile does not count as done.
+            self._digests[job.source] = self._receipts.digest(job)
             path = job.source.absolute() if self.scheduler else job.source
-            given = io.read(path, lazy=bool(self.scheduler) or None, axes=self.axes)
+            try:
+                given = io.read(path, lazy=bool(self.scheduler) or None, axes=self.axes)
+            except ValueError as error:
+                if advice := folders.advice(job.source):
+                    raise ValueError(f"{error}{advice}") from error
+                raise
+        # One folder into another looks like a batch, and is none.
+        misleading = job.in_batch and len(self.planned) == 1
+        folders.tell_if_joined(job.source, given, always=misleading)
         _jobs.check_holds_no_more(job.target, len(given))
         return given
 
-    def edit(
-        self, given: list[io.Image], actions: Sequence[Action[Any]]
-    ) -> list[steps.Edited]:
+    def edit(self, given: list[io.Image]) -> list[steps.Edited]:
         """Run the actions. Threads that measure read their own frames, with no pool."""
         with (
             _progress.stage(0, _share(given), "Resampling"),
             dask.config.set(scheduler="sync"),
         ):
-            return steps.edited(given, actions)
+            return steps.edited(given, self.actions)
 
     def write(
         self,
         job: Job,
         results: Sequence[steps.Edited],
         beside: Callable[[], object] = lambda: None,
-    ) -> str:
-        """Write a file, and return the line that says so.
+    ) -> table.Row:
+        """Write a file, and say what became of it.
 
         It takes its name only after `beside` has written any others, since a batch that
-        is run again takes it as done.
+        is resumed takes it as done.
         """
-        after = [each.after for each in results]
+        row = table.Row.of(job.source, results)
+        stacks = sum(bool(each.values) for each in results)
+        receipt = Receipt(self._digests.pop(job.source), stacks, list(row[1:]))
+        after = receipts.attached([each.after for each in results], receipt)
         with _progress.stage(_share(after), 1, "Writing"):
             _progress.advance(0)
-            with _files.staged(job.target, after, overwrite=self.overwrite):
+            with _files.staged(job.target, after, overwrite=job.overwrite):
                 beside()
-        return f"Wrote {job.target}"
+        if job.in_batch or self.resume:
+            receipts.list_beside(job.target, receipt)
+        return row
 
-    def check_further(self, job: Job, paths: Sequence[Path | None]) -> None:
-        """Refuse names for tables or pictures that could not be written safely."""
-        _jobs.check_further(job, paths, overwrite=self.overwrite, inputs=self._inputs)
+    def write_further(self, path: Path, save: Callable[..., object]) -> None:
+        """Save a table or a picture, unless an interrupted run has saved the same."""
+        if self.overwrite or not path.exists():
+            save(path, overwrite=self.overwrite)
+            return
+        with tempfile.TemporaryDirectory() as folder:
+            save(trial := Path(folder, path.name), overwrite=False)
+            if not filecmp.cmp(trial, path, shallow=False):
+                raise FileExistsError(
+                    errno.EEXIST, "The file already exists", str(path)
+                )
 
     @cached_property
-    def _inputs(self) -> list[Path]:
-        return [*(job.source for job in self.planned), *self.guides]
+    def leftovers(self) -> Leftovers:
+        """What killed processes have left where this batch writes."""
+        return Leftovers(unlocked_too=self.resume)
+
+    @cached_property
+    def _guides(self) -> list[Path]:
+        return [path for each in self.actions for path in images.files_read_by(each)]
+
+    @cached_property
+    def _receipts(self) -> Receipts:
+        return Receipts(self.actions, self.axes, self._guides)
+
+    @cached_property
+    def _inputs(self) -> Inputs:
+        sources = (job.source for job in self.planned)
+        return Inputs([*sources, *self._guides, *self.origins])
+
+    @cached_property
+    def _targets(self) -> set[str]:
+        return {_jobs.spelled_alike(job.target) for job in self.planned}
 
 
 def _share(given: Sequence[io.Image]) -> float:

@@ -1,14 +1,16 @@
 """Calibrated images as subjects, and back."""
 
+import os
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from napari_resample import io
 from napari_resample.io._relabelling import relabelled
 
-from .._core import Change, Subject, axes
+from .._core import Action, Change, Subject, axes
 from .._core.subject import Unit, to_physical, upright
 
 
@@ -60,4 +62,14 @@ def guide(role: str, path: Path) -> Subject:
     images = io.read(path)
     if len(images) > 1:
         raise ValueError(f"{role} needs one image, but {path} holds {len(images)}")
-    return replace(subject_of(images[0]), details={"path": str(path)})
+    return replace(subject_of(images[0]), details={"path": str(path), "file": path})
+
+
+def files_read_by(action: Action[Any]) -> list[Path]:
+    """List the files that gave an action an image, or will give it an alignment."""
+    given = action.parameters
+    guides = (each for each in given.values() if isinstance(each, Subject))
+    files = [each.details["file"] for each in guides if "file" in each.details]
+    if isinstance(alignment := given.get("alignment"), str | os.PathLike):
+        files.append(Path(alignment))
+    return files

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_resample import _atomic, align
+from napari_resample._staging import Leftovers
 from napari_resample._wording import printable
 from napari_resample.io import _jobs
 
@@ -56,24 +57,53 @@ def as_lines(rows: Sequence[Row]) -> list[str]:
     return ["  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
 
 
-def save(rows: Sequence[Row], first: _jobs.Job) -> Path:
-    """Write a CSV that a spreadsheet shows as it is, beside the results and older ones."""
+def save(
+    rows: Sequence[Row], first: _jobs.Job, leftovers: Leftovers, *, resume: bool = False
+) -> Path:
+    """Write a CSV that a spreadsheet shows as it is, beside the results and older ones.
+
+    To `resume` is to replace an older one, if this has all of its verdicts.
+    """
+    lines = [list(Row._fields), *map(_cells, rows)]
     stem = "summary" if first.in_batch else f"{_jobs.split(first.target)[0]}-summary"
     names = (f"{stem}-{n}.csv" if n > 1 else f"{stem}.csv" for n in itertools.count(1))
-    path = next(p for p in map(first.target.with_name, names) if not os.path.lexists(p))
+    path = next(
+        path
+        for path in map(first.target.with_name, names)
+        if not os.path.lexists(path) or (resume and _is_superseded(path, lines))
+    )
+    leftovers.remove(path)
     with (
-        _atomic.replacing(path, overwrite=False) as temporary,
-        temporary.open(
-            "w", encoding="utf-8-sig", errors="backslashreplace", newline=""
-        ) as file,
+        _atomic.replacing(path, overwrite=resume) as temporary,
+        temporary.open("w", encoding="utf-8-sig", newline="") as file,
     ):
-        table = csv.writer(file)
-        table.writerow(Row._fields)
-        for row in rows:
-            # A name without an ending could be taken for a number or a date.
-            name = _as_text(row.file, not re.search(r"\.\d*[A-Za-z]\w+$", row.file))
-            table.writerow([name, *row[1:3], *map(_as_text, row[3:])])
+        csv.writer(file).writerows(lines)
     return path
+
+
+def _cells(row: Row) -> list[str]:
+    # A name without an ending could be taken for a number or a date.
+    name = _as_text(row.file, not re.search(r"\.\d*[A-Za-z]\w+$", row.file))
+    cells = [name, *row[1:3], *map(_as_text, row[3:])]
+    return [cell.encode(errors="backslashreplace").decode() for cell in cells]
+
+
+def _is_superseded(path: Path, lines: list[list[str]]) -> bool:
+    """Tell whether each line of a table is among the new ones, or was an error."""
+    new = {line[0]: line for line in lines}
+    try:
+        # An open spreadsheet locks its file on Windows.
+        _atomic.check_writable(path, overwrite=True)
+        with path.open(encoding="utf-8-sig", newline="") as file:
+            old = list(csv.reader(file))
+    except (OSError, ValueError, csv.Error):
+        return False
+    return old[:1] == lines[:1] and all(
+        len(line) == len(Row._fields)
+        and line[0] in new
+        and (line == new[line[0]] or not any(line[1:-1]))
+        for line in old
+    )
 
 
 def _as_text(cell: str, doubtful: bool = False) -> str:

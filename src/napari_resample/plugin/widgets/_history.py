@@ -107,7 +107,8 @@ class HistoryWidget(QWidget):
         self._rows = []
         self.table.clear()
         self.table.show()
-        work = partial(_replayed, Batch([*sources, f"{folder}/"]), recipe, self._rows)
+        batch = Batch([*sources, f"{folder}/"], recipe._actions)
+        work = partial(_replayed, batch, self._rows)
         self._job = Job(
             self, work, self._on_progress, partial(self._on_done, len(sources))
         )
@@ -230,7 +231,7 @@ class HistoryWidget(QWidget):
                 self.table.resizeColumnToContents(column)
 
 
-def _replayed(batch: Batch, recipe: Recipe, rows: list[table.Row]) -> Path:
+def _replayed(batch: Batch, rows: list[table.Row]) -> Path:
     """Add a row for each file, and save the table even if the work is cancelled."""
     jobs = batch.planned
     jobs[0].target.parent.mkdir(parents=True, exist_ok=True)
@@ -239,13 +240,13 @@ def _replayed(batch: Batch, recipe: Recipe, rows: list[table.Row]) -> Path:
             try:
                 with stage_of(index, jobs):
                     batch.check(job)
-                    rows.append(batch.replay(job, recipe._actions))
+                    rows.append(batch.replay(job))
             except Cancelled:
                 raise
             except Exception as error:
                 rows.append(table.Row(str(job.source), error=_cause(error)))
     finally:
-        saved = table.save(rows, jobs[0]) if rows else jobs[0].target
+        saved = table.save(rows, jobs[0], batch.leftovers) if rows else jobs[0].target
     return saved
 
 
