@@ -7,6 +7,7 @@ import pytest
 import tifffile
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from ome_types import validate_xml
 
 from napari_resample import _progress, io
 
@@ -67,6 +68,9 @@ def test_any_image_comes_back_as_it_was(image, name):
     with tempfile.TemporaryDirectory() as folder:
         io.write(Path(folder, name), image)
         (found,) = io.read(Path(folder, name))
+        with tifffile.TiffFile(Path(folder, name)) as file:
+            if file.is_ome:
+                validate_xml(file.ome_metadata)
     assert_same(found, image)
 
 

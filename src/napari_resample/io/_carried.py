@@ -9,6 +9,9 @@
 - "outdated": the names of what an edit took away, for the next write to tell.
 - "unread": the names of what the file held and the reader passed over, likewise.
 - "absent_axes": the step, unit and origin of axes that the pixels do not have.
+- "axes": what the axes other than time, channels and space are; see `_axes`.
+- "significant_bits": the sensor's bit depth, if the dtype has more.
+- "labels": the "colors" and "properties" of the IDs, as OME-Zarr lists them.
 """
 
 import base64
@@ -19,7 +22,7 @@ from typing import Any
 
 import numpy as np
 
-from . import _colours, _losses
+from . import _axes, _colours, _losses
 from ._image import Image
 
 FIELDS = (
@@ -34,6 +37,9 @@ VALUES = "the calibration of the values"
 RANGES = "the display ranges"
 REGIONS = "the ROIs and overlays"
 UNLISTED = "the pages that the OME-XML does not list"
+BITS = "significant_bits"
+#: The entry for how a store arranged the image, such as the levels of its pyramid.
+ZARR_LAYOUT = "zarr_layout"
 
 #: The states of regions: the frames were aligned under them; the picture is another.
 UNMOVED, UNFIT = "unmoved", "unfit"
@@ -107,11 +113,21 @@ def with_plain_planes(image: Image) -> Image:
 
 
 def relettered(source: dict[str, Any], old: str, new: str) -> dict[str, Any]:
-    """Return source metadata whose table of planes follows a renaming of axes."""
-    if "planes" not in source:
-        return source
-    letters = source["planes"]["axes"].translate(str.maketrans(old, new))
-    return source | {"planes": source["planes"] | {"axes": letters}}
+    """Return source metadata that follows a renaming of axes."""
+    source, renamed = dict(source), str.maketrans(old, new)
+    if table := source.get("planes"):
+        source["planes"] = table | {"axes": table["axes"].translate(renamed)}
+    said = {a.translate(renamed): each for a, each in source.pop("axes", {}).items()}
+    kept = {axis: said[axis] for axis in _axes.extra(new) if axis in said}
+    return source | ({"axes": kept} if kept else {})
+
+
+def significant_bits(image: Image) -> int | None:
+    """Return the bit depth to state for an image: one that its integers exceed."""
+    bits, dtype = image.source_metadata.get(BITS), image.data.dtype
+    return (
+        int(bits) if bits and dtype.kind in "iu" and bits < 8 * dtype.itemsize else None
+    )
 
 
 def of_channels(source: dict[str, Any], chosen: Sequence[int]) -> dict[str, Any]:
@@ -169,6 +185,14 @@ def fitting(image: Image) -> Image:
     if "planes" in source and _plane_order(image) is None:
         del source["planes"]
         _losses.unfit("the labels and settings of each plane")
+    for axis, said in source.get("axes", {}).items():
+        if axis in image.axes and len(said.get("labels", ())) not in (
+            0,
+            size(image, axis),
+        ):
+            rest = {key: each for key, each in said.items() if key != "labels"}
+            source["axes"] = source["axes"] | {axis: rest}
+            _losses.unfit(f"the labels along {_axes.described(image, axis)}")
     regions = dict(source.pop("regions", {}))
     state = regions.pop("state", None)
     if state == UNFIT:
@@ -193,7 +217,7 @@ def named(image: Image, but: Collection[str] = ()) -> Iterator[str]:
         yield VALUES
     if "regions" in image.source_metadata:
         yield REGIONS
-    if set(image.source_metadata) - {"regions", *but}:
+    if set(image.source_metadata) - {"regions", BITS, ZARR_LAYOUT, *but}:
         yield "the source's own metadata"
 
 

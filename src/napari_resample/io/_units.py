@@ -21,6 +21,8 @@ LENGTHS = {
 
 #: The size of each unit of time, in seconds.
 DURATIONS = {
+    "fs": 1e-15,
+    "ps": 1e-12,
     "ns": 1e-9,
     "µs": 1e-6,
     "ms": 1e-3,
@@ -28,6 +30,27 @@ DURATIONS = {
     "min": 60.0,
     "h": 3600.0,
     "d": 86400.0,
+}
+
+#: The full name of each symbol, as OME-Zarr and napari have it.
+FULL_NAMES = {
+    "pm": "picometer", "Å": "angstrom", "nm": "nanometer", "µm": "micrometer",
+    "mm": "millimeter", "cm": "centimeter", "m": "meter", "km": "kilometer",
+    "fs": "femtosecond", "ps": "picosecond", "ns": "nanosecond", "µs": "microsecond",
+    "ms": "millisecond", "s": "second", "min": "minute", "h": "hour", "d": "day",
+}  # fmt: skip
+_PREFIXES = (
+    "yocto", "zepto", "atto", "femto", "pico", "nano", "micro", "milli", "centi", "deci",
+    "", "hecto", "kilo", "mega", "giga", "tera", "peta", "exa", "zetta", "yotta",
+)  # fmt: skip
+#: The units that OME-Zarr lists. Those without a symbol here keep these names.
+NAMED_LENGTHS = {f"{prefix}meter" for prefix in _PREFIXES} | {
+    "angstrom", "inch", "foot", "yard", "mile", "parsec",
+}  # fmt: skip
+NAMED_DURATIONS = {f"{prefix}second" for prefix in _PREFIXES} | {
+    "minute",
+    "hour",
+    "day",
 }
 
 _SPELLINGS = {
@@ -41,6 +64,8 @@ _SPELLINGS = {
     "inch": 'in inches "',
     "m": "meter",
     "km": "kilometer",
+    "fs": "fsec femtosecond",
+    "ps": "psec picosecond",
     "ns": "nsec nanosecond",
     "µs": "us usec µsec microsecond",
     "ms": "msec millisecond",
@@ -69,7 +94,7 @@ def symbol(unit: object) -> str:
     text = re.sub(r"\\+u([0-9a-fA-F]{4})", lambda code: chr(int(code[1], 16)), text)
     # UTF-8 that was once decoded as Latin-1.
     text = text.replace("Âµ", "µ").replace("Î¼", "µ")
-    if text in ("Mm", "Pm", "Ms"):  # mega and peta, which folding would make tiny
+    if text in ("Mm", "Pm", "Ms", "Ps"):  # mega and peta, which folding would make tiny
         return text
     folded = _fold(text).rstrip(".") or PIXEL
     singular = folded.removesuffix("s") if len(folded) > 2 else folded

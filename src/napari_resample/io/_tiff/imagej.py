@@ -109,6 +109,11 @@ def _usual_mode(colormaps: int) -> str:
     return "composite" if colormaps > 1 else "grayscale"
 
 
+def is_plain_stack(image: Image) -> bool:
+    """Tell whether an image is a sequence of planes, which ImageJ need not name."""
+    return image.axes in ("IYX", "IYXS")
+
+
 def can_hold(image: Image) -> bool:
     """Tell whether ImageJ has a type and an order of axes for this image."""
     dtype, shape = image.data.dtype.name, image.data.shape
@@ -120,7 +125,9 @@ def can_hold(image: Image) -> bool:
     steps = [abs(_calibrations(image)[axis].step) for axis in "YX"]
     return (
         dtype in ("uint8", "uint16", "int16", "float32")
-        and image.axes == "".join(axis for axis in "TZCYXS" if axis in image.axes)
+        and (
+            is_plain_stack(image) or re.fullmatch("T?Z?C?YXS?", image.axes) is not None
+        )
         and all(1e-6 < step < 1e6 for step in steps)
     )
 
@@ -147,7 +154,11 @@ def native(image: Image) -> set[str]:
 def options(image: Image, note: str) -> tuple[dict[str, Any], dict[str, str]]:
     """Return tifffile's arguments for ImageJ, and the lines to add to its description."""
     axes = _calibrations(image)
-    fields: dict[str, Any] = {"axes": image.axes, "unit": escaped(axes["X"].unit)}
+    fields: dict[str, Any] = {
+        # tifffile has no plain stack, so the count of slices is taken out afterwards.
+        "axes": image.axes.replace("I", "Z"),
+        "unit": escaped(axes["X"].unit),
+    }
     for axis in "XYZ":
         if axis in axes:
             step, unit, origin = axes[axis]
@@ -176,6 +187,8 @@ def options(image: Image, note: str) -> tuple[dict[str, Any], dict[str, str]]:
 def _calibrations(image: Image) -> dict[str, Calibration]:
     """Return the axes in units that Bio-Formats knows; it takes any other for µm."""
     axes = absent_axes(image) | calibrations(image)
+    if "I" in axes and axes["I"].unit in _units.LENGTHS:
+        axes["Z"] = axes["I"]
     for axis, (step, unit, origin) in axes.items():
         if unit in ("Å", "pm"):
             size = _units.LENGTHS[unit] / _units.LENGTHS["nm"]

@@ -6,6 +6,7 @@ write the text values ourselves, so that files do not depend on its version.
 """
 
 import re
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -25,11 +26,12 @@ def fields_of(file: Any) -> dict[str, Any]:
     return fields
 
 
-def append(path: Path, texts: dict[str, str]) -> None:
-    """Add values that are already escaped to the description of a finished file."""
-    lines = "".join(f"{key.lower()}={value}\n" for key, value in texts.items())
-    description = str(tifffile.tiffcomment(path)).rstrip("\n")
-    tifffile.tiffcomment(path, f"{description}\n{lines}".encode("ascii"))
+def amend(path: Path, texts: dict[str, str], without: Collection[str]) -> None:
+    """Add values that are already escaped to a finished file, and take some keys out."""
+    written = str(tifffile.tiffcomment(path)).rstrip("\n").split("\n")
+    lines = [line for line in written if line.partition("=")[0] not in without]
+    lines += [f"{key.lower()}={value}" for key, value in texts.items()]
+    tifffile.tiffcomment(path, "\n".join([*lines, ""]).encode("ascii"))
 
 
 def escaped(text: str) -> str:

@@ -14,10 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import _carried, _note, _units
+from .. import _axes, _carried, _note, _units
 from .._header import Calibration, Header, calibrations
 from .._image import Image
-from .ome import printable
+from .._modulo import printable
 
 _VERSION = 1
 
@@ -79,6 +79,9 @@ def _restored(
     if letters.find("C") == note["axes"].find("C"):
         names = _renamed(stored.channel_names if is_ome else (), names)
     source = _carried.relettered(stored.source_metadata, letters, note["axes"])
+    if not is_ome and _axes.extra(letters):
+        # The spacing of ImageJ's plain stack was that axis's. The note has any other.
+        source.pop("absent_axes", None)
     (name,) = _renamed([own_name] * bool(own_name), [note["name"]])
     image = replace(
         stored,
@@ -106,6 +109,12 @@ def _newer(standard: Calibration, noted: Calibration, axis: str) -> Calibration:
         return noted
     factor = _units.convert(1.0, standard.unit, noted.unit) or 0.0
     step, origin = standard.step * factor, standard.origin * factor
+    if axis not in _axes.STANDARD:
+        # Its step may have been found from a list of positions, with their rounding.
+        ends = [origin, origin + step], [noted.origin, noted.origin + noted.step]
+        return (
+            noted if np.allclose(*ends, rtol=1e-9, atol=1e-6 * abs(step)) else standard
+        )
     if not math.isclose(step, abs(noted.step), rel_tol=1e-6):
         return standard
     # Time has no field for its origin.

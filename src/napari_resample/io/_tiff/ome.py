@@ -2,17 +2,19 @@
 
 import math
 import re
+from collections.abc import Sequence
 from itertools import product
 from pathlib import Path, PureWindowsPath
 from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from .. import _carried, _units
-from .._header import Calibration, Header, absent_axes, calibrations, number, usual_step
+from .. import _axes, _carried, _modulo, _units
+from .._header import Calibration, absent_axes, calibrations, number, usual_step
 from .._image import Image
+from .._modulo import Along, printable
 from . import ome_carried
-from .ome_carried import NOTE_NAMESPACE
+from .ome_carried import NOTE_NAMESPACE, OmeHeader
 
 _MOST_PLANES = 2**24
 # Control characters, and an ampersand that begins no entity.
@@ -57,7 +59,7 @@ def pixel_sizes(xml: str) -> dict[str, Calibration] | None:
     image = ElementTree.fromstring(xml).find("{*}Image/{*}Pixels/..")
     if image is None:
         return None
-    return {a: each for a, each in _header(image, {}).axes.items() if a in "YX"}
+    return {a: each for a, each in _header(image, {}, []).axes.items() if a in "YX"}
 
 
 def metadata_file(xml: str) -> str | None:
@@ -66,13 +68,11 @@ def metadata_file(xml: str) -> str | None:
     return None if pointer is None else pointer.get("MetadataFile")
 
 
-def parse(xml: str, names: list[str]) -> list[Header]:
+def parse(xml: str, names: list[str], doubts: list[str]) -> list[OmeHeader]:
     """Read a header for each of the named series."""
     root = ElementTree.fromstring(xml)
-    notes = {
-        annotation.get("ID"): annotation.findtext("{*}Value")
-        for annotation in root.iterfind(".//{*}CommentAnnotation")
-        if annotation.get("Namespace") == NOTE_NAMESPACE
+    annotations = {
+        each.get("ID"): each for each in root.iterfind("{*}StructuredAnnotations/*")
     }
     # Images without pixels have no series, so the two lists are matched by name.
     images = (
@@ -81,52 +81,84 @@ def parse(xml: str, names: list[str]) -> list[Header]:
         if image.find("{*}Pixels/{*}TiffData") is not None
     )
     found = [next((i for i in images if i.get("Name", "") == n), None) for n in names]
-    headers = [Header() if image is None else _header(image, notes) for image in found]
+    headers = [
+        OmeHeader() if image is None else _header(image, annotations, doubts)
+        for image in found
+    ]
     pairs = zip(found, headers, strict=True)
     ome_carried.read(root, {i: header for i, header in pairs if i is not None})
     return headers
 
 
-def _header(image: Element, notes: dict[str | None, str | None]) -> Header:
+def _header(
+    image: Element, annotations: dict[str | None, Element], doubts: list[str]
+) -> OmeHeader:
     pixels = image.findall("{*}Pixels")[0]
     planes = pixels.findall("{*}Plane")
     first = next((plane.attrib for plane in planes if _at_start(plane, "TCZ")), {})
     name = image.get("Name", "")
-    header = Header(name="" if re.fullmatch(r"Image:?\d+", name) else name)
+    header = OmeHeader(name="" if re.fullmatch(r"Image:?\d+", name) else name)
+    # Older files attach the Modulo annotation to the pixels.
+    links = (*image.iterfind("{*}AnnotationRef"), *pixels.iterfind("{*}AnnotationRef"))
+    linked = [annotations[key] for e in links if (key := e.get("ID")) in annotations]
+    for each in linked:
+        if each.get("Namespace") == NOTE_NAMESPACE:
+            header.note = each.findtext("{*}Value")
+    if not _is_stored_as_five_axes(header.note):
+        for each in list(filter(_modulo.is_annotation, linked))[:1]:
+            header.modulo = _modulo.parse(
+                each, ome_carried.folded_sizes(pixels), doubts
+            )
+    header.axes |= {each.letter: each.calibration for each in header.modulo}
+    header.keep("axes", {a.letter: a.identity for a in header.modulo if a.identity})
     for axis in "ZYX":
         if step := number(pixels.get(f"PhysicalSize{axis}")):
             unit = _units.symbol(pixels.get(f"PhysicalSize{axis}Unit", "µm"))
-            origin = ome_carried.position(first, axis, unit)
+            origin = ome_carried.position(first, axis, unit) or 0.0
             header.axes[axis] = Calibration(abs(step), unit, origin)
     if step := number(pixels.get("TimeIncrement")):
         unit = _units.symbol(pixels.get("TimeIncrementUnit", "s"))
         header.axes["T"] = Calibration(abs(step), unit)
     else:
-        header.axes["T"] = _time_step(planes)
-    names = [channel.get("Name", "") for channel in pixels.iterfind("{*}Channel")]
-    header.channel_names = names if any(names) else []
-    for reference in image.iterfind("{*}AnnotationRef"):
-        header.note = notes.get(reference.get("ID"), header.note)
+        header.axes["T"] = _time_step(planes, header.inner_size("T"))
+    header.keep(_carried.BITS, significant_bits(pixels))
     return header
+
+
+def _is_stored_as_five_axes(note: str | None) -> bool:
+    """Tell the files of earlier releases, which kept a Modulo that no longer held."""
+    return bool(note and re.search(f'"stored_as":"[{_axes.STANDARD}]+"', note))
+
+
+def significant_bits(pixels: Element) -> int | None:
+    """Return the bit depth that a Pixels element states, if its type has more bits."""
+    kind, bits = pixels.get("Type", ""), int(number(pixels.get("SignificantBits")) or 0)
+    whole = {"float": 32, "double": 64}.get(kind) or number(kind.lstrip("uint"))
+    return bits if 0 < bits < (whole or 0) else None
 
 
 def _at_start(plane: Element, axes: str) -> bool:
     return not any(number(plane.get(f"The{axis}")) for axis in axes)
 
 
-def _time_step(planes: list[Element]) -> Calibration:
+def _time_step(planes: list[Element], inner_size: int) -> Calibration:
     """Find the usual interval from the time stamps of the planes."""
-    stamps = [number(p.get("DeltaT")) for p in planes if _at_start(p, "CZ")]
+    stamps = [
+        number(plane.get("DeltaT"))
+        for plane in planes
+        if _at_start(plane, "CZ") and not (number(plane.get("TheT")) or 0) % inner_size
+    ]
     step, unit, _ = usual_step([stamp for stamp in stamps if stamp is not None])
     if unit == _units.PIXEL:
         return Calibration()
     return Calibration(step, _units.symbol(planes[0].get("DeltaTUnit", "s")))
 
 
-def options(image: Image, note: str) -> dict[str, Any]:
+def options(image: Image, alongs: Sequence[Along], note: str) -> dict[str, Any]:
     """Return the arguments with which tifffile describes this image in OME-XML."""
+    sizes = _modulo.folded(image, alongs)
     fields: dict[str, Any] = {
-        "axes": image.axes,
+        "axes": "".join(sizes),
         "Creator": "napari-resample",
         "CommentAnnotation": {"Namespace": NOTE_NAMESPACE, "Value": _inert(note)},
     }
@@ -148,8 +180,12 @@ def options(image: Image, note: str) -> dict[str, Any]:
     if image.name:
         fields["Name"] = printable(image.name)
     if image.channel_names:
-        fields["Channel"] = {"Name": [printable(n) for n in image.channel_names]}
-    return {"metadata": fields}
+        repeats = range(sizes.get("C", 1) // len(image.channel_names))
+        names = [printable(name) for name in image.channel_names for _ in repeats]
+        fields["Channel"] = {"Name": names}
+    if bits := _carried.significant_bits(image):
+        fields["SignificantBits"] = bits
+    return {"metadata": fields, "shape": tuple(sizes.values())}
 
 
 def _planes(
@@ -171,8 +207,3 @@ def _planes(
 def _inert(note: str) -> str:
     """Spell the characters of markup as JSON may, so that no escaping can alter them."""
     return re.sub("[&<>]", lambda found: f"\\u{ord(found[0]):04x}", note)
-
-
-def printable(text: str) -> str:
-    """Replace the characters that XML cannot hold."""
-    return "".join(c if c.isprintable() else " " for c in text)

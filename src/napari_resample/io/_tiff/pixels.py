@@ -18,6 +18,8 @@ from .. import _errors
 from .._sliced import block_of, lazy_array
 from .._source import Source, Stamp
 
+Shape = tuple[int, ...]
+
 _BLOCK_BYTES = 2**23
 _WHOLE_PAGE_BYTES = 2**26
 
@@ -129,10 +131,10 @@ def segment_grid(page: Any) -> list[int]:
 class _Series:
     """Leading axes that count pages, then tifffile's five axes of a page."""
 
-    def __init__(self, series: Any, files: dict[str, Source]) -> None:
+    def __init__(self, series: Any, shape: Shape, files: dict[str, Source]) -> None:
         key = series.keyframe
         count = series.size // key.size
-        prefixes = (series.shape[:n] for n in range(len(series.shape)))
+        prefixes = (shape[:n] for n in range(len(shape)))
         self._leading = next((p for p in prefixes if math.prod(p) == count), (count,))
         self._pages = _pages(series, count, files)
         self._segment, self._grid = segment_shape(key), segment_grid(key)
@@ -218,10 +220,10 @@ def _pages(series: Any, count: int, files: dict[str, Source]) -> list[_Page]:
     return [None if page is None else described(page) for page in series]
 
 
-def lazy_pixels(series: Any, files: dict[str, Source]) -> Any:
-    """Return a series as a dask array; `files` gathers the files that it reads."""
-    source = _Series(series, files)
-    wanted = list(series.shape)
+def lazy_pixels(series: Any, shape: Shape, files: dict[str, Source]) -> Any:
+    """Return a series as a dask array of `shape`; `files` gathers those that it reads."""
+    source = _Series(series, shape, files)
+    wanted = list(shape)
     selection: list[int | range] = []
     for size in source.shape:
         if size == 1 and wanted[:1] != [1]:
@@ -230,4 +232,4 @@ def lazy_pixels(series: Any, files: dict[str, Source]) -> Any:
             selection.append(range(size))
             del wanted[:1]
     data = lazy_array(source, tuple(selection))
-    return data if data.shape == series.shape else data.reshape(series.shape)
+    return data if data.shape == shape else data.reshape(shape)

@@ -1,6 +1,7 @@
 """Reading the series of a TIFF file."""
 
 import re
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from .. import _carried, _lazy
+from .. import _carried, _lazy, _modulo
 from .._header import Header, distinct, numbered
 from .._image import Image
 from .._source import Source
@@ -23,6 +24,7 @@ from . import (
     scanimage,
     vendors,
 )
+from .ome_carried import OmeHeader
 from .pixels import lazy_pixels
 
 # A classic ScanImage file beyond this has no room for the offsets of its later pages.
@@ -45,7 +47,7 @@ def read(path: Path, lazy: bool | None) -> list[Image]:
         pixels = partial(lazy_pixels, files=files) if wanted else _loaded
         is_ome = found[0].kind == "ome"
         images = [
-            _image(series, header, name, [pixels(level) for level in series.levels])
+            _image(series, header, name, pixels)
             for series, header, name in zip(
                 found, headers, _names(path, headers), strict=True
             )
@@ -63,7 +65,7 @@ def _open(path: Path, doubts: list[str]) -> Any:
         members = (path.parent / name for name in ome.file_names(xml))
         if (member := next(filter(Path.is_file, members), None)) is None:
             raise ValueError("none of the TIFF files that it lists is beside it")
-        return tifffile.TiffFile(member, omexml=xml, is_mmstack=False)
+        return tifffile.TiffFile(member, omexml=_modulo.hidden(xml), is_mmstack=False)
     options: dict[str, Any] = {}
     if path.stat().st_size < _SIGNED_OFFSETS:
         # tifffile would guess where the pages lie from the first few.
@@ -86,16 +88,16 @@ def _ome_options(
         return path, {"is_ome": False}
     # Micro-Manager's own index would make one array of all stage positions.
     options: dict[str, Any] = {"is_mmstack": False}
-    if mended != xml:
-        options["omexml"] = mended
     if name := ome.metadata_file(mended):
         holder = path.parent / Path(name).name
         if not holder.is_file():
             doubts.append(f"read alone, as {name} is not beside it")
         elif holder.suffix.lower() in (".ome", ".xml"):
-            options["omexml"] = holder.read_text(encoding="utf-8")
+            mended = holder.read_text(encoding="utf-8")
         else:
-            path = holder
+            path, mended = holder, str(tifffile.tiffcomment(holder))
+    if (mended := _modulo.hidden(mended)) != xml:
+        options["omexml"] = mended
     return path, options
 
 
@@ -117,12 +119,14 @@ def _series(file: Any, doubts: list[str]) -> tuple[list[Any], list[Header]]:
 
 def _headers(file: Any, found: list[Any], doubts: list[str]) -> list[Header]:
     if found[0].kind == "ome":
-        headers = ome.parse(file.ome_metadata, [each.name for each in found])
+        names = [each.name for each in found]
+        headers: list[Header] = [*ome.parse(file.ome_metadata, names, doubts)]
         for header, series in zip(headers, found, strict=True):
-            channels = series.sizes.get("channel", 1)
+            channels = dict(zip(*_layout(series, header), strict=True)).get("C", 1)
             header.colormaps = (
                 header.colormaps or plain.look(series.keyframe) * channels
             )
+            header.bit_depth = vendors.micro_manager_bit_depth(series.keyframe)
         listed = sum(len(level) for series in found for level in series.levels)
         if len(file.pages) > listed:
             doubts.append(f"left out {_carried.UNLISTED}")
@@ -152,15 +156,22 @@ def _names(path: Path, headers: list[Header]) -> list[str]:
     return numbered([re.sub(ending, "", each.name or path.name) for each in headers])
 
 
-def _loaded(series: Any) -> Any:
+def _loaded(series: Any, shape: tuple[int, ...]) -> Any:
     data = series.asarray()
     if data.shape != series.shape:
         raise ValueError(f"expected pixels of shape {series.shape}, got {data.shape}")
-    return data
+    return data.reshape(shape)
 
 
-def _image(series: Any, header: Header, name: str, levels: list[Any]) -> Image:
-    axes = _axes(series)
+def _layout(series: Any, header: Header) -> tuple[str, tuple[int, ...]]:
+    """Return the axes and the shape, with those that OME stores inside others."""
+    alongs = header.modulo if isinstance(header, OmeHeader) else []
+    return _modulo.unfolded(_axes(series), series.shape, alongs)
+
+
+def _image(series: Any, header: Header, name: str, pixels: Callable[..., Any]) -> Image:
+    axes, _ = _layout(series, header)
+    levels = [pixels(level, _layout(level, header)[1]) for level in series.levels]
     levels = [level for level in levels if level.ndim == len(axes)]
     if "S" in axes[:-1]:
         levels = [np.moveaxis(level, axes.index("S"), -1) for level in levels]
