@@ -10,14 +10,11 @@ import zarr
 from numpy.testing import assert_allclose, assert_array_equal
 
 from napari_resample import io
-from napari_resample.io._zarr import writer
+from napari_resample.io._zarr import pyramid
+
+from .stores import validate
 
 LABELS = {"layer_type": "labels"}
-
-
-def validate(path):
-    models = pytest.importorskip("ome_zarr_models.v05")
-    return models.Image.from_zarr(zarr.open_group(path, mode="r"))
 
 
 @pytest.mark.slow
@@ -65,7 +62,7 @@ def test_levels_lie_where_they_say_and_do_not_alias(tmp_path, monkeypatch, tiled
     data = np.tile(x, (2, 9, 1))
     data[1] = np.cos(0.9 * np.pi * np.arange(1031))
     if tiled:
-        monkeypatch.setattr(writer, "_TILE_SIDE", 50)
+        monkeypatch.setattr(pyramid, "_TILE_SIDE", 50)
         data = da.from_array(data, 300)
     io.write(
         tmp_path / "a.zarr", io.Image(data, scale=(1, 1, 0.5), translate=(0, 0, 7))

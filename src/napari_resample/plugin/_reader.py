@@ -1,6 +1,7 @@
 """Opening files as calibrated layers."""
 
 import os
+import re
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from copy import deepcopy
@@ -13,6 +14,7 @@ import numpy as np
 from .. import io
 from ..io import _carried, _colours, _formats, _lazy, _units
 from ..layers import _recordings
+from . import _labels
 
 LayerData = tuple[Any, dict[str, Any], str]
 Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
@@ -24,16 +26,34 @@ _CHANNEL_COLOURS = ("green", "magenta", "cyan", "yellow", "red", "blue")
 _NAMED: dict[Any, str] = {_colours.INVERTED: "gray_r"} | {
     _colours.from_integer(colour): name for name, colour in _colours.BY_NAME.items()
 }
-_UNITS_NAPARI_KNOWS = {*_units.LENGTHS, *_units.DURATIONS}
+_UNITS_NAPARI_KNOWS = {
+    *(*_units.LENGTHS, *_units.NAMED_LENGTHS, "degree", "radian"),
+    *(*_units.DURATIONS, *_units.NAMED_DURATIONS),
+}
+# A path keeps one slash of a URL's two. A drive of Windows has a single letter.
+_URL = re.compile(r"[A-Za-z][\w+.:-]+:/")
 
 
 def get_reader(path: Paths) -> Callable[[Paths], list[LayerData]] | None:
-    """Return the function that reads `path`, or None if its type is not known."""
+    """Return the function that reads `path`, or None to leave it to another plugin."""
+    paths = _listed(path)
+    return read_layers if paths and all(map(_is_ours, paths)) else None
+
+
+def _is_ours(path: Path) -> bool:
+    if _URL.match(path.as_posix()) and not path.exists():
+        return False
     try:
-        formats = [_formats.format_of(each) for each in _listed(path)]
+        kind = _formats.format_of(path)
     except ValueError:
-        return None
-    return read_layers if formats else None
+        return False
+    if kind is _formats.FOLDER:
+        from ..io._folder.listing import frames_in
+
+        return bool(frames_in(path))
+    if kind is _formats.ZARR and path.is_dir():
+        return bool(kind.function("holds_images")(path))
+    return True
 
 
 def read_layers(path: Paths) -> list[LayerData]:
@@ -99,6 +119,12 @@ def _shared(first: io.Image, rest: list[io.Image]) -> io.Image:
 
 def _layers(image: io.Image, *, prefix: bool) -> Iterator[LayerData]:
     kind = "labels" if image.metadata.get("layer_type") == "labels" else "image"
+    if kind == "labels" and not _lazy.wanted(None, image.data.nbytes):
+        # napari paints neither a multiscale layer nor a lazy one.
+        data = (
+            image.data if isinstance(image.data, np.ndarray) else np.array(image.data)
+        )
+        image = replace(image, data=data, levels=())
     if "C" not in image.axes:
         yield _pixels(image, ()), _options(image, kind, 0), kind
         return
@@ -166,6 +192,8 @@ def _options(image: io.Image, kind: str, channel: int) -> dict[str, Any]:
     if kind == "image":
         options["rgb"] = rgb
         options |= _look(image, channel, rgb)
+    else:
+        options |= _labels.options(image.source_metadata.get("labels", {}))
     return options
 
 

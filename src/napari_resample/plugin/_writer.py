@@ -1,6 +1,6 @@
 """Saving layers with their calibration."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from ..actions._core import axes
 from ..actions._core.subject import BARE, Unit
 from ..actions._families.fields import marked_order
 from ..io import _carried, _colours, _formats, _jobs, _units
+from . import _labels
 from ._reader import CHANNEL, LayerData
 
 
@@ -127,15 +128,22 @@ def _image(data: Any, state: dict[str, Any], kind: str) -> io.Image:
     metadata |= {
         key: own[key] for key in ("color_range", "palette", CHANNEL) if key in own
     }
+    carried = _carried.in_metadata(own)
+    source = carried["source_metadata"] = dict(carried.get("source_metadata", {}))
+    if kind == "labels" and (
+        lists := _labels.lists_of(state, source.pop("labels", {}))
+    ):
+        source["labels"] = lists
+    labels = state.get("axis_labels") or [""] * ndim
     return io.Image(
         data,
-        _axes(state.get("axis_labels") or [""] * ndim, units) + "S" * colour,
+        _axes(labels, units, source.get("axes", {})) + "S" * colour,
         scale=scale + [1.0] * colour,
         units=units + [_units.PIXEL] * colour,
         translate=translate + [0.0] * colour,
         name=state.get("name", ""),
         metadata=metadata,
-        **_carried.in_metadata(own),
+        **carried,
     )
 
 
@@ -175,9 +183,14 @@ def _placement(state: dict[str, Any], ndim: int) -> tuple[list[float], list[floa
     return steps.tolist(), matrix[:-1, -1].tolist()
 
 
-def _axes(labels: Sequence[str], units: Sequence[str]) -> str:
+def _axes(labels: Sequence[str], units: Sequence[str], known: Collection[str]) -> str:
     """Name the axes as every action would, and any that are left by their position."""
-    letters = axes.letters_of(labels, list(map(Unit.of, units)))
+    # A unit of time does not make time of an axis that its file called a lifetime.
+    telling = [
+        Unit.of(_units.PIXEL if str(label).upper() in known else unit)
+        for label, unit in zip(labels, units, strict=True)
+    ]
+    letters = axes.letters_of(labels, telling)
     usual = "XYZCTQIRP" if len(letters) > 4 else "XYZTC"
     spare = (letter for letter in usual if letter not in letters)
     return "".join([next(spare) if a == BARE else a for a in reversed(letters)][::-1])
@@ -228,7 +241,10 @@ def _source_of(channels: list[io.Image]) -> dict[str, Any]:
     source = channels[0].source_metadata
     same = {"regions": None}  # registering one channel marks its regions alone
     if any(each.source_metadata | same != source | same for each in channels):
-        source = {k: v for k, v in source.items() if k not in ("channels", "planes")}
+        own = ["channels", "planes"]
+        if len({each.source_metadata.get(_carried.BITS) for each in channels}) > 1:
+            own.append(_carried.BITS)
+        source = {k: v for k, v in source.items() if k not in own}
         return _carried.without(source, ["the metadata of each channel's own file"])
     numbers = [each.metadata.get(CHANNEL, 0) for each in channels]
     return _carried.of_channels(source, numbers)

@@ -2,22 +2,24 @@
 
 import re
 from collections.abc import Sequence
-from pathlib import Path
-from typing import Any
-from xml.etree import ElementTree
+from typing import Any, TypeVar
+
+import numpy as np
 
 from .. import _carried, _losses, _units
+from .._header import calibrations
 from .._image import Image
-from . import survey
+from . import arrangement, survey
 
 #: The "ome" and "foreign" attributes of groups, by their paths.
 Groups = dict[str, dict[str, Any]]
 
-OME_XML = "OME/METADATA.ome.xml"
+T = TypeVar("T")
+
+SERIES_KEY = "bioformats2raw.layout"
 
 # In 0.4 each of these states the version for itself.
 _VERSIONED = ("plate", "well", "omero", "image-label")
-_OME_TYPES = {"float32": "float", "float64": "double"}
 
 
 def is_labels(image: Image) -> bool:
@@ -26,10 +28,11 @@ def is_labels(image: Image) -> bool:
     return is_integer and image.metadata.get("layer_type") == "labels"
 
 
-def planned(images: Sequence[Image], old: survey.Survey) -> tuple[list[str], Groups]:
+def planned(
+    images: Sequence[Image], families: list[list[int]], old: survey.Survey
+) -> tuple[list[str], Groups]:
     """Return a path for each image, and the groups, with all attributes that still hold."""
     sources = [image.source_metadata.get("zarr", {}) for image in images]
-    families = _families(images)
     places = [sources[first].get("path") for first, *_ in families]
     # Labels may have come or gone, but a plate needs every one of its fields.
     whole = sources[0].get("of") == len(families) and len(set(places) - {None}) == len(
@@ -44,7 +47,7 @@ def planned(images: Sequence[Image], old: survey.Survey) -> tuple[list[str], Gro
         places = [""]
     else:
         places = [str(number) for number in range(len(families))]
-        groups[""] = {"ome": {"bioformats2raw.layout": 3}}
+        groups[""] = {"ome": {SERIES_KEY: 3}}
         groups["OME"] = {"ome": {"series": places}}
     paths = [""] * len(images)
     for place, (first, *labels) in zip(places, families, strict=True):
@@ -60,11 +63,17 @@ def planned(images: Sequence[Image], old: survey.Survey) -> tuple[list[str], Gro
             "plate" in a["ome"] for a in source.get("groups", {}).values()
         ):
             _losses.unfit("the wells of the plate")
-    for path in [*groups, *(p for p, a in old.groups.items() if a["foreign"])]:
+    if SERIES_KEY in groups.get("", {}).get("ome", {}):
+        groups.setdefault("OME", {})
+    own = (p for p, a in old.groups.items() if a["foreign"] or survey.unknown(a["ome"]))
+    for path in [*groups, *own]:
         for parent in survey.ancestors(path):
             groups.setdefault(parent, {})
     for path, attributes in groups.items():
         former = old.groups.get(path, {})
+        attributes["ome"] = survey.unknown(former.get("ome", {})) | attributes.get(
+            "ome", {}
+        )
         attributes["foreign"] = former.get("foreign", {}) | attributes.get(
             "foreign", {}
         )
@@ -90,63 +99,67 @@ def attributes(ome: dict[str, Any], foreign: dict[str, Any], version: str) -> An
     return foreign | {"ome": {"version": version} | ome}
 
 
-def update_xml(path: Path, images: Sequence[Image]) -> None:
-    """Make the OME-XML that came along say the sizes that the images now have."""
-    try:
-        tree = ElementTree.parse(path)
-    except (OSError, ElementTree.ParseError):
-        return
-    found = tree.findall("{*}Image/{*}Pixels")
-    images = [images[first] for first, *_ in _families(images)]
-    if len(found) != len(images):
-        return _losses.remark(f"{OME_XML} still describes the old images")
-    before = [dict(pixels.attrib) for pixels in found]
-    for pixels, image in zip(found, images, strict=True):
-        pixels.attrib |= {f"Size{a}": str(_carried.size(image, a)) for a in "TCZYX"}
-        pixels.set("Type", _OME_TYPES.get(image.data.dtype.name, image.data.dtype.name))
-        for axis, step, unit in zip(image.axes, image.scale, image.units, strict=True):
-            own = _units.symbol(pixels.get(f"PhysicalSize{axis}Unit", "µm"))
-            size = _units.convert(abs(step), unit, own)
-            stated = pixels.get(f"PhysicalSize{axis}")
-            if size and stated and float(stated) != size:
-                pixels.set(f"PhysicalSize{axis}", repr(size))
-    if before != [pixels.attrib for pixels in found]:
-        # It may be a link to the old store's file.
-        path.unlink()
-        tree.write(path, "utf-8", xml_declaration=True)
+def in_series_order(by_place: dict[str, T], groups: Groups) -> list[T]:
+    """List something of each image in the order of the store's OME-XML."""
+    listed = groups.get("OME", {}).get("ome", {}).get("series") or ()
+    if set(listed) != set(by_place):
+        is_numbered = all(map(str.isdecimal, by_place))
+        listed = sorted(by_place, key=int) if is_numbered else by_place
+    return [by_place[place] for place in listed]
 
 
-def _families(images: Sequence[Image]) -> list[list[int]]:
+def families(images: Sequence[Image]) -> list[list[int]]:
     """Group each image with the labels that follow it, by their numbers."""
-    families: list[list[int]] = []
+    found: list[list[int]] = []
     for index, image in enumerate(images):
-        owner = images[families[-1][0]] if families else image
-        fits = owner.data.shape[-2:] == image.data.shape[-2:] or _lay_inside(
-            image, owner
-        )
-        if is_labels(image) and not is_labels(owner) and fits:
-            families[-1].append(index)
-        else:
-            families.append([index])
-    return families
+        owner = images[found[-1][0]] if found else image
+        if is_labels(image) and not is_labels(owner) and _belong(image, owner):
+            found[-1].append(index)
+            continue
+        found.append([index])
+        if is_labels(image) and not all(map(is_labels, images)):
+            _losses.remark(
+                f"the labels {image.name!r} do not follow an image that they cover, so "
+                "are stored as an image of their own"
+            )
+    return found
 
 
-def _old_path(image: Image) -> Any:
-    return image.source_metadata.get("zarr", {}).get("path")
+def _belong(labels: Image, owner: Image) -> bool:
+    """Tell whether labels cover an image, by their size or by their calibration."""
+    own, theirs = ([_carried.size(each, a) for a in "YX"] for each in (labels, owner))
+    share = labels.source_metadata.get(_carried.ZARR_LAYOUT, {}).get("share")
+    if own == theirs or (share and np.allclose(own, np.multiply(share, theirs), 0, 1)):
+        return True
+    places = [
+        each.source_metadata.get("zarr", {}).get("path") for each in (labels, owner)
+    ]
+    lay_inside = str(places[0]).startswith(f"{places[1]}/labels/".lstrip("/"))
+    return lay_inside or all(_same_extent(labels, owner, axis) for axis in "YX")
 
 
-def _lay_inside(labels: Image, owner: Image) -> bool:
-    holder = f"{_old_path(owner)}/labels/".lstrip("/")
-    return str(_old_path(labels)).startswith(holder)
+def _same_extent(labels: Image, owner: Image, axis: str) -> bool:
+    if axis not in labels.axes or axis not in owner.axes:
+        return False
+    own, other = calibrations(labels)[axis], calibrations(owner)[axis]
+    factor = _units.convert(1, own.unit, other.unit) or 0.0
+    edges = [
+        each.origin + each.step * (np.array([0, _carried.size(image, axis)]) - 0.5)
+        for each, image in ((own, labels), (other, owner))
+    ]
+    pixel = max(abs(own.step * factor), abs(other.step))
+    return np.allclose(edges[0] * factor, edges[1], rtol=0, atol=pixel)
+
+
+def _old_path(labels: Image) -> str:
+    """Return the path that labels had from the group of labels in their store."""
+    source = labels.source_metadata
+    inside = re.findall(r"(?:^|/)labels/(.+)$", source.get("zarr", {}).get("path", ""))
+    return str(source.get(_carried.ZARR_LAYOUT, {}).get("path") or "".join(inside))
 
 
 def _folder_names(labels: Sequence[Image]) -> list[str]:
-    names = [
-        "".join(re.findall(r"labels/([^/]+)$", _old_path(each) or ""))
-        or re.sub(r"[^A-Za-z0-9]+", "_", each.name).strip("_")[:64]
-        or "labels"
-        for each in labels
-    ]
+    names = [_old_path(each) or arrangement.folder_name(each.name) for each in labels]
     if len({name.lower() for name in names}) == len(names):
         return names
     return [f"{name}_{number}" for number, name in enumerate(names)]

@@ -31,7 +31,7 @@ class Level:
             for holder in (*holders, *outer)
             if self._folder.is_relative_to(holder.resolve())
         ]
-        self._opened = self._folder, _open(self._folder)
+        self._opened = self._folder, opened(self._folder)
         array = self._opened[1]
         self._header = "zarr.json" if array.metadata.zarr_format == 3 else ".zarray"
         self._stamp = _source.stamp(self._folder / self._header)
@@ -54,7 +54,7 @@ class Level:
                 break
         with _errors.reading(self._folder):
             if self._opened[0] != folder:
-                self._opened = folder, _open(folder)
+                self._opened = folder, opened(folder)
             pixels = np.asarray(self._opened[1][key], self.dtype)
         # Chunks that have gone would otherwise read as blank.
         _source.check_unchanged(folder / self._header, self._stamp)
@@ -82,5 +82,6 @@ class Level:
         )
 
 
-def _open(folder: Path) -> Any:
+def opened(folder: Path) -> Any:
+    """Open an array for reading."""
     return zarr.open_array(LocalStore(folder, read_only=True), mode="r")

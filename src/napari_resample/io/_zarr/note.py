@@ -37,7 +37,10 @@ def _native(image: Image, stored_as: str) -> set[str]:
     _carried.tell_unseen(image, "zarr", stamps=False, values=False)
     if "palette" in image.metadata:
         _losses.noted("the palette")
-    held = {"zarr"}
+    source = image.source_metadata
+    held = {"zarr", "zarr_attributes", _carried.ZARR_LAYOUT}
+    if image.metadata.get("layer_type") == "labels" and image.data.dtype.kind in "iu":
+        held.add("labels")
     if stored_as.find("C") == image.axes.find("C"):
         if all(
             _colours.is_ramp(c) or _colours.is_ramp(c[::-1]) for c in image.colormaps
@@ -47,6 +50,8 @@ def _native(image: Image, stored_as: str) -> set[str]:
             _losses.noted("the tables of colours")
         if all(image.display_ranges):
             held.add("display_ranges")
+        if all(set(each) == {"omero"} for each in source.get("channels", ())):
+            held.add("channels")
     return held
 
 
@@ -72,11 +77,39 @@ def restore(stored: Image, note: Any) -> Image:
             ],
             colormaps=stored.colormaps if same_channels else (),
             display_ranges=stored.display_ranges if same_channels else (),
+            source_metadata=_source(stored, note, same_channels),
         )
-        return _note.with_noted(image, note)
+        return _with_own_channels(_note.with_noted(image, note), image)
     except (KeyError, TypeError, ValueError) as error:
         warnings.warn(
             f"{stored.name}: ignored the napari-resample note in the store ({error})",
             stacklevel=2,
         )
         return stored
+
+
+def _source(stored: Image, note: Any, same_channels: bool) -> dict[str, Any]:
+    """Leave out what the store says of axes that only stood in for the image's own."""
+    source = _carried.relettered(
+        stored.source_metadata, note["stored_as"], note["axes"]
+    )
+    # The note has whatever was known of them.
+    source.pop("axes", None)
+    if not same_channels:
+        source.pop("channels", None)
+    layout = dict(source.pop(_carried.ZARR_LAYOUT, {}))
+    own = {a for a, b in zip(note["stored_as"], note["axes"], strict=True) if a == b}
+    if axes := {a: each for a, each in layout.pop("axes", {}).items() if a in own}:
+        layout["axes"] = axes
+    return source | ({_carried.ZARR_LAYOUT: layout} if layout else {})
+
+
+def _with_own_channels(noted: Image, stored: Image) -> Image:
+    """Add the store's settings of each channel to those that the note has."""
+    lists = [each.source_metadata.get("channels", ()) for each in (noted, stored)]
+    if not lists[1] or len(lists[0]) != len(lists[1]):
+        return noted
+    channels = [first | second for first, second in zip(*lists, strict=True)]
+    return replace(
+        noted, source_metadata=noted.source_metadata | {"channels": channels}
+    )

@@ -1,24 +1,26 @@
 """Finding the images of a store, and their calibration."""
 
 import re
-import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import accumulate
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-import zarr
-from pydantic import ValidationError
-from yaozarrs import v05
-from zarr.storage import LocalStore
-
-from .. import _colours, _errors, _lazy
+from .. import _carried, _errors, _lazy
 from .._formats import is_zarr
-from .._header import Header
 from .._image import Image
-from . import note, survey
+from . import (
+    arrangement,
+    axes,
+    labels,
+    layout,
+    multiscales,
+    note,
+    ome_xml,
+    omero,
+    survey,
+)
 from .level import Level
 
 # Chunks may be left out, so only a vast array with next to nothing behind it is false.
@@ -42,8 +44,7 @@ def read(path: Path, lazy: bool | None) -> list[Image]:
     if not is_zarr(path):
         raise ValueError(f"{path} is not a Zarr store: it has no zarr.json or .zgroup")
     with _errors.reading(path):
-        root = zarr.open(LocalStore(path, read_only=True), mode="r")
-        found = list(_search(path, root))
+        found = list(_search(path))
         if not found:
             raise _errors.Refused(f"{path} holds no OME-Zarr image")
         nbytes = sum(each.levels[0].nbytes for each in found)
@@ -56,37 +57,48 @@ def read(path: Path, lazy: bool | None) -> list[Image]:
     ]
 
 
-def _search(path: Path, root: Any) -> Iterator[_Found]:
+def holds_images(path: Path) -> bool:
+    """Tell whether a store is for `read`, which says what is wrong with a damaged one."""
+    try:
+        with _errors.reading(path):
+            return bool(survey.of(path).levels)
+    except (_errors.Refused, OSError):
+        return True
+
+
+def _search(path: Path) -> Iterator[_Found]:
     stem = re.sub(r"(?i)(\.ome)?\.zarr$", "", path.absolute().name)
     held = survey.of(path)
     unclaimed = dict(held.groups)
-    if isinstance(root, zarr.Array):
+    if held.levels and not held.images:
         source = _source(held, "", unclaimed)
-        yield _Found([Level(path, root.path)], {}, {}, stem, False, None, source)
+        yield _Found([Level(path, "")], {}, {}, stem, False, None, source)
     if missing := [place for place in held.groups if not (path / place).is_dir()]:
         raise ValueError(f"it lists {missing[0]}, which is not there")
+    firsts = {place: place for place in held.images if place not in held.labels}
+    series = layout.in_series_order(firsts, held.groups)
+    depths = ome_xml.bit_depths(path / ome_xml.PATH)
+    bits = dict(zip(series, depths, strict=True)) if len(depths) == len(series) else {}
     for place in held.images:
-        node, ome = root[place] if place else root, held.groups[place]["ome"]
-        multiscale = ome["multiscales"][0]
-        levels = [
-            Level(path, node[each["path"]].path) for each in multiscale["datasets"]
-        ]
-        name = str(multiscale.get("name") or "").strip("/")
-        holder = place.rpartition("/")[0]
-        if is_labels := bool(place) and "labels" in held.groups[holder]["ome"]:
-            name = node.basename if name in ("", "image") else name
-        source = _source(held, place, unclaimed)
-        if set(node[multiscale["datasets"][0]["path"]].attrs) - {"_ARRAY_DIMENSIONS"}:
-            source["unread"] = ["the attributes of the arrays"]
+        ome = held.groups[place]["ome"]
+        source = _source(held, place, unclaimed) | arrangement.of(held, place)
+        if bits.get(place):
+            source[_carried.BITS] = bits[place]
         yield _Found(
-            levels,
-            multiscale,
+            [_level(path, each) for each in held.levels[place]],
+            held.multiscale(place),
             ome,
-            name or f"{stem} {place}".strip(),
-            is_labels or "image-label" in ome,
-            node.attrs.get(note.KEY),
+            arrangement.name_at(held, place) or f"{stem} {place}".strip(),
+            place in held.labels or labels.KEY in ome,
+            survey.all_attributes(path / place).get(note.KEY),
             source,
         )
+
+
+def _level(root: Path, array: survey.Array) -> Level:
+    if not is_zarr(root / array.path):
+        raise ValueError(f"it lists {array.path}, which is not there")
+    return Level(root, array.path)
 
 
 def _source(
@@ -98,6 +110,11 @@ def _source(
     for path in (*survey.ancestors(place), *["OME"] * is_first):
         if attributes := unclaimed.pop(path, None):
             ome = {k: v for k, v in attributes["ome"].items() if k not in _REWRITTEN}
+            for key, own in survey.IN_FIELDS.items():
+                if key in ome:
+                    ome[key] = {
+                        k: v for k, v in (ome[key] or {}).items() if k not in own
+                    }
             groups[path] = {"ome": ome, "foreign": attributes["foreign"]}
     if held.is_plain:
         return {}
@@ -117,90 +134,15 @@ def _check_plausible(path: Path, nbytes: int) -> None:
 
 def _image(found: _Found, lazy: bool) -> Image:
     data, *levels = (each.lazily() if lazy else each[...] for each in found.levels)
-    described = [
-        {"name": axis} if isinstance(axis, str) else axis
-        for axis in _axes(found.multiscale)
-    ]
-    scale, translate = _placement(found, data.ndim)
+    described = axes.listed(found.multiscale)
+    scale, translate = multiscales.placement(found.multiscale, data.ndim, found.name)
     units = [axis.get("unit", "") for axis in described]
-    axes = Image(data, _letters(described)).axes
-    listed = (found.ome.get("omero") or {}).get("channels") or ()
-    names = [each.get("label") or "" for each in listed]
-    windows = [each.get("window") or {} for each in listed]
-    header = Header(
-        channel_names=names if any(names) else [],
-        colormaps=list(map(_colormap, listed)),
-        display_ranges=[(each.get("start"), each.get("end")) for each in windows],
-        source=found.source,
-    )
+    bare = Image(data, axes.letters_of(described))
+    channels = _carried.size(bare, "C")
+    header = omero.read(found.ome.get(omero.KEY) or {}, data.dtype, channels)
+    header.source |= found.source
+    header.keep("axes", axes.identities(described))
+    header.keep("labels", labels.read(found.ome.get(labels.KEY) or {}))
     metadata = {"layer_type": "labels"} if found.is_labels else {}
-    image = header.image(data, axes, found.name, metadata=metadata, levels=levels)
+    image = header.image(data, bare.axes, found.name, metadata=metadata, levels=levels)
     return replace(image, scale=scale, units=units, translate=translate)
-
-
-def _colormap(channel: dict[str, Any]) -> _colours.Colormap | None:
-    if not re.fullmatch("#?[0-9A-Fa-f]{6}", colour := str(channel.get("color"))):
-        return None
-    ramp = _colours.from_integer(int(colour.lstrip("#"), 16))
-    return ramp[::-1] if channel.get("inverted") else ramp
-
-
-def _axes(multiscale: dict[str, Any]) -> Any:
-    """Return the axes, which 0.6 gives to the system that the levels are placed in."""
-    if not (systems := multiscale.get("coordinateSystems")):
-        return multiscale.get("axes", ())
-    transforms = multiscale["datasets"][0].get("coordinateTransformations") or [{}]
-    output = transforms[-1].get("output")
-    name = output.get("name") if isinstance(output, dict) else output
-    return next((each for each in systems if each.get("name") == name), systems[0])[
-        "axes"
-    ]
-
-
-def _letters(axes: list[dict[str, Any]]) -> str:
-    """Name each axis by its type, or else by its name, or else by its place."""
-    letters = ""
-    for index, axis in enumerate(axes):
-        name, kind = str(axis["name"]).upper(), str(axis.get("type"))
-        choices = {"time": "T", "channel": "C"}.get(kind, "")
-        if name in tuple("TCZYX"):
-            choices += name
-        elif kind == "space":
-            later = sum(each.get("type") == "space" for each in axes[index + 1 :])
-            choices += "XYZ"[later : later + 1]
-        letters += next(each for each in choices + "QIJKL" if each not in letters)
-    return letters
-
-
-def _steps(transforms: Any) -> Iterator[dict[str, Any]]:
-    for fields in transforms or ():
-        is_sequence = fields.get("type") == "sequence"
-        yield from _steps(fields.get("transformations")) if is_sequence else [fields]
-
-
-def _placement(found: _Found, ndim: int) -> tuple[list[float], list[float]]:
-    """Compose the finest level's transform with the one that all levels share."""
-    scale, translate = np.ones(ndim), np.zeros(ndim)
-    holders = (*found.multiscale.get("datasets", ())[:1], found.multiscale)
-    for holder in holders:
-        for fields in _steps(holder.get("coordinateTransformations")):
-            own = {
-                k: fields[k] for k in ("type", "scale", "translation") if k in fields
-            }
-            try:
-                if holder is found.multiscale and "coordinateSystems" in holder:
-                    raise ValueError(
-                        "it leads to a further system, with units of its own"
-                    )
-                if fields.get("type") == "translation":
-                    translate += v05.TranslationTransformation(**own).translation
-                elif fields.get("type") != "identity":
-                    factors = np.array(v05.ScaleTransformation(**own).scale)
-                    # Some writers give a step of 0 to an axis that has none.
-                    factors[factors == 0] = 1
-                    scale, translate = scale * factors, translate * factors
-            except (ValidationError, ValueError):
-                warnings.warn(
-                    f"{found.name}: ignored the transformation {fields}", stacklevel=2
-                )
-    return scale.tolist(), translate.tolist()

@@ -1,18 +1,17 @@
-"""Telling the images of a store from all else in it, and carrying that into another."""
+"""Telling the images of a store from all else in it."""
 
 import json
 import os
 import re
-import shutil
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import count, takewhile
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._formats import is_zarr
-from . import note
+from . import labels, note, ome_xml, omero
 
 _METADATA_FILES = ("zarr.json", ".zgroup", ".zarray", ".zattrs", ".zmetadata")
 # What 0.4 keeps among a group's other attributes, and later versions under "ome".
@@ -22,6 +21,16 @@ _STANDARD = (
 )  # fmt: skip
 _CHUNK_KEY = r"c|(c\.)?\d+(\.\d+)*"
 _LITTER = (".DS_Store", "Thumbs.db")
+#: The parts of attributes that an image carries by itself.
+IN_FIELDS = {labels.KEY: labels.LISTS, omero.KEY: ("channels",)}
+
+
+class Array(NamedTuple):
+    """What the metadata of one level says."""
+
+    path: str
+    shape: tuple[int, ...]
+    attributes: dict[str, Any]
 
 
 @dataclass
@@ -34,6 +43,15 @@ class Survey:
     images: list[str] = field(default_factory=list)
     #: The files and folders that belong to no image.
     extras: list[str] = field(default_factory=list)
+    #: The levels of each image, or of the root if it is a bare array.
+    levels: dict[str, list[Array]] = field(default_factory=dict)
+    #: For each image in a list of labels: the image that it is of, and its path there.
+    labels: dict[str, tuple[str, str]] = field(default_factory=dict)
+
+    def multiscale(self, place: str) -> dict[str, Any]:
+        """Return the description of the image at a place, or nothing."""
+        listed = self.groups.get(place, {}).get("ome", {}).get("multiscales")
+        return dict(listed[0]) if listed else {}
 
     @cached_property
     def is_plain(self) -> bool:
@@ -44,7 +62,7 @@ class Survey:
     @cached_property
     def image_count(self) -> int:
         """The number of images that are not labels."""
-        return sum("labels" not in path.split("/") for path in self.images)
+        return sum(path not in self.labels for path in self.images)
 
 
 def of(root: Path) -> Survey:
@@ -64,12 +82,17 @@ def of(root: Path) -> Survey:
             for dataset in ome["multiscales"][0]["datasets"]:
                 levels.add(level := _joined(path, dataset["path"]))
                 read_once(ancestors(level)[1:])
+                survey.levels.setdefault(path, []).append(_array(root, level))
         for member in _members(root / path, ome):
             if (inner := _joined(path, member)) != path:
+                if "labels" in ome and "multiscales" not in ome:
+                    owner = path.rpartition("/")[0]
+                    survey.labels[inner] = owner, _joined("", member)
                 visit(inner)
 
     visit("")
-    is_array = _is_array(root)
+    if is_array := _is_array(root):
+        survey.levels[""] = [_array(root, "")]
     survey.extras = [
         inner
         for path in survey.groups
@@ -79,6 +102,7 @@ def of(root: Path) -> Survey:
         and (inner := _joined(path, entry.name)) not in levels
         and inner not in survey.groups
         and not (is_array and re.fullmatch(_CHUNK_KEY, entry.name))
+        and not (inner == ome_xml.PATH and ome_xml.is_ours(entry))
     ]
     return survey
 
@@ -94,29 +118,38 @@ def is_old_format(folder: Path) -> bool:
     return is_zarr(folder) and not (folder / "zarr.json").is_file()
 
 
-def carry(old: Path, new: Path, extras: list[str]) -> None:
-    """Give a new store what belongs to no image in the one that it replaces."""
-    for path in extras:
-        source, target = old / path, new / path
-        if os.path.lexists(target):
-            raise ValueError(
-                f"{source} belongs to no image, and the new store needs its name; "
-                "choose another name, or move it away"
-            )
-        target.parent.mkdir(parents=True, exist_ok=True)
-        if source.is_symlink():
-            target.symlink_to(source.readlink())
-        elif source.is_dir():
-            shutil.copytree(source, target, symlinks=True, copy_function=_link)
-        else:
-            _link(source, target)
+def is_consolidated(root: Path) -> bool:
+    """Tell whether a store lists the metadata of all its nodes at its root."""
+    listed = _json(root / "zarr.json").get("consolidated_metadata")
+    return bool(listed) or (root / ".zmetadata").is_file()
 
 
-def _link(source: Any, target: Any) -> None:
-    try:
-        os.link(source, target)
-    except OSError:
-        shutil.copy2(source, target)
+def inside_levels(root: Path, survey: Survey) -> list[str]:
+    """List the files and folders among the chunks that are not an array's own."""
+
+    def foreign(folder: Path, key: str, ndim: int) -> Iterator[str]:
+        with os.scandir(folder / key) as entries:
+            for entry in entries:
+                inner = f"{key}/{entry.name}".lstrip("/")
+                parts = re.split("[./]", inner)
+                indices = parts[parts[0] == "c" :]
+                is_key = len(indices) <= ndim and all(map(str.isdecimal, indices))
+                if is_key and entry.is_dir():
+                    yield from foreign(folder, inner, ndim)
+                elif not (is_key and len(indices) == ndim) and (
+                    inner not in _METADATA_FILES and entry.name not in _LITTER
+                ):
+                    yield inner
+
+    return [
+        path
+        for level in {
+            e.path: e for each in survey.levels.values() for e in each
+        }.values()
+        if level.shape
+        for inner in foreign(root / level.path, "", len(level.shape))
+        if (path := _joined(level.path, inner)) not in survey.extras
+    ]
 
 
 def _joined(path: str, member: str) -> str:
@@ -135,8 +168,25 @@ def _is_array(folder: Path) -> bool:
     return is_new or (folder / ".zarray").is_file()
 
 
+def _array(root: Path, path: str) -> Array:
+    """Describe a level. Whoever opens a damaged one will say so."""
+    try:
+        header = _json(root / path / "zarr.json") or _json(root / path / ".zarray")
+        attributes = all_attributes(root / path)
+    except ValueError:
+        header, attributes = {}, {}
+    attributes.pop("_ARRAY_DIMENSIONS", None)
+    return Array(path, tuple(header.get("shape", ())), attributes)
+
+
+def all_attributes(folder: Path) -> dict[str, Any]:
+    """Read a node's own attributes, which are newer than any consolidated copy."""
+    own = _json(folder / "zarr.json").get("attributes")
+    return dict(own or _json(folder / ".zattrs"))
+
+
 def _attributes(folder: Path) -> dict[str, Any]:
-    found = _json(folder / "zarr.json").get("attributes") or _json(folder / ".zattrs")
+    found = all_attributes(folder)
     foreign = {k: v for k, v in found.items() if k not in (*_STANDARD, "ome", note.KEY)}
     ome = found.get("ome") or {k: v for k, v in found.items() if k in _STANDARD}
     return {"ome": ome, "foreign": foreign}
@@ -161,9 +211,13 @@ def _members(folder: Path, ome: dict[str, Any]) -> Iterator[str]:
 def _says_more(attributes: dict[str, Any]) -> bool:
     """Tell whether a group has attributes that writing it anew would not bring back."""
     ome = attributes["ome"]
-    is_ours = "napari_resample" in str(ome.get("multiscales", [{}])[:1])
-    labels = set(ome.get("image-label", ())) - {"version", *["colors"] * is_ours}
-    omero = set(ome.get("omero") or ()) - {"version", "channels"}
-    return bool(
-        attributes["foreign"] or labels or omero or ome.get("multiscales", [])[1:]
-    )
+    left = [
+        set(ome.get(key) or ()) - {"version", *own} for key, own in IN_FIELDS.items()
+    ]
+    others = ome.get("multiscales", [])[1:]
+    return bool(attributes["foreign"] or any(left) or others or unknown(ome))
+
+
+def unknown(ome: dict[str, Any]) -> dict[str, Any]:
+    """Return the attributes under "ome" that we do not follow, such as a scene."""
+    return {k: v for k, v in ome.items() if k not in (*_STANDARD, "version")}
