@@ -96,6 +96,11 @@ def test_the_list_in_the_file_decides(tmp_path):
         edited(tmp_path, droped=[3])
 
 
+def test_flags_in_quotation_marks_are_not_all_true(tmp_path):
+    with pytest.raises(ValueError, match="without quotation marks"):
+        edited(tmp_path, flagged=["false"] * 4)
+
+
 @pytest.mark.parametrize("frames", [[4], [-1], ["1"], 1, None, [0, 1, 2, 3]])
 def test_a_bad_list_is_refused(tmp_path, frames):
     with pytest.raises(ValueError, match=r"a\.json: .*dropped"):

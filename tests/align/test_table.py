@@ -34,6 +34,12 @@ def test_a_saved_table_opens(tmp_path, text, encoding):
     assert alignment.flagged.tolist() == [False, True]
 
 
+@pytest.mark.parametrize("text", [TABLE, GERMAN])
+def test_three_decimals_are_no_thousands(tmp_path, text):
+    (tmp_path / "drift.csv").write_text(text.replace("25", "250", 1), encoding="utf-8")
+    assert Alignment.load(tmp_path / "drift.csv").shifts[1].tolist() == [1.25, -2]
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -44,6 +50,10 @@ def test_a_saved_table_opens(tmp_path, text, encoding):
         (TABLE.replace("score", "shift_x"), "more than one column"),
         (TABLE.replace("score", "shift z (µm)"), "column shift_z_.* is none of"),
         (TABLE.replace("\n1,", "\n0,"), "line 3 has 0 where 1 is due"),
+        (TABLE.replace("1.25", '"1,250"'), "line 3, column shift_y: '1,250' may be"),
+        (GERMAN.replace("-2,0", "-2.000"), "'-2.000' may be .* thousands"),
+        ('X-Drift (pixels),Y-Drift (pixels)\n0,0\n"1,234",2\n', "'1,234' may be"),
+        (TABLE.replace("flagged", "dropped"), "not by a column dropped"),
         (HEADER, "no rows"),
         ("PK\x03\x04", "workbook"),
     ],

@@ -81,7 +81,7 @@ def calls_made_by(run, line):
 @pytest.mark.parametrize("kind", ["{}.tif", "{}/0.tif"])
 def test_the_work_is_in_proportion_to_the_inputs(run, kind, again):
     calls = {}
-    for count in (2, 8, 80):  # the first pays for the imports
+    for count in (2, 8, 16, 80):  # the first pays for the imports
         for number in range(count):
             path = Path(f"in{count}", kind.format(number))
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -90,8 +90,8 @@ def test_the_work_is_in_proportion_to_the_inputs(run, kind, again):
         if again is not None:
             assert run(line).code == 0
         calls[count] = calls_made_by(run, f"{line} {again or ''}")
-    # The slope leaves out what parsing the command costs once.
-    assert (calls[80] - calls[8]) / 72 < 1.2 * calls[8] / 8
+    # A slope leaves out what parsing the command costs once.
+    assert (calls[80] - calls[16]) / 64 < 1.05 * (calls[16] - calls[8]) / 8
 
 
 def write_movies(sizes, axes="TYX"):

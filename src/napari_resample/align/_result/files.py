@@ -232,6 +232,8 @@ def from_fields(fields: Any) -> dict[str, Any]:
             _notices.warn(
                 f"an alignment of version {version} has no field {name!r}; it is ignored"
             )
+    if isinstance(flags := fields["flagged"], list) and str in map(type, flags):
+        raise ValueError("flagged must hold true and false, without quotation marks")
     found = {n: fields[n] for n in names} | {n: fields.get(n) for n in _OPTIONAL}
     if "dropped" in found:
         found["reasons"] = dropped.marked(found["reasons"], found.pop("dropped"))

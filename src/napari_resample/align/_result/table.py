@@ -27,6 +27,8 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_GROUPED = re.compile(r"[-+\N{MINUS SIGN}]?[1-9]\d{0,2}([.,])\d{3}")
+_FRACTION = re.compile(r"[-+\N{MINUS SIGN}]?\d*([.,])\d+")
 _TRUTHS = {"": False, "false": False, "no": False, "true": True, "yes": True}
 
 
@@ -40,10 +42,12 @@ class Table(NamedTuple):
         """Return the values of one column."""
         if self.names.count(name) > 1:
             raise ValueError(f"it has more than one column called {name}")
-        values = []
+        values, marks = [], _decimal_marks(self.rows)
         for line, cells in self.rows:
             try:
-                values.append(parse(cells[self.names.index(name)]))
+                values.append(value := parse(cell := cells[self.names.index(name)]))
+                if isinstance(value, float):
+                    _check_not_grouped(cell, marks)
             except ValueError as error:
                 raise ValueError(f"line {line}, column {name}: {error}") from None
         return values
@@ -83,6 +87,11 @@ def read_table(text: str) -> dict[str, Any] | None:
     names = found.names
     if unknown := [n for n in names if n.startswith("shift") and n not in _SHIFTS]:
         raise ValueError(f"its column {unknown[0]} is none of {', '.join(_SHIFTS)}")
+    if DROPPED in names:
+        raise ValueError(
+            "a frame is dropped by that word in the column flagged, not by a column "
+            f"{DROPPED}"
+        )
     # Rows may have been sorted by any column.
     column = found.in_order("frame").column
     shifts = [name for name in _SHIFTS if name in names]
@@ -132,12 +141,27 @@ def _checked_rows(rows: list[Row], names: list[str]) -> list[Row]:
     return [(line, cells + [""] * (named - len(cells))) for line, cells in rows]
 
 
+def _decimal_marks(rows: list[Row]) -> set[str]:
+    """Return the marks that numbers have where no thousands separator could be."""
+    cells = (cell for _, row in rows for cell in row if not _GROUPED.fullmatch(cell))
+    return {match[1] for match in map(_FRACTION.fullmatch, cells) if match}
+
+
+def _check_not_grouped(cell: str, decimal_marks: set[str]) -> None:
+    """Refuse the likes of 1,234, unless the other numbers show it to be a fraction."""
+    match = _GROUPED.fullmatch(cell)
+    if match and (decimal_marks or {"."}) != {match[1]}:
+        raise ValueError(
+            f"{cell!r} may be a fraction or a number of thousands; save the table with "
+            "one kind of decimal mark, and without thousands separators"
+        )
+
+
 def _reason(cell: str) -> str:
     return dropped.REASON if cell.lower() == DROPPED else NO_REASON * truth(cell)
 
 
 def _number(cell: str) -> float:
-    # No shift runs to thousands, so a lone comma is a decimal one.
     try:
         value = float(cell.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
     except ValueError:
