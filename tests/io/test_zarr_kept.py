@@ -10,6 +10,7 @@ import pytest
 import zarr
 from numpy.testing import assert_array_equal
 from ome_types import from_xml
+from yaozarrs import validate_zarr_store
 
 from napari_resample import io
 
@@ -350,3 +351,29 @@ def test_public_stores_keep_their_levels_and_channels(public_data, tmp_path):
             assert new.source_metadata.get("channels") == old.source_metadata.get(
                 "channels"
             )
+
+
+@pytest.mark.parametrize("value", [np.uint8(0), np.float32(1e20)])
+def test_the_window_of_a_blank_channel_is_not_empty(path, value):
+    io.write(path, io.Image(np.full((2, 6, 8), value), "CYX", channel_names=[*"ab"]))
+    for channel in ome_of(path)["omero"]["channels"]:
+        assert channel["window"]["start"] == value < channel["window"]["end"]
+
+
+def test_a_store_of_version_04_keeps_its_chunks_and_the_files_among_them(path):
+    root = zarr.create_group(path, zarr_format=2)
+    root.create_array("0", data=PLANE, chunks=(2, 4))
+    root.create_array("table", data=np.ones(3))
+    scale = [{"type": "scale", "scale": [1, 1]}]
+    datasets = [{"path": "0", "coordinateTransformations": scale}]
+    root.attrs["multiscales"] = [
+        {"version": "0.4", "axes": SPACE, "datasets": datasets}
+    ]
+    zarr.consolidate_metadata(path)
+    (path / "0/notes.txt").write_text("mine")
+    io.write(path, [*io.read(path), io.Image(PLANE, name="n", metadata=LABELS)])
+    group = zarr.open_consolidated(path)
+    validate_zarr_store(str(path))
+    assert (group["0"].chunks, (path / "0/notes.txt").read_text()) == ((2, 4), "mine")
+    assert not (path / "0/0.0").exists()
+    assert_array_equal(group["labels/n/0"], PLANE)

@@ -104,6 +104,7 @@ def test_an_axis_is_the_same_after_saving_in_place(path, first):
     store(path, np.stack([blobs(9)] * 3), [first, *SPACE])
     (layer,) = opened(path)
     assert str(layer.units[0]) == first["unit"]
+    layers.shift(layer, (0, 1, 1), kernel="nearest")
     save(path, layer)
     assert ome_of(path)["multiscales"][0]["axes"] == [first, *SPACE]
 

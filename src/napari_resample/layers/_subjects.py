@@ -1,6 +1,6 @@
 """A layer as an action sees it, and the action's changes as a layer takes them."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import cache, cached_property
 from typing import Any
@@ -14,6 +14,8 @@ from napari_resample.actions._core import axes
 from napari_resample.actions._core.action import Action
 from napari_resample.actions._core.carrying import carried_on
 from napari_resample.actions._core.subject import BARE, Change, Subject, Unit
+from napari_resample.io._carried import in_metadata
+from napari_resample.io._units import PIXEL
 
 from . import _coordinates, _copies, _history, _recordings
 from ._state import PIXEL_LAYERS, KeptRun, State
@@ -142,7 +144,21 @@ def kind_of(layer: Layer) -> str:
 
 def letters_of(layer: Layer) -> str:
     """Tell what each axis of a layer is."""
-    return axes.letters_of(layer.axis_labels, list(map(_unit, layer.units)))
+    return letters_from(
+        layer.axis_labels, list(map(_unit, layer.units)), layer.metadata
+    )
+
+
+def letters_from(
+    labels: Sequence[str], units: Sequence[Unit], metadata: dict[str, Any]
+) -> str:
+    """Name axes by label and unit. A unit does not make time of a file's lifetime."""
+    known = in_metadata(metadata).get("source_metadata", {}).get("axes", ())
+    telling = [
+        Unit.of(PIXEL) if str(label).upper() in known else unit
+        for label, unit in zip(labels, units, strict=True)
+    ]
+    return axes.letters_of(labels, telling)
 
 
 def as_layer(made: Subject, entry: dict[str, Any]) -> Image:

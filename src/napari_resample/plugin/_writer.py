@@ -1,6 +1,6 @@
 """Saving layers with their calibration."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,10 +9,10 @@ import numpy as np
 from napari.utils.notifications import show_warning
 
 from .. import _record, io
-from ..actions._core import axes
 from ..actions._core.subject import BARE, Unit
 from ..actions._families.fields import marked_order
 from ..io import _carried, _colours, _formats, _jobs, _units
+from ..layers._subjects import letters_from
 from . import _labels
 from ._reader import CHANNEL, LayerData
 
@@ -137,7 +137,7 @@ def _image(data: Any, state: dict[str, Any], kind: str) -> io.Image:
     labels = state.get("axis_labels") or [""] * ndim
     return io.Image(
         data,
-        _axes(labels, units, source.get("axes", {})) + "S" * colour,
+        _axes(labels, units, own) + "S" * colour,
         scale=scale + [1.0] * colour,
         units=units + [_units.PIXEL] * colour,
         translate=translate + [0.0] * colour,
@@ -183,14 +183,9 @@ def _placement(state: dict[str, Any], ndim: int) -> tuple[list[float], list[floa
     return steps.tolist(), matrix[:-1, -1].tolist()
 
 
-def _axes(labels: Sequence[str], units: Sequence[str], known: Collection[str]) -> str:
+def _axes(labels: Sequence[str], units: Sequence[str], metadata: dict[str, Any]) -> str:
     """Name the axes as every action would, and any that are left by their position."""
-    # A unit of time does not make time of an axis that its file called a lifetime.
-    telling = [
-        Unit.of(_units.PIXEL if str(label).upper() in known else unit)
-        for label, unit in zip(labels, units, strict=True)
-    ]
-    letters = axes.letters_of(labels, telling)
+    letters = letters_from(labels, list(map(Unit.of, units)), metadata)
     usual = "XYZCTQIRP" if len(letters) > 4 else "XYZTC"
     spare = (letter for letter in usual if letter not in letters)
     return "".join([next(spare) if a == BARE else a for a in reversed(letters)][::-1])

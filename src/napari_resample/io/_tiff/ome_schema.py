@@ -37,16 +37,18 @@ _KINDS = (
 _NEED_AN_ID = (
     f"Instrument Detector Objective FilterSet Filter Dichroic {_LIGHT_SOURCES}"
 )
+# The free content of annotations, and what there is one of for each plane.
+_PASSED_OVER = ("Value", "Plane", "TiffData")
 _FREE_TEXT = ("Name", "Text", "Description")
 # Programs write 0 for "not known" where the schema allows only positive numbers.
 _POSITIVE = ("EmissionWavelength", "ExcitationWavelength", "Wavelength")
 
 
 def walk(element: Element) -> Iterator[Element]:
-    """Yield an element and all inside it, but for the free content of annotations."""
+    """Yield an element and all inside it that the schema gives IDs and an order."""
     yield element
     for child in element:
-        if child.tag != "Value":
+        if child.tag not in _PASSED_OVER:
             yield from walk(child)
 
 

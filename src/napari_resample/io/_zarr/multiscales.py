@@ -105,6 +105,7 @@ def compose(
     first = (model.get("datasets") or [{}])[0].get(TRANSFORMS) or [{}]
     by_name = isinstance(first[-1].get("output"), str)
     for dataset in datasets:
+        ends: dict[str, Any]
         ends = {"input": {"path": dataset["path"]}, "output": {"name": system["name"]}}
         if by_name:
             ends = {"input": dataset["path"], "output": system["name"]}

@@ -71,14 +71,16 @@ def compose(image: Image, coarsest: Any, former: dict[str, Any]) -> dict[str, An
         ends = image.display_ranges[channel] if image.display_ranges else None
         kept = entries[channel].get(KEY, {})
         fields = {"color": next(colours), "active": True} | kept
-        fields["window"] = _window(coarsest, place, ends, kept.get("window"))
+        # An edit that changes the meaning of the values drops the display ranges.
+        limits = kept.get("window") if image.display_ranges else None
+        fields["window"] = _window(coarsest, place, ends, limits)
         if name is not None:
             fields["label"] = name
         if colormap := image.colormaps and image.colormaps[channel]:
             fields["color"] = f"{_colours.as_integer(colormap):06X}"
             fields["inverted"] = sum(colormap[0]) > sum(colormap[-1])
         channels.append(fields)
-    omero = former | {"channels": channels}
+    omero: dict[str, Any] = former | {"channels": channels}
     for axis in "TZ":
         if isinstance(shown := (omero.get("rdefs") or {}).get(f"default{axis}"), int):
             last = _carried.size(image, axis) - 1
@@ -89,15 +91,15 @@ def compose(image: Image, coarsest: Any, former: dict[str, Any]) -> dict[str, An
 def _window(
     level: Any, place: tuple[int, ...], ends: Any, kept: dict[str, Any] | None
 ) -> dict[str, Any]:
-    limits = _limits(level.dtype)
-    # An edit that changes the meaning of the values drops the display range.
-    if kept and ends:
-        low, high = float(kept["min"]), float(kept["max"])
-        if limits:
-            low, high = max(low, limits[0]), min(high, limits[1])
-    else:
-        plane = level[place].real
-        finite = plane[np.isfinite(plane)]
-        low, high = map(float, (finite.min(), finite.max()) if finite.size else (0, 1))
-        ends, (low, high) = ends or (low, high), limits or (low, high)
-    return {"start": ends[0], "end": ends[1], "min": low, "max": high}
+    plane = level[place].real
+    finite = plane[np.isfinite(plane)]
+    found = (float(finite.min()), float(finite.max())) if finite.size else (0, 1)
+    start, end = ends or found
+    if start == end:  # which viewers refuse
+        end = start + max(1, abs(start) / 1024)
+    low, high = _limits(level.dtype) or found
+    if kept:
+        least, most = _limits(level.dtype) or (-np.inf, np.inf)
+        low = max(min(float(kept["min"]), start), least)
+        high = min(max(float(kept["max"]), end), most)
+    return {"start": start, "end": end, "min": low, "max": high}

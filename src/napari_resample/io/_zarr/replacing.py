@@ -40,7 +40,8 @@ class Replaced:
             return "0.5"
         if any(survey.is_old_format(self.path / each) for each in self.held.extras):
             return "0.4"
-        return max("0.5", str(self.held.groups[""]["ome"].get("version", "")))
+        own = str(self.held.groups[""]["ome"].get("version"))
+        return own if own.startswith("0.6") else "0.5"
 
     def storage(self, place: str) -> Storage:
         """Return the arrays of the image at a place, if they can still be opened."""

@@ -126,30 +126,30 @@ def is_consolidated(root: Path) -> bool:
 
 def inside_levels(root: Path, survey: Survey) -> list[str]:
     """List the files and folders among the chunks that are not an array's own."""
-
-    def foreign(folder: Path, key: str, ndim: int) -> Iterator[str]:
-        with os.scandir(folder / key) as entries:
-            for entry in entries:
-                inner = f"{key}/{entry.name}".lstrip("/")
-                parts = re.split("[./]", inner)
-                indices = parts[parts[0] == "c" :]
-                is_key = len(indices) <= ndim and all(map(str.isdecimal, indices))
-                if is_key and entry.is_dir():
-                    yield from foreign(folder, inner, ndim)
-                elif not (is_key and len(indices) == ndim) and (
-                    inner not in _METADATA_FILES and entry.name not in _LITTER
-                ):
-                    yield inner
-
+    levels = {each.path: each for found in survey.levels.values() for each in found}
     return [
         path
-        for level in {
-            e.path: e for each in survey.levels.values() for e in each
-        }.values()
-        if level.shape
-        for inner in foreign(root / level.path, "", len(level.shape))
+        for level in levels.values()
+        if (root / level.path).is_dir()
+        for inner in _not_chunks(root / level.path, "", len(level.shape))
         if (path := _joined(level.path, inner)) not in survey.extras
     ]
+
+
+def _not_chunks(array: Path, key: str, ndim: int) -> Iterator[str]:
+    """Look below a part of a chunk's key; `ndim` is 0 if the array no longer says."""
+    with os.scandir(array / key) as entries:
+        for entry in entries:
+            inner = f"{key}/{entry.name}".lstrip("/")
+            parts = re.split("[./]", inner)
+            indices = parts[1:] if parts[0] == "c" else parts
+            is_key = all(map(str.isdecimal, indices))
+            if is_key and entry.is_dir():
+                yield from _not_chunks(array, inner, ndim)
+            elif not (is_key and ndim in (0, len(indices))) and (
+                inner not in _METADATA_FILES and entry.name not in _LITTER
+            ):
+                yield inner
 
 
 def _joined(path: str, member: str) -> str:

@@ -166,7 +166,7 @@ def _multiscales(
     stored: _Stored, levels: pyramid.Pyramid, old: Replaced, place: str, version: str
 ) -> list[Any]:
     image = stored.image
-    model = old.held.multiscale(place) if version > "0.5" else None
+    model = old.held.multiscale(place) if version.startswith("0.6") else None
     own = multiscales.compose(image, stored.axes, levels, _kernel(image), model)
     kept = image.source_metadata.get(arrangement.ATTRIBUTES, {}).get("multiscale", {})
     others = old.held.groups.get(place, {}).get("ome", {}).get("multiscales", [])[1:]
