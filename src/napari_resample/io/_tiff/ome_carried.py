@@ -78,6 +78,7 @@ def read(root: Element, headers: dict[Element, OmeHeader]) -> None:
     claimed = {image: _needed(image, owners) for image in headers}
     taken = {part for needed in claimed.values() for part in needed}
     loose = [part for part in parts if part not in taken]
+    is_referred_to = root.find(".//ImageRef") is not None
     for image, header in headers.items():
         own, loose = [*claimed[image], *loose], []
         _read_channels(image.findall("Pixels/Channel"), header)
@@ -93,7 +94,7 @@ def read(root: Element, headers: dict[Element, OmeHeader]) -> None:
         )
         document = Element("OME")
         document.extend([bare, *(part for part in own if part.tag != "ROI")])
-        if len(bare) or len(document) > 1 or root.find(".//ImageRef") is not None:
+        if len(bare) or len(document) > 1 or is_referred_to:
             header.source["ome"] = _text(document)
         if version < _OLDEST_ALIKE:
             shared = [k for k in ("ome", "regions", "channels") if k in header.source]

@@ -221,14 +221,14 @@ class HistoryWidget(QWidget):
         self._refresh()
 
     def _list_rows(self) -> None:
-        for file, drift, flagged, verdict, error in self._rows[
-            self.table.topLevelItemCount() :
-        ]:
+        new = self._rows[self.table.topLevelItemCount() :]
+        for file, drift, flagged, verdict, error in new:
             words = verdict or f"Error: {error}"
             item = QTreeWidgetItem(self.table, [Path(file).name, drift, flagged, words])
             for column in range(self.table.columnCount()):
                 item.setToolTip(column, f"{file}\n{words}")
-                self.table.resizeColumnToContents(column)
+        for column in range(self.table.columnCount()) if new else ():
+            self.table.resizeColumnToContents(column)
 
 
 def _replayed(batch: Batch, rows: list[table.Row]) -> Path:
