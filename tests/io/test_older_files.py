@@ -56,6 +56,7 @@ def test_a_custom_axis_in_zarr():
     assert (image.axes, image.scale, image.units[0]) == ("IYX", (2, 1, 1), "µm")
 
 
+@pytest.mark.slow
 def test_a_series_with_no_xml_and_labels_with_float_ids(tmp_path):
     path = shutil.copytree(
         FIXTURES / "series-without-xml.ome.zarr", tmp_path / "a.zarr"

@@ -43,6 +43,7 @@ def listed_in_xml(path):
     return from_xml((path / XML).read_text("utf-8"), validate=True).images
 
 
+@pytest.mark.slow
 def test_several_images_are_listed_in_ome_xml(path):
     first = io.Image(
         np.ones((2, 3, 6, 8), "u2"), "TCYX", name="a & b", channel_names=[*"xyz"],
@@ -246,6 +247,7 @@ def test_labels_added_after_consolidating(path):
     assert_array_equal(zarr.open_consolidated(path)["labels/n/s0"], blobs(9))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lazy", [False, True])
 @pytest.mark.parametrize("is_bare", [False, True])
 def test_shards_compression_and_attributes_of_arrays_are_kept(path, rng, is_bare, lazy):
@@ -267,6 +269,8 @@ def test_shards_compression_and_attributes_of_arrays_are_kept(path, rng, is_bare
         assert {key: getattr(level, key) for key in storage} == storage
         assert is_bare or dict(level.attrs) == {"by": "us"}
     assert_array_equal(io.read(path)[0].data, data + 1)
+    io.write(path, [io.Image(data)] * 2)
+    assert zarr.open_array(path / "1/0").shards == storage["shards"]
 
 
 def test_files_among_the_chunks_are_kept(path):

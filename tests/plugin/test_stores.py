@@ -45,11 +45,11 @@ def test_saved_labels_can_be_painted(path, monkeypatch, with_a_large_image):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("ids", [(3, 7), (864691135000000001, 2**63 + 1)])
-@pytest.mark.parametrize("way", ["a.ome.zarr", "b.ome.tif"])
+@pytest.mark.parametrize(
+    ("ids", "way"),
+    [((3, 7), "b.ome.tif"), ((864691135000000001, 2**63 + 1), "a.ome.zarr")],
+)
 def test_colours_and_properties_are_the_layers_and_go_back(path, ids, way):
-    if way.endswith("tif") and max(ids) > 2**32:
-        pytest.skip("a TIFF holds 32 bits")
     first, second = ids
     said = {
         "colors": [

@@ -44,8 +44,9 @@ class Replaced:
         return own if own.startswith("0.6") else "0.5"
 
     def storage(self, place: str) -> Storage:
-        """Return the arrays of the image at a place, if they can still be opened."""
-        if self.path and place in self.held.levels:
+        """Return the arrays of the image at a place, or else of the first image."""
+        if self.path and self.held.levels:
+            place = place if place in self.held.levels else next(iter(self.held.levels))
             with suppress(Exception):  # saving over a damaged store repairs it
                 paths = (self.path / each.path for each in self.held.levels[place])
                 letters = arrangement.letters_at(self.held, place)
