@@ -3,12 +3,14 @@
 import errno
 import math
 import os
+import re
 import shutil
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from .. import _notices
+from .._wording import escaped
 from . import _formats
 from ._image import Image
 
@@ -33,7 +35,7 @@ def with_unicode_names(target: Path, image: Image) -> Image:
     """Escape the bytes that a file's name gave to an image, if a store cannot hold them."""
 
     def as_unicode(name: str) -> str:
-        text = name.encode(errors="surrogateescape").decode(errors="backslashreplace")
+        text = re.sub("[\ud800-\udfff]", lambda match: escaped(match[0]), name)
         if text != name:
             _notices.warn(
                 f"the name {text} comes from a file name that is not valid UTF-8, which "

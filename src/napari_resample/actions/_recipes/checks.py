@@ -34,8 +34,10 @@ def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def check_version(entry: Any) -> None:
     """Refuse what is no entry, or one of a later release."""
-    if not isinstance(entry, dict) or "version" not in entry:
-        raise ValueError("it needs a name, a version and parameters" + _keys_of(entry))
+    keys = list(entry) if isinstance(entry, dict) else []
+    if not {"name", "version"} <= set(keys):
+        found = f", but has {', '.join(map(repr, keys))}" * bool(keys)
+        raise ValueError(f"it needs a name, a version and parameters{found}")
     version = entry["version"]
     if isinstance(version, bool) or not isinstance(version, int | float):
         raise ValueError(
@@ -47,13 +49,6 @@ def check_version(entry: Any) -> None:
             f"it has version {version}, and this release of napari-resample reads up "
             f"to version {_record.VERSION}"
         )
-    if "name" not in entry:
-        raise ValueError("it needs a name, a version and parameters" + _keys_of(entry))
-
-
-def _keys_of(entry: Any) -> str:
-    has_keys = isinstance(entry, dict) and entry
-    return f", but has {', '.join(map(repr, entry))}" if has_keys else ""
 
 
 def check_keys(entry: dict[str, Any], parameters: Collection[str]) -> None:

@@ -236,7 +236,7 @@ def from_fields(fields: Any) -> dict[str, Any]:
         raise ValueError("flagged must hold true and false, without quotation marks")
     found = {n: fields[n] for n in names} | {n: fields.get(n) for n in _OPTIONAL}
     if "dropped" in found:
-        found["reasons"] = dropped.marked(found["reasons"], found.pop("dropped"))
+        found["reasons"] = dropped.marked(fields["reasons"], found.pop("dropped"))
     return found
 
 
