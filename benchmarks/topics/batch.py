@@ -5,6 +5,7 @@ import os
 import shutil
 import tempfile
 import time
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,7 @@ from napari_resample import io
 from napari_resample.cli import main
 
 FEW, MANY = 200, 2000
-ROUNDS = 3
+ROUNDS = 2
 # The options of each run, in order, and the exit code that it must have.
 RUNS = {
     "Fresh": ([], 0),
@@ -62,13 +63,11 @@ def tables():
         "Batches of small files",
         "`napari-resample shift` on TIFFs of 32² uint16, each result synced to the "
         "disk, without the start of the process. The last row is `io.read` of a folder "
-        "with as many series of two files. A ratio of 10 is linear; at most 12 is the aim.",
+        "with as many series of two files. Times are means over as many files in all. "
+        "A ratio of 10 is linear; at most 12 is the aim.",
         ["Run", f"{FEW} files", f"{MANY:,} files", "Ratio"],
     )
-    best = {}
-
-    def note(name, count, seconds):
-        best[name, count] = min(seconds, best.get((name, count), np.inf))
+    times = defaultdict(list)
 
     with tempfile.TemporaryDirectory() as temporary:
         root = Path(temporary)
@@ -76,17 +75,15 @@ def tables():
             copies(root / f"in{count}", [f"{n}.tif" for n in range(count)])
             pairs = [f"pos{n}_t{t}.tif" for n in range(count) for t in range(2)]
             copies(root / f"series{count}", pairs)
-        for count in (2, *(FEW, MANY) * ROUNDS):
+        # The best of a few short runs would miss the slow spells that a long run meets.
+        for count in (2, *(*[FEW] * (MANY // FEW), MANY) * ROUNDS):
             source, target = root / f"in{count}", root / "out"
             for name, (options, code) in RUNS.items():
-                note(name, count, timed_batch(source, target, options, code))
+                times[name, count].append(timed_batch(source, target, options, code))
             shutil.rmtree(target)
-            note(
-                "A folder of series",
-                count,
-                timed_folder(root / f"series{count}", count),
-            )
-    for name in dict.fromkeys(name for name, _ in best):
-        few, many = best[name, FEW], best[name, MANY]
+            seconds = timed_folder(root / f"series{count}", count)
+            times["A folder of series", count].append(seconds)
+    for name in dict.fromkeys(name for name, _ in times):
+        few, many = np.mean(times[name, FEW]), np.mean(times[name, MANY])
         table.add(name, duration(few), duration(many), f"{many / few:.1f}")
     yield table
