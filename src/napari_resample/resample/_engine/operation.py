@@ -302,9 +302,7 @@ def _auto_group(
     if is_mask.all():
         _put_masks(operation.for_labels(), source, is_mask, out, border, workers)
         return
-    # Between floats, as for colours that are multiplied by opacity, there is no range.
-    has_range = kernel.limits != UNLIMITED and source.dtype.kind != "f"
-    if out.dtype.kind in "iu" or has_range:
+    if out.dtype.kind in "iu" or (kernel.limits_floats and kernel.limits != UNLIMITED):
         # What lies outside the image is NaN meanwhile, so that it neither gives nor gains.
         floats = dtypes.allocate(out.shape, work)
         operation.interpolate(

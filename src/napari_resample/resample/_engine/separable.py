@@ -216,9 +216,12 @@ class Separable(Operation):
         order, source = _in_order(self.grids, image.shape), image
         rounds = self.conserves_intensity(dtype)
         passing = border._replace(cval=math.nan) if rounds and border.masks else border
+        kernel = self.kernel
+        if isinstance(kernel, Auto):
+            kernel = replace(kernel, limits_floats=True)
         for axis in order:
             result = dtype if axis == order[-1] and not rounds else between
-            image = Separable({axis: self.grids[axis]}, self.kernel).lazily(
+            image = Separable({axis: self.grids[axis]}, kernel).lazily(
                 image, passing, result, workers
             )
         if rounds:

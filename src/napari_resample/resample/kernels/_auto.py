@@ -24,6 +24,8 @@ class Auto(Sinc):
     limits: tuple[float, float] = UNLIMITED
     saturation: float = math.inf
     keeps_masks: bool = True
+    #: Whether the range also holds for floats, as between the passes of an integer result.
+    limits_floats: bool = False
 
     def __repr__(self) -> str:
         return "Auto()"
